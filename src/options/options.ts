@@ -1,0 +1,70 @@
+import type { Store } from '../stores/store.ts'
+import type { AnyRequest, Duration, HeaderValues, Size } from '../types.ts'
+
+type List<Item = string> = Item | readonly Item[]
+
+/** What `shouldCacheResponse` sees of a response. Header names are in lower case. */
+export interface ResponseHead {
+  status: number
+  headers: HeaderValues
+}
+
+/** Callbacks are synchronous. One that throws costs a render and an `error` event. */
+export interface CacheOptions<Request = AnyRequest> {
+  /** Where pages are kept. Default `memoryStore({ maxSize: '128mb' })`. */
+  store?: Store | undefined
+  /** Default `true`. */
+  enabled?: boolean | ((request: Request) => boolean) | undefined
+  /** Lifetime of a page that declares none. `0` stores only pages that declare one. Default `'1w'`. */
+  ttl?: Duration | ((request: Request) => Duration | Date) | undefined
+  /** Put on every page. */
+  tags?: List | undefined
+  /** Default `[200, 301, 308]`. `'any'` is whatever RFC 9111 allows. */
+  statuses?: readonly number[] | 'any' | undefined
+  /** Media types such as `'image/png'` or `'image/*'`. Default: text, HTML, JSON, XML, JavaScript and SVG. */
+  contentTypes?: readonly string[] | 'any' | undefined
+  /** Default `['GET', 'HEAD']`. Another method is keyed on its parsed body too. */
+  methods?: readonly string[] | undefined
+  /** Paths never cached. @example ['/health', '/admin/*', /\.map$/] */
+  exclude?: List<string | RegExp> | undefined
+  /** Query parameters left out of the key (`ignore`) or the only ones in it (`only`). Default `{ ignore: trackingParams }`. */
+  query?: { ignore?: readonly string[] | undefined; only?: readonly string[] | undefined } | undefined
+  cookies?:
+    | {
+        /** Cookies that do not affect the page, added to `trackingCookies`. `*` matches any text. */
+        ignore?: readonly string[] | undefined
+        /** Cookies whose values join the key. */
+        vary?: readonly string[] | undefined
+        /** Store a response that sets these cookies (`true`: any), without them. */
+        stripSetCookie?: boolean | readonly string[] | undefined
+      }
+    | undefined
+  /** Request headers that identify a visitor, added to Authorization and the common API-key and token headers. */
+  credentialHeaders?: readonly string[] | undefined
+  /** A variant such as locale or device. It never lifts a privacy rule. */
+  suffix?: ((request: Request) => string | undefined) | undefined
+  /** An id or role, from verified credentials, under which a credentialed request is cached. */
+  user?: ((request: Request) => string | number | null | undefined) | undefined
+  /** Replaces scheme, host, path and query in the key. */
+  key?: ((request: Request) => string) | undefined
+  shouldCacheRequest?: ((request: Request) => boolean) | undefined
+  shouldCacheResponse?: ((request: Request, response: ResponseHead) => boolean) | undefined
+  /** A secret request header that skips the cache. */
+  bypass?: { header: string; value: string } | undefined
+  /** A build id. Pages are kept per version; invalidation reaches all versions. */
+  version?: string | undefined
+  /** Files on which every page depends, such as an asset manifest. */
+  dependsOn?: List<string | URL> | undefined
+  /** The folder to which dependency paths are relative. Default: the working directory. */
+  root?: string | URL | undefined
+  /** How long one check of a dependency file is trusted. Default `0`: one turn of the event loop. */
+  fileCheckInterval?: Duration | undefined
+  /** Larger responses stream through unstored. Default `'8mb'`. */
+  maxBodySize?: Size | undefined
+  /** Whether to send the `Cache-Status` header. Default `true`. */
+  cacheStatus?: boolean | undefined
+  /** `false` silences this cache's process warnings. Default `true`. */
+  warnings?: boolean | undefined
+  /** The clock, in epoch milliseconds. Default `Date.now`. */
+  now?: (() => number) | undefined
+}

@@ -1,0 +1,157 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import type { Reason } from './report/reasons.ts'
+
+/** Milliseconds, or text with a unit: `'90s'`, `'5 minutes'`, `'1h 30m'`. */
+export type Duration = number | string
+
+/** Bytes, or text with a unit: `'64mb'`, `'10 MiB'`. */
+export type Size = number | string
+
+/** A Date, epoch milliseconds or ISO 8601 text. */
+export type DateInput = Date | number | string
+
+/** What Express's `req` and Koa's `ctx` have in common. Pass your framework's type for the rest. */
+export interface AnyRequest {
+  method?: string | undefined
+  url?: string | undefined
+  headers: IncomingHttpHeaders
+}
+
+/** Middleware for Express, Connect (`req, res, next`) and Koa (`ctx, next`). */
+export type Middleware = (request: object, responseOrNext: object, next?: (error?: unknown) => void) => void
+
+export type HeaderValues = Record<string, string | string[]>
+
+/** Which stored pages `forget` removes: those that match every field given. */
+export interface ForgetSelector {
+  urls?: string | readonly string[]
+  method?: string
+  suffix?: string
+  user?: string | number
+  /** Pages with any of these tags. */
+  tags?: string | readonly string[]
+  /** Pages whose query has these parameters. */
+  query?: Record<string, string | number>
+  /** Pages that vary on these request headers, with these values. */
+  headers?: Record<string, string>
+  /** Pages kept under these `cookies.vary` values. */
+  cookies?: Record<string, string>
+}
+
+export interface ClearOptions {
+  tags?: string | readonly string[]
+  /** Whether a page needs any of the tags or all of them. Default `'any'`. */
+  match?: 'any' | 'all'
+}
+
+/** Picks one of a URL's pages for `has`, `get` and `put`. */
+export interface Variant {
+  suffix?: string
+  user?: string | number
+  /** Request headers, for a page with `Vary`. When left out, `has` and `get` take any variant. */
+  headers?: Record<string, string>
+  /** Values of the cookies in `cookies.vary`. */
+  cookies?: Record<string, string>
+  /** What the `key` option returns for this page. */
+  key?: string
+}
+
+export interface PutResponse {
+  /** Default 200. */
+  status?: number
+  /** Content-Type defaults to HTML. */
+  headers?: HeaderValues
+  body?: string | Uint8Array
+}
+
+export interface PutOptions extends Variant {
+  ttl?: Duration | Date
+  tags?: string | readonly string[]
+}
+
+/** A stored page, without its headers and body. */
+export interface PageEntry {
+  /** Path and query. */
+  url: string
+  /** Absent for a page that was `put` for every host. */
+  host: string | undefined
+  method: string
+  status: number
+  /** What the page counts for against `maxSize`. */
+  bytes: number
+  tags: string[]
+  /** Relative to `root`. */
+  files: string[]
+  cachedAt: Date
+  expiresAt: Date
+  /** What set `expiresAt`: the route's `ttl`, a response header, the `ttl` option or a registered expiry. */
+  expiryCause: 'route' | 'header' | 'default' | 'registered'
+  version: string | undefined
+  suffix: string | undefined
+  user: string | undefined
+  /** The request header values that the page varies on. */
+  vary: Record<string, string | null>
+  cookies: Record<string, string>
+}
+
+export interface CachedPage extends PageEntry {
+  /** Names are in lower case. */
+  headers: HeaderValues
+  body: Buffer
+}
+
+/** `pages` and `bytes` describe the store. The other figures are this process's alone. */
+export interface CacheStats {
+  pages: number
+  bytes: number
+  hits: number
+  misses: number
+  bypasses: number
+  stores: number
+  errors: number
+  /** hits / (hits + misses), or 0 before the first of either. */
+  hitRatio: number
+  /** How often each reason caused a bypass or kept a response from being stored. */
+  reasons: Partial<Record<Reason, number>>
+}
+
+export interface TagCount {
+  tag: string
+  pages: number
+}
+
+export interface RequestEvent {
+  method: string
+  /** Path and query, as requested. */
+  url: string
+}
+
+export interface RefusalEvent extends RequestEvent {
+  reason: Reason
+  /** More on the reason: a cookie's name, a file's path, the text given to `abandon`. */
+  note: string | undefined
+}
+
+export interface InvalidationEvent {
+  /** True for `clear()`. */
+  all: boolean
+  urls: string[]
+  tags: string[]
+  /** The further conditions of `forget({ ... })` or `match: 'all'`, when there are any. */
+  selector: ForgetSelector | ClearOptions | undefined
+}
+
+/** Each event, and what its listeners receive. */
+export interface CacheEvents {
+  hit: RequestEvent & { /** Seconds. */ age: number }
+  /** `reason` says why a stored page could not be used, when there was one. */
+  miss: RequestEvent & { reason: Reason | undefined }
+  bypass: RefusalEvent
+  store: RequestEvent & { tags: string[]; expiresAt: Date; bytes: number }
+  /** A miss whose response was not stored. */
+  skip: RefusalEvent
+  clearing: InvalidationEvent
+  cleared: InvalidationEvent
+  clearFailed: InvalidationEvent & { error: Error }
+  error: Error
+}
