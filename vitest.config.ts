@@ -1,0 +1,15 @@
+import { defineConfig } from 'vitest/config'
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.{ts,js}'],
+    // These install packages from the registry, so they have their own command: `npm run test:package`.
+    exclude: ['test/package/**'],
+    // Leak tests collect garbage by hand.
+    execArgv: ['--expose-gc'],
+    // The timeouts are there to end a hang, so they leave room for a small, busy machine.
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    expect: { poll: { timeout: 15_000, interval: 10 } },
+  },
+})
