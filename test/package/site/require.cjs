@@ -1,0 +1,4 @@
+const { responseCache } = require('pagekeep')
+const visitTwice = require('./visit-twice.cjs')
+
+visitTwice(responseCache)
