@@ -1,4 +1,4 @@
-import type { Store } from '../stores/store.ts'
+import type { PageStore } from '../stores/store.ts'
 import type { AnyRequest, Duration, HeaderValues, Size } from '../types.ts'
 
 type List<Item = string> = Item | readonly Item[]
@@ -12,7 +12,7 @@ export interface ResponseHead {
 /** Callbacks are synchronous. One that throws costs a render and an `error` event. */
 export interface CacheOptions<Request = AnyRequest> {
   /** Where pages are kept. Default `memoryStore({ maxSize: '128mb' })`. */
-  store?: Store | undefined
+  store?: PageStore | undefined
   /** Default `true`. */
   enabled?: boolean | ((request: Request) => boolean) | undefined
   /** Lifetime of a page that declares none. `0` stores only pages that declare one. Default `'1w'`. */

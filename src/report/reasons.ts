@@ -47,7 +47,10 @@ export const reasons = {
   ],
   private: ['The response is marked `private`.', 'Remove the directive, or cache per visitor with `user`.'],
   'no-store': ['The response is marked `no-store`.', 'Remove the directive.'],
-  'no-cache': ['The response is marked `no-cache`.', 'Remove the directive, or override it with `cacheRoute({ ttl })`.'],
+  'no-cache': [
+    'The response is marked `no-cache`.',
+    'Remove the directive, or override it with `cacheRoute({ ttl })`.',
+  ],
   'vary-star': ['The response has `Vary: *`, or a Vary that cannot be read.', 'Name the headers on which it depends.'],
   'csrf-token': ['The page used a CSRF token.', 'Keep the form off cached pages.'],
   nonce: ['The page holds the CSP nonce.', 'Use hashes in the policy.'],

@@ -2,7 +2,12 @@ import http from 'node:http'
 import zlib from 'node:zlib'
 import { onTestFinished } from 'vitest'
 
-const decoders = { gzip: zlib.gunzipSync, br: zlib.brotliDecompressSync, deflate: zlib.inflateSync, zstd: zlib.zstdDecompressSync }
+const decoders = {
+  gzip: zlib.gunzipSync,
+  br: zlib.brotliDecompressSync,
+  deflate: zlib.inflateSync,
+  zstd: zlib.zstdDecompressSync,
+}
 
 /** Reads our member of a Cache-Status header: `{ hit: true, ttl: '60' }` or `{ fwd: 'uri-miss', stored: true }`. */
 export function parseCacheStatus(header = '') {
@@ -32,7 +37,17 @@ export async function read(response) {
   const body = decode ? decode(raw) : raw
   const cache = parseCacheStatus(response.headers['cache-status'])
   const { statusCode: status, statusMessage, headers } = response
-  return { status, statusMessage, headers, raw, body, text: body.toString(), cache, outcome: outcomeOf(cache), reason: cache.detail }
+  return {
+    status,
+    statusMessage,
+    headers,
+    raw,
+    body,
+    text: body.toString(),
+    cache,
+    outcome: outcomeOf(cache),
+    reason: cache.detail,
+  }
 }
 
 export function client(port) {

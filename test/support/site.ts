@@ -34,7 +34,11 @@ function onExpress(name, create) {
 
 function onKoa(name, Koa) {
   const adapt = (handler) => async (ctx) => {
-    const { status = 200, headers = {}, body } = await handler({ request: ctx, req: ctx.req, res: ctx.res, locals: ctx.state })
+    const {
+      status = 200,
+      headers = {},
+      body,
+    } = await handler({ request: ctx, req: ctx.req, res: ctx.res, locals: ctx.state })
     ctx.status = status
     if (typeof body === 'string') ctx.type = 'html'
     ctx.set(headers)

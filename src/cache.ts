@@ -1,0 +1,51 @@
+import type {
+  CachedPage,
+  CacheEvents,
+  CacheStats,
+  ClearOptions,
+  ForgetSelector,
+  Middleware,
+  PageEntry,
+  PutOptions,
+  PutResponse,
+  TagCount,
+  Variant,
+} from './types.ts'
+
+/** The middleware, with the calls that manage it. An invalidation that could not be recorded rejects. */
+export interface ResponseCache extends Middleware {
+  /**
+   * Removes each path in all its queries, hosts, users and variants; given a query or host, only that. `/a/*` is
+   * everything below `/a/`.
+   *
+   * @example await cache.forget('/posts/7', '/archive/*')
+   */
+  forget(...urls: (string | URL | readonly (string | URL)[])[]): Promise<void>
+  /** Removes the pages that match every field given. */
+  forget(selector: ForgetSelector): Promise<void>
+
+  /**
+   * Removes the pages with these tags, or with no argument every page. `posts:*` reaches every `posts:…` tag.
+   *
+   * @example await cache.clear({ tags: ['posts:7'] })
+   */
+  clear(tags?: ClearOptions | readonly string[]): Promise<void>
+
+  /** Whether a request for this URL would find a fresh page. A path finds the page of any host. */
+  has(url: string | URL, variant?: Variant): Promise<boolean>
+  get(url: string | URL, variant?: Variant): Promise<CachedPage | undefined>
+  /** Stores a page by hand. A path stores it for every host. Rejects if the page cannot be stored. */
+  put(url: string | URL, response: PutResponse | string | Uint8Array, options?: PutOptions): Promise<void>
+
+  /** These three walk the whole store. */
+  stats(): Promise<CacheStats>
+  tags(): Promise<TagCount[]>
+  entries(): AsyncIterableIterator<PageEntry>
+
+  /** A listener that throws or rejects causes an `error` event and nothing worse. */
+  on<Name extends keyof CacheEvents>(event: Name, listener: (event: CacheEvents[Name]) => unknown): this
+  off<Name extends keyof CacheEvents>(event: Name, listener: (event: CacheEvents[Name]) => unknown): this
+
+  /** Ends background work and releases the store. Later requests bypass the cache. */
+  close(): Promise<void>
+}

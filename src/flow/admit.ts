@@ -1,0 +1,100 @@
+import { timingSafeEqual } from 'node:crypto'
+import type { IncomingMessage } from 'node:http'
+import { existingContext } from '../context/current.ts'
+import { joined, mediaType, tokens } from '../http/headers.ts'
+import { withoutParams } from '../http/url.ts'
+import type { Settings } from '../options/settings.ts'
+import { baseKeyOf, originOf } from '../page/key.ts'
+import { limits } from '../page/limits.ts'
+import type { Identity } from '../page/page.ts'
+import type { Reason, Refusal } from '../report/reasons.ts'
+import { digest } from '../support/digest.ts'
+import { asAnswer, asText } from './callbacks.ts'
+import { type Credential, findCredential, sortCookies, userOf } from './credentials.ts'
+import type { Exchange } from './exchange.ts'
+
+/** A request that may use the cache. */
+export interface Visit {
+  exchange: Exchange
+  method: string
+  url: string
+  identity: Identity
+  /** The base key. */
+  key: string
+  /** Limits the visit to pages that are open to such visitors. Unset when `user` has given it pages of its own. */
+  credential: Credential | undefined
+  hasIgnoredParams: boolean
+}
+
+/** Decides whether a request may use the cache, and under which key. Throws what a callback throws. */
+export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
+  const { req, url, request } = exchange
+  const method = req.method ?? 'GET'
+  const mark = url.indexOf('?')
+  const path = mark < 0 ? url : url.slice(0, mark)
+  const reason = reasonToBypass(settings, exchange, method, path)
+  if (reason) return { reason }
+
+  const reads = method === 'GET' || method === 'HEAD'
+  const body = reads ? undefined : digestBody(exchange)
+  if (reads ? hasBody(req) : body === undefined) return { reason: 'request-body' }
+
+  const sentQuery = mark < 0 ? '' : url.slice(mark + 1)
+  const query = sentQuery && withoutParams(sentQuery, settings.isIgnoredParam)
+  const cookies = sortCookies(settings, req.headers.cookie)
+  const identity: Identity = {
+    origin: originOf(req),
+    method: reads ? 'GET' : method,
+    path,
+    query,
+    customKey: settings.key && asText('key', settings.key(request)),
+    body,
+    version: settings.version,
+    suffix: (settings.suffix && asText('suffix', settings.suffix(request) ?? '')) || undefined,
+    user: userOf(settings, request),
+    cookies: cookies.keyed,
+  }
+  const key = baseKeyOf(identity)
+  if (key.length > limits.keyLength) return { reason: 'key-too-long' }
+
+  const credential = identity.user === undefined ? findCredential(settings, exchange, cookies) : undefined
+  return { exchange, method, url, identity, key, credential, hasIgnoredParams: query.length !== sentQuery.length }
+}
+
+function reasonToBypass(settings: Settings, exchange: Exchange, method: string, path: string): Reason | undefined {
+  const { enabled, shouldCacheRequest } = settings
+  const { req, request, url } = exchange
+  if (enabled !== true && !(enabled && asAnswer('enabled', enabled(request)))) return 'disabled'
+  if (!settings.methods.has(method)) return 'method'
+  if (!path.startsWith('/')) return 'malformed-url'
+  if (url.length > limits.keyLength) return 'key-too-long'
+  if (req.headers.upgrade !== undefined && isUpgrade(req)) return 'upgrade'
+  if (settings.isExcluded(path)) return 'excluded'
+  if (settings.bypass && carriesSecret(req, settings.bypass)) return 'bypass-header'
+  if (existingContext(req)?.refusal?.reason === 'opted-out') return 'opted-out'
+  if (shouldCacheRequest && !asAnswer('shouldCacheRequest', shouldCacheRequest(request))) return 'request-vetoed'
+  return undefined
+}
+
+function isUpgrade({ headers }: IncomingMessage): boolean {
+  return tokens(headers.connection).includes('upgrade')
+}
+
+/** Digests are compared, so that the time taken reveals neither the secret nor its length. */
+function carriesSecret({ headers }: IncomingMessage, { header, value }: { header: string; value: string }): boolean {
+  const sent = headers[header.toLowerCase()]
+  return sent !== undefined && timingSafeEqual(Buffer.from(digest(joined(sent))), Buffer.from(digest(value)))
+}
+
+function hasBody({ headers }: IncomingMessage): boolean {
+  const length = headers['content-length']
+  return headers['transfer-encoding'] !== undefined || (length !== undefined && length !== '0')
+}
+
+/** Parsers leave `{}` on a request that they did not read, and keep uploaded files outside the parsed body. */
+function digestBody(exchange: Exchange): string | undefined {
+  const body = exchange.parsedBody()
+  const type = mediaType(exchange.req.headers['content-type'])
+  if (body === undefined || !exchange.req.readableEnded || type.startsWith('multipart/')) return undefined
+  return digest(JSON.stringify([type, body instanceof Uint8Array ? digest(body) : body]))
+}

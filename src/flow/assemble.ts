@@ -1,0 +1,89 @@
+import { decodeBody } from '../http/encodings.ts'
+import type { Stamp } from '../invalidation/ledger.ts'
+import { memberOf, varyValuesOf } from '../page/key.ts'
+import { type BodyForm, type Lifetime, type Page, weighPage } from '../page/page.ts'
+import type { Refusal } from '../report/reasons.ts'
+import type { Core } from './core.ts'
+import { storableHeaders } from './head.ts'
+import { lifetimeOf } from './lifetime.ts'
+import { type Draft, encodingOf, reviewVisitor, type Terms } from './review.ts'
+import { holdsAny, type Secrets } from './secrets.ts'
+
+/** A response that is complete, and whose head allowed storing. */
+export interface Rendered extends Draft {
+  terms: Terms
+  body: Buffer
+  form: BodyForm
+  secrets: Secrets
+  /** The request's headers as they arrived, which is how the next request will be matched. */
+  requestHeaders: Record<string, string | string[] | undefined>
+  stamp: Stamp
+  /** By `performance.now()`. */
+  startedAt: number
+}
+
+/** What can change until the response ends: registrations, the user and the use of tokens. */
+export function reviewSoFar(
+  { settings }: Core,
+  { visit, context, terms, secrets }: Pick<Rendered, 'visit' | 'context' | 'terms' | 'secrets'>,
+): Lifetime | Refusal {
+  return (
+    context.refusal ??
+    reviewVisitor(settings, visit, terms.audience) ??
+    (secrets.usedTokens.size > 0 ? { reason: 'csrf-token' } : lifetimeOf(terms.basis, context.expiry, settings.now()))
+  )
+}
+
+/** Makes the page to store. Throws what a callback or the file system throws. */
+export function assemble(core: Core, rendered: Rendered): Page | Refusal {
+  const { settings } = core
+  const { visit, context, head, terms } = rendered
+  const lifetime = reviewSoFar(core, rendered)
+  if ('reason' in lifetime) return lifetime
+  const refusal = reviewLength(rendered) ?? reviewSecrets(rendered, settings.maxBodySize)
+  if (refusal) return refusal
+  if (visit.hasIgnoredParams) return { reason: 'ignored-query' }
+  const files = core.files.describe([...settings.dependsOn, ...context.files], rendered.startedAt)
+  if ('reason' in files) return files
+
+  const vary = varyValuesOf(terms.varyFields, rendered.requestHeaders, settings.credentialHeaders)
+  const page: Page = {
+    kind: 'page',
+    key: visit.key + memberOf(vary),
+    baseKey: visit.key,
+    identity: visit.identity,
+    vary,
+    status: head.status,
+    tags: [...new Set([...settings.tags, ...context.tagSet])],
+    files,
+    stamp: rendered.stamp,
+    lifetime,
+    bytes: 0,
+    checked: undefined,
+    statusMessage: head.statusMessage,
+    headers: storableHeaders(head.own, head.headers),
+    removedHeaders: head.removed,
+    body: rendered.body,
+    form: rendered.form,
+    audience: terms.audience,
+  }
+  page.bytes = weighPage(page)
+  return page
+}
+
+function reviewLength({ head, body }: Rendered): Refusal | undefined {
+  const declared = head.headers['content-length']
+  if (declared !== undefined && Number(declared) !== body.length) return { reason: 'incomplete' }
+  return head.status === 200 && body.length === 0 ? { reason: 'empty-body' } : undefined
+}
+
+function reviewSecrets({ head, final, body, secrets }: Rendered, limit: number): Refusal | undefined {
+  const tokens = secrets.tokens()
+  const nonces = secrets.nonces({ ...head.headers, ...final.headers })
+  if (tokens.length + nonces.length === 0) return undefined
+  const encoding = encodingOf(head.headers)
+  const plain = encoding ? decodeBody(body, encoding, limit) : body
+  if (!plain) return { reason: 'encoding', note: encoding }
+  if (holdsAny(plain, head.own, tokens)) return { reason: 'csrf-token' }
+  return holdsAny(plain, head.own, nonces) ? { reason: 'nonce' } : undefined
+}

@@ -1,0 +1,40 @@
+/** Copies a response body as it passes, up to a limit. */
+export class BodyCollector {
+  readonly #limit: number
+  #chunks: Uint8Array[] = []
+  #length = 0
+
+  constructor(limit: number) {
+    this.#limit = limit
+  }
+
+  /** False once the body is past the limit. A last chunk is not copied, so `take` must follow it at once. */
+  add(chunk: Uint8Array | string, encoding: BufferEncoding | undefined, last: boolean): boolean {
+    this.#length += typeof chunk === 'string' ? Buffer.byteLength(chunk, encoding) : chunk.length
+    if (this.#length > this.#limit) return false
+    if (typeof chunk === 'string') this.#chunks.push(Buffer.from(chunk, encoding))
+    else this.#chunks.push(last ? chunk : Buffer.from(chunk))
+    return true
+  }
+
+  take(): Buffer {
+    const body = ownedCopy(this.#chunks)
+    this.discard()
+    return body
+  }
+
+  discard(): void {
+    this.#chunks = []
+  }
+}
+
+/** Joins chunks outside Node's buffer pool, where a small body would keep a whole 8 KB slab alive. */
+export function ownedCopy(chunks: readonly Uint8Array[]): Buffer {
+  const body = Buffer.allocUnsafeSlow(chunks.reduce((total, chunk) => total + chunk.length, 0))
+  let offset = 0
+  for (const chunk of chunks) {
+    body.set(chunk, offset)
+    offset += chunk.length
+  }
+  return body
+}

@@ -1,0 +1,84 @@
+import { type ServerResponse, STATUS_CODES } from 'node:http'
+import { parseCacheControl } from '../http/cache-control.ts'
+import { type HeaderValue, hopByHop, joined, readHeaders, tokens } from '../http/headers.ts'
+import { mergeVary } from '../http/vary.ts'
+import type { StoredHeader } from '../page/page.ts'
+import type { HeaderValues } from '../types.ts'
+
+/** A response's head at the cache's place in the middleware chain. */
+export interface Head {
+  status: number
+  statusMessage: string | undefined
+  headers: HeaderValues
+  /** What was set below the cache. The rest is live on every request, and is not stored. */
+  own: StoredHeader[]
+  removed: string[]
+  /** The Vary that was declared below the cache. */
+  ownVary: string[]
+}
+
+/** Tells the headers set below the cache from those set above it. */
+export class HeadCapture {
+  readonly #res: ServerResponse
+  readonly #above: HeaderValues
+  #vary: HeaderValue | undefined
+
+  constructor(res: ServerResponse) {
+    this.#res = res
+    this.#above = readHeaders(res)
+    // Set aside, or an app that also varies on Origin could not be told from the CORS middleware above that does.
+    this.#vary = this.#above.vary
+    if (this.#vary === undefined) return
+    res.removeHeader('vary')
+    delete this.#above.vary
+  }
+
+  capture(): Head {
+    const res = this.#res
+    const headers = readHeaders(res)
+    const own: StoredHeader[] = []
+    for (const name of (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? res.getHeaderNames()) {
+      const header = difference(name, this.#above[name.toLowerCase()], headers[name.toLowerCase()] ?? '')
+      if (header) own.push(header)
+    }
+    const message = res.req.httpVersionMajor < 2 ? res.statusMessage : undefined
+    this.release()
+    return {
+      status: res.statusCode,
+      statusMessage: message && message !== STATUS_CODES[res.statusCode] ? message : undefined,
+      headers,
+      own,
+      removed: Object.keys(this.#above).filter((name) => headers[name] === undefined),
+      ownVary: tokens(headers.vary),
+    }
+  }
+
+  /** Puts back what was set aside. */
+  release(): void {
+    if (this.#vary === undefined || this.#res.headersSent) return
+    this.#res.setHeader('Vary', mergeVary(this.#vary, joined(this.#res.getHeader('vary'))))
+    this.#vary = undefined
+  }
+}
+
+function difference(name: string, before: HeaderValue | undefined, after: HeaderValue): StoredHeader | undefined {
+  if (before === undefined) return [name, after]
+  const [old, current] = [[before].flat(), [after].flat()]
+  if (current.length >= old.length && old.every((line, at) => line === current[at])) {
+    return current.length === old.length ? undefined : [name, current.slice(old.length), true]
+  }
+  // `res.links` and the like extend a list within one line.
+  const prefix = `${joined(before)}, `
+  if (typeof after === 'string' && after.startsWith(prefix)) return [name, after.slice(prefix.length), true]
+  return [name, after]
+}
+
+/** These are worked out afresh for each hit, or must never be repeated. */
+const NOT_STORED: ReadonlySet<string> = new Set(['age', 'content-length', 'set-cookie', ...hopByHop])
+
+/** RFC 9111 §3.1, with the fields that `Connection` and `no-cache="…"` name. */
+export function storableHeaders(own: readonly StoredHeader[], headers: HeaderValues): StoredHeader[] {
+  const noCache = parseCacheControl(headers['cache-control']).get('no-cache')
+  const named = [...tokens(headers.connection), ...tokens(noCache === true ? undefined : noCache)]
+  return own.filter(([name]) => !NOT_STORED.has(name.toLowerCase()) && !named.includes(name.toLowerCase()))
+}

@@ -1,0 +1,84 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import { runInContext } from '../context/current.ts'
+import type { Exchange } from '../flow/exchange.ts'
+import type { Flow, Step } from '../flow/flow.ts'
+import type { Reply } from '../flow/serve.ts'
+
+type App = RequestListener & { parent?: App }
+
+export interface ExpressRequest extends IncomingMessage {
+  originalUrl?: string
+  user?: unknown
+  auth?: unknown
+  body?: unknown
+  app?: App
+}
+
+export interface ExpressResponse extends ServerResponse {
+  locals?: Record<string, unknown>
+}
+
+/** Express and Connect add to Node's own request and response. */
+export class ExpressExchange implements Exchange {
+  readonly req: ExpressRequest
+  readonly res: ExpressResponse
+  readonly request: object
+  readonly url: string
+
+  constructor(req: ExpressRequest, res: ExpressResponse) {
+    this.req = req
+    this.res = res
+    this.request = req
+    this.url = req.originalUrl ?? req.url ?? ''
+  }
+
+  locals(): Record<string, unknown> {
+    this.res.locals ??= Object.create(null) as Record<string, unknown>
+    return this.res.locals
+  }
+
+  hasUser(): boolean {
+    return namesUser(this.req)
+  }
+
+  parsedBody(): unknown {
+    return this.req.body
+  }
+
+  tokenSlots(): [object, string][] {
+    return [[this.req, 'csrfToken']]
+  }
+
+  app(): RequestListener | undefined {
+    let app = this.req.app
+    while (app?.parent) app = app.parent
+    return app
+  }
+}
+
+export function isSet(value: unknown): boolean {
+  return value !== undefined && value !== null && value !== false && value !== ''
+}
+
+export function namesUser(req: ExpressRequest): boolean {
+  return isSet(req.user) || isSet(req.auth)
+}
+
+function send(res: ServerResponse, { status, statusMessage, body }: Reply): void {
+  res.statusCode = status
+  if (statusMessage && res.req.httpVersionMajor < 2) res.statusMessage = statusMessage
+  res.end(res.req.method === 'HEAD' || body.length === 0 ? undefined : body)
+}
+
+export function handleExpress(
+  flow: Flow,
+  req: ExpressRequest,
+  res: ExpressResponse,
+  next: (error?: unknown) => void,
+): void {
+  const act = (step: Step): void => (step.reply ? send(res, step.reply) : runInContext(step.context, next))
+  const step = flow.enter(new ExpressExchange(req, res))
+  // What throws here is other middleware's code, and goes where it would have gone had we not waited.
+  if (step instanceof Promise) step.then(act).catch(next)
+  else act(step)
+}

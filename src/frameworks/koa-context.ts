@@ -1,0 +1,20 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+
+/** The part of Koa's `ctx` that we use, so that neither Koa nor its types are a dependency. */
+export interface KoaContext {
+  req: IncomingMessage
+  res: ServerResponse
+  app: {
+    callback(): RequestListener
+    middleware: unknown[]
+    /** Since Koa 3. */
+    compose?: unknown
+  }
+  request: { body?: unknown }
+  originalUrl: string
+  state: Record<string, unknown>
+  status: number
+  message: string
+  body: unknown
+  respond?: boolean
+}

@@ -1,0 +1,52 @@
+import { type HeaderValue, joined } from './headers.ts'
+
+/** Directive names in lower case, each with its unquoted argument, or `true` for none. */
+export type Directives = ReadonlyMap<string, string | true>
+
+const NONE: Directives = new Map()
+/** A list member. Commas inside a closed quoted string do not end it. */
+const MEMBER = /(?:"(?:[^"\\]|\\.)*"|[^,])+/g
+/** The largest delta-seconds that a cache has to represent (RFC 9111 §1.2.2). */
+const MAX_SECONDS = 2 ** 31
+
+/** RFC 9111 §5.2. Of a repeated directive the first counts (§4.2.1), unless a later one has no field list to limit it. */
+export function parseCacheControl(header: HeaderValue | number | undefined): Directives {
+  if (header === undefined) return NONE
+  const directives = new Map<string, string | true>()
+  for (const member of joined(header).match(MEMBER) ?? []) {
+    const equals = member.indexOf('=')
+    const name = (equals < 0 ? member : member.slice(0, equals)).trim().toLowerCase()
+    if (equals < 0) directives.set(name, true)
+    else if (!directives.has(name)) directives.set(name, unquote(member.slice(equals + 1).trimEnd()))
+  }
+  directives.delete('')
+  return directives
+}
+
+function unquote(text: string): string {
+  return text.length > 1 && text.startsWith('"') && text.endsWith('"')
+    ? text.slice(1, -1).replace(/\\(.)/g, '$1')
+    : text
+}
+
+/** A delta-seconds argument in milliseconds. One that cannot be read counts as zero, which errs to stale. */
+export function deltaOf(value: string | true | undefined): number | undefined {
+  if (value === undefined) return undefined
+  return value !== true && /^\d+$/.test(value) ? Math.min(Number(value), MAX_SECONDS) * 1000 : 0
+}
+
+/** Whether a shared cache is forbidden to store the response. Wrong separators, as in `private; max-age=9`, count too. */
+export function forbids(directive: 'private' | 'no-store', directives: Directives): boolean {
+  for (const name of directives.keys()) if (name.split(/[\s;]+/).includes(directive)) return true
+  return [...directives.values()].some(
+    (value) => value !== true && value.toLowerCase().split(/;\s*/).includes(directive, 1),
+  )
+}
+
+/** The Cache-Control of a per-visitor page: `private`, unless the app has said who may keep it. */
+export function markedPrivate(header: HeaderValue | number | undefined): string {
+  const directives = parseCacheControl(header)
+  if (directives.size === 0) return 'private'
+  const decided = ['private', 'public', 's-maxage', 'no-store'].some((name) => directives.has(name))
+  return decided ? joined(header) : `private, ${joined(header)}`
+}

@@ -1,0 +1,32 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import { type HeaderValue, joined, tokens } from './headers.ts'
+
+/** Headers whose values mean the same in any case and with any spacing. */
+const CASELESS = new Set(['accept-encoding', 'accept-language', 'accept-charset'])
+
+/** A request header's value as Vary compares it (RFC 9111 §4.1). Null when absent, which differs from empty. */
+export function varyValue(headers: IncomingHttpHeaders, name: string): string | null {
+  const value = Object.hasOwn(headers, name) ? headers[name] : undefined
+  if (value === undefined) return null
+  const text = joined(value)
+  if (CASELESS.has(name)) return text.toLowerCase().replace(/[ \t]+/g, '')
+  if (text.includes('"') || !text.includes(',')) return text
+  return text
+    .split(',')
+    .map((member) => member.trim())
+    .join(',')
+}
+
+export function isUsableVaryField(name: string): boolean {
+  return /^[!#$%&'+.^_`|~\w-]+$/.test(name)
+}
+
+export function mergeVary(first: HeaderValue | number | undefined, second: HeaderValue | undefined): string {
+  const known = tokens(first)
+  if (known.length === 0) return joined(second)
+  const added = joined(second)
+    .split(',')
+    .map((name) => name.trim())
+    .filter((name) => name && !known.includes(name.toLowerCase()))
+  return [joined(first), ...added].join(', ')
+}

@@ -1,0 +1,26 @@
+export type { ResponseCache } from './cache.ts'
+export type { CacheContext } from './context/context.ts'
+export { cacheContext } from './context/current.ts'
+export { Cached, NotCached } from './context/decorators.ts'
+export { cacheRoute, doNotCache, type RouteOptions } from './context/route.ts'
+export { trackingCookies, trackingParams } from './options/defaults.ts'
+export type { CacheOptions, ResponseHead } from './options/options.ts'
+export type { Reason } from './report/reasons.ts'
+export { responseCache } from './response-cache.ts'
+export { type MemoryStoreOptions, memoryStore } from './stores/memory.ts'
+export type { PageStore } from './stores/store.ts'
+export type {
+  CachedPage,
+  CacheEvents,
+  CacheStats,
+  ClearOptions,
+  DateInput,
+  Duration,
+  ForgetSelector,
+  PageEntry,
+  PutOptions,
+  PutResponse,
+  Size,
+  TagCount,
+  Variant,
+} from './types.ts'

@@ -1,0 +1,65 @@
+import type { PageSummary } from '../page/page.ts'
+import type { Store } from '../stores/store.ts'
+import { type Awaitable, when } from '../support/awaitable.ts'
+import type { LedgerView, Stamp } from './ledger.ts'
+import { namesOf } from './names.ts'
+import { type Selector, selects } from './selector.ts'
+
+export type Verdict = 'valid' | 'invalid'
+
+/** What the stamps alone can tell. Most hits end here, since nothing has been invalidated since the last one. */
+function judgeByStamp(page: PageSummary, head: Stamp): Verdict | undefined {
+  const { epoch, revision } = page.checked ?? page.stamp
+  if (epoch !== head.epoch) return 'invalid'
+  return revision >= head.revision ? 'valid' : undefined
+}
+
+export function judge(store: Store, page: PageSummary, head: Stamp): Awaitable<Verdict> {
+  return judgeByStamp(page, head) ?? when(judgeAll(store, [page], head), ([verdict = 'invalid']) => verdict)
+}
+
+/** Judges pages with at most one read of the ledger, and advances the stamps of the valid ones. */
+export function judgeAll(store: Store, pages: readonly PageSummary[], head: Stamp): Awaitable<Verdict[]> {
+  const cases = pages.map((page) => {
+    const verdict = judgeByStamp(page, head)
+    return { page, verdict, since: page.checked ?? page.stamp, names: verdict ? [] : namesOf(page) }
+  })
+  const open = cases.filter(({ verdict }) => !verdict)
+  if (open.length === 0) return cases.map(({ verdict = 'invalid' }) => verdict)
+
+  const names = [...new Set(open.flatMap((each) => each.names))]
+  return when(store.read(names, Math.min(...open.map(({ since }) => since.revision))), (view) => {
+    const records = indexRecords(names, view)
+    return cases.map((each) => each.verdict ?? judgeByRecords(each, records))
+  })
+}
+
+interface Records {
+  stamp: Stamp
+  floor: number
+  marked: Map<string, number>
+  selectors: { revision: number; selector: Selector }[]
+}
+
+function indexRecords(names: readonly string[], view: LedgerView): Records {
+  return {
+    stamp: { epoch: view.epoch, revision: view.revision },
+    floor: view.floor,
+    marked: new Map(names.map((name, at) => [name, view.revisions[at] ?? view.revision])),
+    selectors: view.selectors.map(({ revision, text }) => ({ revision, selector: JSON.parse(text) as Selector })),
+  }
+}
+
+function judgeByRecords(
+  { page, since, names }: { page: PageSummary; since: Stamp; names: string[] },
+  { stamp, floor, marked, selectors }: Records,
+): Verdict {
+  if (since.epoch !== stamp.epoch || since.revision < floor) return 'invalid'
+  if (names.some((name) => (marked.get(name) ?? 0) > since.revision)) return 'invalid'
+  const own = new Set(selectors.length > 0 ? names : [])
+  if (selectors.some(({ revision, selector }) => revision > since.revision && selects(selector, page, own))) {
+    return 'invalid'
+  }
+  page.checked = stamp
+  return 'valid'
+}

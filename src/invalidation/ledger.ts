@@ -1,0 +1,35 @@
+/*
+ * Deleting keys cannot undo a render that is still under way, so each store keeps a ledger of invalidations instead.
+ * A page carries the stamp at which its render began, and is judged against the ledger whenever it is read.
+ */
+
+/** A position in the ledger. */
+export interface Stamp {
+  /** Random, and replaced by `clear()` or whenever the ledger may have been lost or rolled back. */
+  epoch: string
+  /** Rises by one with each change. */
+  revision: number
+}
+
+/** One invalidation, recorded atomically at the next revision. */
+export interface LedgerChange {
+  /** Start a new epoch, which ends every page. */
+  reset?: boolean
+  /** Names to mark with the new revision. */
+  names?: readonly string[]
+  /** Compound conditions, as opaque text, to list with the new revision. */
+  selectors?: readonly string[]
+}
+
+/** What the ledger says about some names, read atomically with its stamp. */
+export interface LedgerView extends Stamp {
+  /** The highest revision of any record dropped to keep the ledger bounded. Older pages cannot be judged. */
+  floor: number
+  /** For each name asked about, in order, the revision that last marked it, or 0. */
+  revisions: readonly number[]
+  /** The selectors recorded after the revision asked about. */
+  selectors: readonly { revision: number; text: string }[]
+}
+
+/** How many records a ledger keeps before it drops the oldest and raises its floor. */
+export const ledgerLimits = { names: 100_000, selectors: 1000 } as const

@@ -1,0 +1,70 @@
+import { foldPath, foldQuery } from '../http/url.ts'
+import { ANY_ORIGIN, hostsOf, onAnyOrigin } from '../page/key.ts'
+import type { Identity, PageSummary } from '../page/page.ts'
+import { digest } from '../support/digest.ts'
+
+/*
+ * The names that the ledger marks. A page answers to its tags and their namespaces, its URL and the prefixes above it,
+ * and its key, so invalidating any of them is one record however many pages it reaches. Other processes' ledgers hold
+ * these spellings: they are part of the stored format.
+ */
+
+/** Deeper prefixes and namespaces are cut to this depth when recorded and when read, which errs to a miss. */
+const MAX_DEPTH = 16
+
+function name(kind: string, text: string): string {
+  return text.length > 96 || !/^[ -~]*$/.test(text) ? `${kind}#${digest(text)}` : `${kind}:${text}`
+}
+
+/** `a:b:c` has the ancestors `a:` and `a:b:`. */
+function ancestors(text: string, separator: string): string[] {
+  const found: string[] = []
+  for (let at = text.indexOf(separator); at >= 0 && found.length < MAX_DEPTH; at = text.indexOf(separator, at + 1)) {
+    found.push(text.slice(0, at + 1))
+  }
+  return found
+}
+
+/** For a tag, or a namespace written `posts:*`. */
+export function tagName(tag: string): string {
+  return tag.endsWith(':*') ? name('n', ancestors(tag, ':').at(-1) ?? '') : name('t', tag)
+}
+
+/** For a path in all its queries, a prefix written `/a/*`, or a path with one query. */
+export function urlName(path: string, query?: string): string {
+  const folded = foldPath(path)
+  if (path.endsWith('/*')) return name('p', ancestors(folded, '/').at(-1) ?? '/')
+  return query === undefined ? name('u', folded) : name('q', `${folded}?${foldQuery(query)}`)
+}
+
+export function keyName(key: string): string {
+  return name('k', key)
+}
+
+/** For a path in all its queries, on one host. */
+export function hostName(host: string, path: string): string {
+  return name('h', host + foldPath(path))
+}
+
+function urlNamesOf({ origin, path, query }: Identity): string[] {
+  const folded = foldPath(path)
+  // `/a/` is below `/a/`, and routers treat `/a` as the same page.
+  const prefixes = ancestors(folded === '/' ? folded : `${folded}/`, '/')
+  const hosts = origin === ANY_ORIGIN ? [origin] : hostsOf(origin).slice(0, MAX_DEPTH)
+  return [
+    name('u', folded),
+    name('q', `${folded}?${foldQuery(query)}`),
+    ...prefixes.map((prefix) => name('p', prefix)),
+    ...hosts.map((host) => name('h', host + folded)),
+  ]
+}
+
+export function namesOf(page: PageSummary): string[] {
+  const names = new Set([...urlNamesOf(page.identity), ...(page.alias ? urlNamesOf(page.alias) : [])])
+  for (const key of new Set([page.key, page.baseKey])) names.add(keyName(key)).add(keyName(onAnyOrigin(key)))
+  for (const tag of page.tags) {
+    names.add(name('t', tag))
+    for (const namespace of ancestors(tag, ':')) names.add(name('n', namespace))
+  }
+  return [...names]
+}

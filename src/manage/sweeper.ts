@@ -1,0 +1,66 @@
+import { AsyncResource } from 'node:async_hooks'
+import type { Core } from '../flow/core.ts'
+import { survey } from './survey.ts'
+
+const AFTER_INVALIDATION = 1000
+const AFTER_STORE = 5 * 60_000
+/** A sweep is followed by a rest this many times as long, which caps its share of the processor. */
+const REST = 20
+
+/**
+ * Frees the space of dead pages, off the request path. A shared store expires or evicts its own pages and is costly to
+ * walk, so it is swept only after `clear()`.
+ */
+export class Sweeper {
+  readonly #core: Core
+  /** A timer made within a request would keep that request alive. */
+  readonly #outside = new AsyncResource('pagekeep')
+  #timer: NodeJS.Timeout | undefined
+  #dueAt = Number.POSITIVE_INFINITY
+  #restUntil = 0
+  #sweeping: Promise<void> = Promise.resolve()
+  #isClosed = false
+
+  constructor(core: Core) {
+    this.#core = core
+  }
+
+  invalidated(everything: boolean): void {
+    if (everything || !this.#core.store.fetch) this.#schedule(AFTER_INVALIDATION)
+  }
+
+  stored(): void {
+    if (!this.#core.store.fetch) this.#schedule(AFTER_STORE)
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true
+    clearTimeout(this.#timer)
+    await this.#sweeping
+  }
+
+  #schedule(delay: number): void {
+    const now = performance.now()
+    const dueAt = Math.max(now + delay, this.#restUntil)
+    if (this.#isClosed || dueAt >= this.#dueAt) return
+    clearTimeout(this.#timer)
+    this.#dueAt = dueAt
+    const start = (): void => {
+      this.#sweeping = this.#sweeping.then(() => this.#sweep()).catch((error) => this.#core.reporter.error(error))
+    }
+    this.#timer = this.#outside.runInAsyncScope(() => setTimeout(start, dueAt - now).unref())
+  }
+
+  async #sweep(): Promise<void> {
+    const { store } = this.#core
+    const startedAt = performance.now()
+    this.#dueAt = Number.POSITIVE_INFINITY
+    for await (const batch of survey(this.#core)) {
+      if (this.#isClosed) return
+      // Another host's files and clock may differ from ours; only the ledger speaks for all.
+      const dead = batch.filter(({ dead }) => (store.fetch ? dead === 'invalidated' : dead))
+      await Promise.all(dead.map(({ page }) => store.delete(page.key)))
+    }
+    this.#restUntil = performance.now() + REST * (performance.now() - startedAt)
+  }
+}

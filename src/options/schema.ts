@@ -1,0 +1,63 @@
+import * as z from 'zod'
+import type { Store } from '../stores/store.ts'
+import { field, listOf, pathList, tagList } from './check.ts'
+import type { CacheOptions } from './options.ts'
+import { DURATION_FORMS } from './units.ts'
+
+const names = z.array(field.text)
+const requestCallback = field.callback.describe('a function of the request')
+
+function isStore(value: unknown): boolean {
+  const store = value as Partial<Store> | null
+  return typeof store?.head === 'function' && typeof store.record === 'function'
+}
+
+export const ttlField = z
+  .union([field.callback, field.duration])
+  .describe(`${DURATION_FORMS}, or a function of the request`)
+
+export const optionFields = {
+  store: z.custom<Store>(isStore).describe('a store such as memoryStore()'),
+  enabled: z.union([field.flag, field.callback]).describe('true, false or a function of the request'),
+  ttl: ttlField,
+  tags: tagList,
+  statuses: z
+    .union([z.literal('any'), z.array(z.int().min(200).max(599))])
+    .describe("a list of status codes, or 'any'"),
+  contentTypes: z
+    .union([z.literal('any'), z.array(z.string().regex(/^[\w*.+-]+\/[\w*.+-]+$/))])
+    .describe("a list of media types such as 'image/png' or 'image/*', or 'any'"),
+  methods: z.array(field.token).describe("a list of methods such as ['GET', 'HEAD']"),
+  exclude: listOf(
+    z.union([z.string().regex(/^\/[^?#]*$/), z.instanceof(RegExp)]),
+    "a list of paths ('/health'), prefixes ('/admin/*') and RegExps",
+  ),
+  query: z
+    .strictObject({ ignore: names.optional(), only: names.optional() })
+    .refine((query) => !(query.ignore && query.only))
+    .describe('either { ignore: [names] } or { only: [names] }'),
+  cookies: z
+    .strictObject({
+      ignore: names.optional(),
+      vary: names.optional(),
+      stripSetCookie: z.union([field.flag, names]).optional(),
+    })
+    .describe('{ ignore: [names], vary: [names], stripSetCookie: true or [names] }'),
+  credentialHeaders: z.array(field.token).describe('a list of header names'),
+  suffix: requestCallback,
+  user: requestCallback,
+  key: requestCallback,
+  shouldCacheRequest: requestCallback,
+  shouldCacheResponse: field.callback.describe('a function of the request and the response'),
+  bypass: z
+    .strictObject({ header: field.token, value: field.text })
+    .describe('{ header, value }: a header name and a non-empty secret'),
+  version: field.text,
+  dependsOn: pathList,
+  root: field.path,
+  fileCheckInterval: field.duration,
+  maxBodySize: field.size,
+  cacheStatus: field.flag,
+  warnings: field.flag,
+  now: field.callback.describe('a function that returns epoch milliseconds'),
+} satisfies Record<keyof CacheOptions, z.ZodType>

@@ -1,0 +1,64 @@
+import { resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { type Checked, checkOptions } from './check.ts'
+import * as defaults from './defaults.ts'
+import { type Matcher, nameMatcher, pathMatcher } from './patterns.ts'
+import { optionFields } from './schema.ts'
+
+type Given = Checked<typeof optionFields>
+type PassedOn =
+  'store' | 'suffix' | 'user' | 'key' | 'shouldCacheRequest' | 'shouldCacheResponse' | 'bypass' | 'version'
+type Defaulted =
+  'enabled' | 'ttl' | 'tags' | 'statuses' | 'fileCheckInterval' | 'maxBodySize' | 'cacheStatus' | 'warnings'
+
+/** The options with their defaults filled in and their patterns compiled, so that a request only reads them. */
+export interface Settings extends Pick<Given, PassedOn>, Required<Pick<Given, Defaulted>> {
+  methods: ReadonlySet<string>
+  credentialHeaders: ReadonlySet<string>
+  dependsOn: string[]
+  root: string
+  now: () => number
+  isCachedType: Matcher
+  isExcluded: Matcher
+  isIgnoredParam: Matcher
+  isIgnoredCookie: Matcher
+  isVaryCookie: Matcher
+  isStrippedCookie: Matcher
+}
+
+const WEEK = 7 * 24 * 3_600_000
+const always: Matcher = () => true
+
+export function toPath(path: string | URL): string {
+  return path instanceof URL || path.startsWith('file://') ? fileURLToPath(path) : path
+}
+
+const lowerCase = (names: readonly string[]): string[] => names.map((name) => name.toLowerCase())
+
+export function resolveSettings(options: unknown): Settings {
+  const given = checkOptions('responseCache()', optionFields, options)
+  const { contentTypes = defaults.contentTypes, cookies = {}, query = {} } = given
+  const isKeptParam = query.only && nameMatcher(query.only)
+  return {
+    enabled: true,
+    ttl: WEEK,
+    tags: [],
+    statuses: [200, 301, 308],
+    fileCheckInterval: 0,
+    maxBodySize: 8 * 1024 * 1024,
+    cacheStatus: true,
+    warnings: true,
+    ...given,
+    methods: new Set((given.methods ?? ['GET', 'HEAD']).map((method) => method.toUpperCase())),
+    credentialHeaders: new Set([...defaults.credentialHeaders, ...lowerCase(given.credentialHeaders ?? [])]),
+    dependsOn: (given.dependsOn ?? []).map(toPath),
+    root: resolve(toPath(given.root ?? '.')),
+    now: (given.now as (() => number) | undefined) ?? (() => Date.now()),
+    isCachedType: contentTypes === 'any' ? always : nameMatcher(lowerCase(contentTypes)),
+    isExcluded: pathMatcher(given.exclude ?? []),
+    isIgnoredParam: isKeptParam ? (name) => !isKeptParam(name) : nameMatcher(query.ignore ?? defaults.trackingParams),
+    isIgnoredCookie: nameMatcher([...defaults.trackingCookies, ...(cookies.ignore ?? [])]),
+    isVaryCookie: nameMatcher(cookies.vary ?? []),
+    isStrippedCookie: cookies.stripSetCookie === true ? always : nameMatcher(cookies.stripSetCookie || []),
+  }
+}

@@ -1,0 +1,99 @@
+import { relative, resolve, sep } from 'node:path'
+import { setImmediate } from 'node:timers'
+import { LRUCache } from 'lru-cache'
+import type { Refusal } from '../report/reasons.ts'
+import { type FileState, mayHaveChangedAfter, observe } from './file-state.ts'
+import type { FileDependency } from './page.ts'
+
+const MAX_WATCHED = 50_000
+
+interface Watched {
+  absolute: string
+  state: FileState
+  turn: number
+  checkedAt: number
+}
+
+export interface FileSettings {
+  root: string
+  fileCheckInterval: number
+  now: () => number
+}
+
+/** Describes the files that a render used, and later tells whether they are still the same. */
+export class Files {
+  readonly #settings: FileSettings
+  readonly #watched = new LRUCache<string, Watched>({ maxSize: MAX_WATCHED, sizeCalculation: () => 1 })
+  #turn = 0
+  #turnIsEnding = false
+
+  constructor(settings: FileSettings) {
+    this.#settings = settings
+  }
+
+  /** `startedAt` is when the render began, by `performance.now()`. */
+  describe(paths: Iterable<string>, startedAt: number): FileDependency[] | Refusal {
+    const files = new Map<string, FileDependency>()
+    const startTime = Date.now() - (performance.now() - startedAt)
+    for (const given of paths) {
+      const path = this.#relative(given)
+      const { absolute, state } = this.#look(path)
+      if (state.since > startedAt && mayHaveChangedAfter(absolute, startTime)) {
+        return { reason: 'file-changed', note: path }
+      }
+      files.set(path, { path, mtime: state.stats?.mtimeMs ?? 0, size: state.stats?.size ?? 0, hash: state.hash })
+    }
+    return [...files.values()]
+  }
+
+  /** The first of these files that is no longer as recorded. */
+  findChanged(files: readonly FileDependency[]): FileDependency | undefined {
+    for (const file of files) {
+      const { state } = this.#recent(file.path) ?? this.#look(file.path)
+      if (state.hash !== file.hash || (state.touched && state.stats?.mtimeMs !== file.mtime)) return file
+    }
+    return undefined
+  }
+
+  /** Makes the next check look at the disk again, for callers that may have written to it in this very turn. */
+  endTurn(): void {
+    this.#turn++
+  }
+
+  #relative(path: string): string {
+    const { root } = this.#settings
+    return relative(root, resolve(root, path)).replaceAll(sep, '/') || '.'
+  }
+
+  #recent(path: string): Watched | undefined {
+    const watched = this.#watched.get(path)
+    if (!watched || watched.turn === this.#turn) return watched
+    const { fileCheckInterval, now } = this.#settings
+    const elapsed = now() - watched.checkedAt
+    return elapsed >= 0 && elapsed < fileCheckInterval ? watched : undefined
+  }
+
+  #look(path: string): Watched {
+    const previous = this.#watched.get(path)
+    const absolute = previous?.absolute ?? resolve(this.#settings.root, path)
+    const watched = {
+      absolute,
+      state: observe(absolute, previous?.state),
+      turn: this.#turn,
+      checkedAt: this.#settings.now(),
+    }
+    this.#watched.set(path, watched)
+    this.#endTurnSoon()
+    return watched
+  }
+
+  #endTurnSoon(): void {
+    if (this.#turnIsEnding) return
+    this.#turnIsEnding = true
+    // Not unref'd: the loop could then sleep before running it, and wake for a request with this turn's answers.
+    setImmediate(() => {
+      this.#turnIsEnding = false
+      this.endTurn()
+    })
+  }
+}

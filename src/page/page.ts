@@ -1,0 +1,120 @@
+import type { HeaderValue } from '../http/headers.ts'
+import type { Stamp } from '../invalidation/ledger.ts'
+import type { PageEntry } from '../types.ts'
+
+/** What a page was requested as: the parts of its key, and what selectors match. */
+export interface Identity {
+  /** Scheme, Host and forwarding headers, or `ANY_ORIGIN`. */
+  origin: string
+  method: string
+  path: string
+  /** Without the ignored parameters. */
+  query: string
+  /** What the `key` option returned. */
+  customKey?: string | undefined
+  /** A digest of the request body, for methods other than GET. */
+  body?: string | undefined
+  version?: string | undefined
+  suffix?: string | undefined
+  user?: string | undefined
+  cookies?: Record<string, string> | undefined
+}
+
+export interface FileDependency {
+  /** Relative to the app's root, with forward slashes. */
+  path: string
+  mtime: number
+  size: number
+  hash: string
+}
+
+/** Epoch milliseconds, by the cache's clock. */
+export interface Lifetime {
+  cachedAt: number
+  /** How old the response already was at `cachedAt`. */
+  initialAge: number
+  staleAt: number
+  /** After this the page is of no use at all. */
+  deleteAt: number
+  cause: PageEntry['expiryCause']
+}
+
+/** Enough of a page to list it and to tell whether it is still good. */
+export interface PageSummary {
+  kind: 'page'
+  key: string
+  /** The key before Vary is applied. */
+  baseKey: string
+  identity: Identity
+  vary: Record<string, string | null>
+  status: number
+  tags: string[]
+  files: FileDependency[]
+  /** Where the ledger stood before the render. */
+  stamp: Stamp
+  lifetime: Lifetime
+  /** What it counts for against a store's size. */
+  bytes: number
+  /** The latest stamp at which this process found it valid. Never stored. */
+  checked?: Stamp | undefined
+  /** Another URL under which it is being requested, through the `key` option. Never stored. */
+  alias?: Identity | undefined
+}
+
+/** A header to set, or to add to whatever middleware above the cache has set. */
+export type StoredHeader = [name: string, value: HeaderValue, append?: true]
+
+/** Who may read a page: visitors with no credentials, those with only an Authorization header too, or all. */
+export type Audience = 'anonymous' | 'authorized' | 'anyone'
+
+/** What a Koa app had put in `ctx.body`, so that middleware above the cache finds the same on a hit. */
+export type BodyForm = 'bytes' | 'text' | 'json' | 'none'
+
+export interface Page extends PageSummary {
+  statusMessage?: string | undefined
+  headers: StoredHeader[]
+  /** Headers set above the cache that the app removed. */
+  removedHeaders: string[]
+  body: Buffer
+  form: BodyForm
+  audience: Audience
+}
+
+/** A list of keys. At a page's base key it says which request headers choose among that page's variants. */
+export interface Index {
+  kind: 'index'
+  key: string
+  fields: string[]
+  members: string[]
+  deleteAt: number
+  bytes: number
+}
+
+export type Entry = Page | Index
+
+/** Measured heap cost of the objects around a page's text and bytes, and around each item in its lists. */
+const ENTRY_OVERHEAD = 1600
+const ITEM_OVERHEAD = 100
+
+function textBytes(texts: readonly string[]): number {
+  return texts.reduce((total, text) => total + text.length + ITEM_OVERHEAD, 0)
+}
+
+export function weighPage(page: Page): number {
+  const headers = page.headers.map(([name, value]) => name + value)
+  const files = page.files.map((file) => file.path + file.hash)
+  // The key's text is held again in the identity and the base key.
+  const key = 3 * page.key.length
+  return ENTRY_OVERHEAD + key + page.body.length + 2 * textBytes(headers) + textBytes(page.tags) + 2 * textBytes(files)
+}
+
+export function makeIndex(key: string, fields: string[], members: string[], deleteAt: number): Index {
+  return {
+    kind: 'index',
+    key,
+    fields,
+    members,
+    deleteAt,
+    bytes: 2 * key.length + textBytes([key, ...fields, ...members]),
+  }
+}

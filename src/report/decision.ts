@@ -1,0 +1,27 @@
+import type { Reason } from './reasons.ts'
+
+/** Why a request went on to the app (RFC 9211 §2.2). */
+export type Forward = 'bypass' | 'method' | 'uri-miss' | 'vary-miss' | 'stale'
+
+/** What the cache did with a request. The header, the events and the statistics are all made from it. */
+export interface Decision {
+  /** Absent for a hit. */
+  forward?: Forward | undefined
+  reason?: Reason | undefined
+  note?: string | undefined
+  stored?: boolean | undefined
+  /** Seconds of freshness left. */
+  ttl?: number | undefined
+}
+
+export function isBypass({ forward }: Decision): boolean {
+  return forward === 'bypass' || forward === 'method'
+}
+
+/** Our member of the Cache-Status list. It is made of fixed words and numbers, never keys, tags or paths. */
+export function cacheStatus({ forward, stored, ttl, reason }: Decision): string {
+  let member = forward ? `pagekeep; fwd=${forward}` : 'pagekeep; hit'
+  if (stored) member += '; stored'
+  if (ttl !== undefined) member += `; ttl=${ttl}`
+  return reason ? `${member}; detail=${reason}` : member
+}

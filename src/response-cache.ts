@@ -1,0 +1,81 @@
+import type { ResponseCache } from './cache.ts'
+import type { Core } from './flow/core.ts'
+import { Flow } from './flow/flow.ts'
+import { type ExpressRequest, type ExpressResponse, handleExpress } from './frameworks/express.ts'
+import { handleKoa } from './frameworks/koa.ts'
+import type { KoaContext } from './frameworks/koa-context.ts'
+import { planClear, planForget } from './invalidation/plan.ts'
+import { findPage, toCachedPage } from './manage/find.ts'
+import { Invalidator } from './manage/invalidator.ts'
+import { Origins } from './manage/origins.ts'
+import { putPage } from './manage/put.ts'
+import { countTags, gatherStats, listEntries } from './manage/survey.ts'
+import { Sweeper } from './manage/sweeper.ts'
+import type { CacheOptions } from './options/options.ts'
+import { resolveSettings } from './options/settings.ts'
+import { Files } from './page/files.ts'
+import type { Page } from './page/page.ts'
+import { Reporter } from './report/reporter.ts'
+import { memoryStore } from './stores/memory.ts'
+import type { Store } from './stores/store.ts'
+import type { AnyRequest, Middleware } from './types.ts'
+
+type Methods = { [Name in keyof ResponseCache]: ResponseCache[Name] }
+
+/**
+ * Makes a page cache: middleware for Express, Koa and Connect. A hit skips everything below it, guards too.
+ *
+ * @example app.use(responseCache({ ttl: '1h' }))
+ */
+export function responseCache<Request = AnyRequest>(options?: CacheOptions<Request>): ResponseCache {
+  if (options && 'headers' in Object(options) && 'socket' in options) {
+    throw new TypeError('pagekeep: responseCache was used as middleware; call it first: app.use(responseCache())')
+  }
+  const settings = resolveSettings(options)
+  const store = settings.store ?? (memoryStore() as Store)
+  const reporter = new Reporter(settings.warnings)
+  const core: Core = { settings, store, reporter, files: new Files(settings) }
+  reporter.warnings.lifetime(options?.ttl)
+
+  const releaseStore = store.open((error) => reporter.error(error))
+  const origins = new Origins(core)
+  const sweeper = new Sweeper(core)
+  const invalidator = new Invalidator(core, sweeper)
+  const noteStored = (page: Page): void => {
+    origins.note(page)
+    sweeper.stored()
+  }
+  const flow = new Flow(core, noteStored)
+  let closing: Promise<void> | undefined
+
+  const pagekeep: Middleware = (request, second, next) =>
+    typeof second === 'function'
+      ? handleKoa(flow, request as KoaContext, second as () => Promise<unknown>)
+      : handleExpress(flow, request as ExpressRequest, second as ExpressResponse, next as () => void)
+
+  const methods: Methods = {
+    forget: async (...args: unknown[]) => invalidator.apply(planForget(settings, args)),
+    clear: async (input) => invalidator.apply(planClear(input)),
+    has: async (url, variant) => (await findPage(core, origins, url, variant)) !== undefined,
+    get: (url, variant) => findPage(core, origins, url, variant).then((page) => page && toCachedPage(page)),
+    put: async (...args) => (await putPage(core, origins, args)).forEach(noteStored),
+    stats: () => gatherStats(core),
+    tags: () => countTags(core),
+    entries: () => listEntries(core),
+    on(event, listener) {
+      reporter.on(event, listener)
+      return cache
+    },
+    off(event, listener) {
+      reporter.off(event, listener)
+      return cache
+    },
+    close() {
+      flow.close()
+      closing ??= sweeper.close().then(releaseStore)
+      return closing
+    },
+  }
+  const cache: ResponseCache = Object.assign(pagekeep, methods)
+  return cache
+}

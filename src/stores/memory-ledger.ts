@@ -1,0 +1,44 @@
+import { randomUUID } from 'node:crypto'
+import { LRUCache } from 'lru-cache'
+import { type LedgerChange, type LedgerView, ledgerLimits, type Stamp } from '../invalidation/ledger.ts'
+
+export class MemoryLedger {
+  head: Stamp = { epoch: randomUUID(), revision: 0 }
+  #floor = 0
+  #selectors: { revision: number; text: string }[] = []
+  /** Only ever peeked at, so the least recently used name is the one with the oldest revision. */
+  readonly #names = new LRUCache<string, number>({
+    maxSize: ledgerLimits.names,
+    sizeCalculation: () => 1,
+    dispose: (revision, _name, reason) => {
+      if (reason === 'evict') this.#raiseFloor(revision)
+    },
+  })
+
+  read(names: readonly string[], since: number): LedgerView {
+    return {
+      epoch: this.head.epoch,
+      revision: this.head.revision,
+      floor: this.#floor,
+      revisions: names.map((name) => this.#names.peek(name) ?? 0),
+      selectors: this.#selectors.slice(this.#selectors.findLastIndex(({ revision }) => revision <= since) + 1),
+    }
+  }
+
+  record({ reset, names = [], selectors = [] }: LedgerChange): void {
+    const revision = this.head.revision + 1
+    this.head = { epoch: reset ? randomUUID() : this.head.epoch, revision }
+    if (reset) {
+      this.#names.clear()
+      this.#selectors = []
+    }
+    for (const name of names) this.#names.set(name, revision)
+    for (const text of selectors) this.#selectors.push({ revision, text })
+    const dropped = this.#selectors.splice(0, this.#selectors.length - ledgerLimits.selectors)
+    this.#raiseFloor(dropped.at(-1)?.revision ?? 0)
+  }
+
+  #raiseFloor(revision: number): void {
+    this.#floor = Math.max(this.#floor, revision)
+  }
+}

@@ -1,0 +1,16 @@
+import { inspect } from 'node:util'
+
+export function toError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(`pagekeep: ${show(thrown)} was thrown`, { cause: thrown })
+}
+
+/** A short rendering of any value for a message, with control characters escaped. */
+export function show(value: unknown): string {
+  return inspect(value, { depth: 1, maxArrayLength: 5, maxStringLength: 80, breakLength: Number.POSITIVE_INFINITY })
+}
+
+export function badInput(what: string, takes: string, got: unknown): TypeError {
+  // An async callback's promise is the wrong type, and its rejection must not take the process down as well.
+  if (got instanceof Promise) got.catch(() => {})
+  return new TypeError(`pagekeep: ${what} takes ${takes}; got ${got instanceof Promise ? 'a promise' : show(got)}`)
+}
