@@ -1,0 +1,85 @@
+// @ts-check
+import { bodyParser } from '@koa/bodyparser'
+import addViews from '@koa/ejs'
+import Router from '@koa/router'
+import Koa from 'koa'
+import Csrf from 'koa-csrf'
+import session from 'koa-session'
+import serve from 'koa-static'
+import { cacheRoute, doNotCache } from 'pagekeep'
+import { Blog, publicFolder, viewsFolder } from './blog.js'
+import { expireSessionCookies, isPassword, sessionCookie, sessionSecret } from './login.js'
+
+/**
+ * @param {Koa.Context} ctx
+ * @param {import('./blog.js').Reply} reply
+ */
+async function send(ctx, reply) {
+  ctx.status = 'redirect' in reply ? 303 : reply.status
+  if ('redirect' in reply) ctx.redirect(reply.redirect)
+  else await ctx.render(reply.view, { framework: 'Koa', ...reply.data })
+}
+
+/** @param {Koa.Context} ctx */
+const form = (ctx) => /** @type {Record<string, unknown>} */ (ctx.request.body)
+
+/** @type {Koa.Middleware} */
+function identify(ctx, next) {
+  ctx.state.signedIn = ctx.session.signedIn === true
+  if (!ctx.state.signedIn) ctx.append('Set-Cookie', expireSessionCookies(ctx.headers.cookie))
+  return next()
+}
+
+/** @param {Blog} blog */
+function editorRoutes(blog) {
+  const router = new Router({ prefix: '/editor', sensitive: true })
+
+  router.use(doNotCache())
+  router.use((ctx, next) => (ctx.state.signedIn ? next() : send(ctx, { redirect: '/login' })))
+  // koa-csrf starts a session for everyone it meets, so it stays off the public pages.
+  router.use(new Csrf({ disableQuery: true }))
+
+  router.get('/', async (ctx) => send(ctx, await blog.desk()))
+  router.post('/notice', async (ctx) => send(ctx, await blog.saveNotice(form(ctx).notice)))
+  router.get('/posts/:slug', async (ctx) => send(ctx, await blog.editPost(ctx.params.slug ?? '')))
+  router.post('/posts/:slug', async (ctx) => send(ctx, await blog.savePost(ctx.params.slug ?? '', form(ctx).source)))
+  router.post('/logout', (ctx) => {
+    ctx.session = null
+    return send(ctx, { redirect: '/' })
+  })
+  return router.routes()
+}
+
+/**
+ * @param {import('./posts.js').Posts} posts
+ * @returns {import('node:http').RequestListener}
+ */
+export function createApp(posts) {
+  const blog = new Blog(posts)
+  const app = new Koa({ keys: [sessionSecret] })
+  const router = new Router()
+  addViews(app, { root: viewsFolder, viewExt: 'ejs', layout: false, cache: false })
+
+  app.use((ctx, next) => next().catch((error) => send(ctx, blog.failure(error))))
+  app.use(serve(publicFolder))
+  app.use(session({ key: sessionCookie, sameSite: 'lax' }, app))
+  app.use(identify)
+
+  // A hit runs nothing below this line.
+  app.use(blog.cache)
+  app.use(bodyParser({ enableTypes: ['form'] }))
+
+  router.get('/', cacheRoute({ ttl: '1h' }), async (ctx) => send(ctx, await blog.home()))
+  router.get('/posts/:slug', async (ctx) => send(ctx, await blog.post(ctx.params.slug ?? '')))
+  router.get('/login', (ctx) => send(ctx, blog.login()))
+  router.post('/login', (ctx) => {
+    if (!isPassword(form(ctx).password)) return send(ctx, blog.login('That is not the password.'))
+    ctx.session = { signedIn: true }
+    return send(ctx, { redirect: '/editor' })
+  })
+  app.use(router.routes())
+  app.use(editorRoutes(blog))
+
+  app.use((ctx) => send(ctx, blog.notFound()))
+  return app.callback()
+}
