@@ -185,6 +185,7 @@ describe.each(koaVersions)('$name', (framework) => {
     ['a Buffer', () => everyByte, 'text', everyByte],
     ['an object', () => ({ name: 'é', at: new Date(0) }), undefined, '{"name":"é","at":"1970-01-01T00:00:00.000Z"}'],
     ['an array', () => [1, null], undefined, '[1,null]'],
+    ['an object that serialises to a string', () => new Date(0), undefined, '"1970-01-01T00:00:00.000Z"'],
     ['JSON text', () => '{ "spaced": 1.0 }', 'json', '{ "spaced": 1.0 }'],
     ['a Node stream of Buffers', () => Readable.from([everyByte]), 'text', everyByte],
     ['a Node stream of strings', () => Readable.from(['caf', 'é']), 'html', 'café'],

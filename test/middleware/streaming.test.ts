@@ -74,6 +74,22 @@ describe.each(frameworks)('$name', (framework) => {
     expect(accepted).toBe(false)
   })
 
+  test('a stream that is destroyed without an error is not stored', async () => {
+    const source = new Readable({ read() {} })
+    source.push('half')
+    const site = await startNative(framework, (first, res) => {
+      if (framework.family === 'express') return pipeline(source, res.type('text'), () => {})
+      first.type = 'text'
+      first.body = source.on('close', () => first.res.end())
+    })
+
+    const response = await site.open('/')
+    response.on('error', () => {}).resume()
+    source.destroy()
+
+    expect(await refusal(site)).toBe('incomplete')
+  })
+
   test('a stream that fails is not stored', async () => {
     const gate = barrier()
     const site = await startStreaming(framework, async function* ({ count }) {

@@ -59,6 +59,19 @@ describe.each(frameworks)('Vary on $name', (framework) => {
     expect(await rendersSeen(site, [...visits, ...visits])).toEqual([...expected, ...expected])
   })
 
+  test("honours a handler's own Vary: Origin when middleware above has set the same", async () => {
+    const page = ({ request, res, count }) => {
+      const response = framework.family === 'koa' ? request : res
+      response.vary('Origin')
+      return `render ${count}`
+    }
+    const above = [step(framework, ({ res }) => res.setHeader('Vary', 'Origin'))]
+    const site = await startSite(framework, { above, routes: { '/': page } })
+    const visits = [{ origin: 'https://a.example' }, { origin: 'https://b.example' }]
+
+    expect(await rendersSeen(site, [...visits, ...visits])).toEqual([1, 2, 1, 2])
+  })
+
   test('a hit names what both the page and the middleware above vary on', async () => {
     const site = await startSite(framework, {
       above: [step(framework, ({ res }) => res.setHeader('Vary', 'Origin'))],

@@ -55,6 +55,16 @@ describe.each(frameworks)('$name', (framework) => {
     expect([hit.outcome, hit.headers['x-trace']]).toEqual(['hit', undefined])
   })
 
+  test("a handler's header is kept when it happened to equal the one set above", async () => {
+    const above = [step(framework, ({ req, res }) => res.setHeader('X-Frame-Options', req.headers['x-frame']))]
+    const site = await startSite(framework, { above, routes: pageWith({ 'x-frame-options': 'DENY' }) })
+    await site.get('/', { 'x-frame': 'DENY' })
+
+    const hit = await site.get('/', { 'x-frame': 'SAMEORIGIN' })
+
+    expect([hit.outcome, hit.headers['x-frame-options']]).toEqual(['hit', 'DENY'])
+  })
+
   test("a handler's override of a header set above is kept", async () => {
     const above = [step(framework, ({ res }) => res.setHeader('X-Frame-Options', 'SAMEORIGIN'))]
     const site = await startSite(framework, { above, routes: pageWith({ 'x-frame-options': 'DENY' }) })
