@@ -6,10 +6,13 @@ import { checkout, createProject, entryPoints, locked } from './project.ts'
 
 const tsc = path.join(checkout, 'node_modules/.bin/tsc')
 
+const koa = ['koa', '@types/koa']
 const projects = [
-  { name: 'Express 5', own: 'express', other: 'koa', packages: [locked('express'), locked('@types/express')] },
-  { name: 'Express 4', own: 'express', other: 'koa', packages: [locked('express4'), '@types/express@4'] },
-  { name: 'Koa', own: 'koa', other: 'express', packages: ['koa', '@types/koa', '@koa/router'].map(locked) },
+  { name: 'Express 5', app: ['express'], packages: ['express', '@types/express'].map(locked), absent: koa },
+  { name: 'Express 4', app: ['express'], packages: [locked('express4'), '@types/express@4'], absent: koa },
+  // @types/koa itself brings in @types/express, through @types/cookies. The last project shows that we need neither.
+  { name: 'Koa', app: ['koa'], packages: [...koa, '@koa/router'].map(locked), absent: ['express'] },
+  { name: 'Node.js', app: [], packages: [], absent: ['express', '@types/express', ...koa] },
 ]
 
 const commentsAndStrings = /\/\*[\s\S]*?\*\/|\/\/.*|'[^'\n]*'|"[^"\n]*"/g
@@ -20,12 +23,12 @@ async function linesWithAny(file) {
   return lines.map((line) => `${path.basename(file)}: ${line.trim()}`)
 }
 
-describe.each(projects)('a project with only $name', ({ own, other, packages }) => {
+describe.each(projects)('a project with only $name', ({ app, packages, absent }) => {
   let project
   beforeAll(async () => {
     project = await createProject({
       packages: [inject('tarball'), locked('@types/node'), ...packages],
-      folders: ['test/types/shared', `test/types/${own}`],
+      folders: ['shared', ...app].map((name) => `test/types/${name}`),
     })
     await project.write(
       'entry-points.ts',
@@ -34,26 +37,24 @@ describe.each(projects)('a project with only $name', ({ own, other, packages }) 
     return project.remove
   })
 
-  const loadedFiles = async () => (await project.run(tsc, '--listFilesOnly')).trim().split('\n')
-
   test.each([
     ['standard decorators', []],
-    ['experimentalDecorators', ['--experimentalDecorators']],
+    [
+      'experimentalDecorators and exactOptionalPropertyTypes',
+      ['--experimentalDecorators', '--exactOptionalPropertyTypes'],
+    ],
     ['bundler resolution', ['--module', 'preserve', '--moduleResolution', 'bundler']],
-    ['exactOptionalPropertyTypes', ['--exactOptionalPropertyTypes']],
   ])('compiles with %s', async (_name, flags) => {
     expect(await project.run(tsc, ...flags)).toBe('')
   })
 
-  test(`needs nothing of ${other}`, async () => {
-    const ofOther = (await loadedFiles()).filter((file) => file.includes(`/node_modules/@types/${other}`))
-
-    expect(ofOther).toEqual([])
-    expect(existsSync(path.join(project.root, 'node_modules', other))).toBe(false)
+  test(`installs none of ${absent.join(', ')}`, () => {
+    expect(absent.filter((name) => existsSync(path.join(project.root, 'node_modules', name)))).toEqual([])
   })
 
   test('finds no `any` in the public declarations', async () => {
-    const declarations = (await loadedFiles()).filter((file) => file.includes('/node_modules/pagekeep/dist/'))
+    const loaded = (await project.run(tsc, '--listFilesOnly')).split('\n')
+    const declarations = loaded.filter((file) => file.includes('/node_modules/pagekeep/dist/'))
 
     expect(declarations).not.toEqual([])
     expect((await Promise.all(declarations.map(linesWithAny))).flat()).toEqual([])
