@@ -73,6 +73,6 @@ describe.each(frameworks)('$name', (framework) => {
     const expected = { age: '20', 'cache-status': 'pagekeep; hit; ttl=40', 'cache-control': 'max-age=5' }
     expect((await site.get('/')).headers).toMatchObject(expected)
     site.clock.advance(40_000)
-    expect((await site.get('/')).headers['cache-status']).toBe('pagekeep; fwd=stale; stored')
+    expect((await site.get('/')).headers['cache-status']).toBe('pagekeep; fwd=stale; stored; detail=expired')
   })
 })
