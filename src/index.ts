@@ -10,6 +10,7 @@ export { responseCache } from './response-cache.ts'
 export { type MemoryStoreOptions, memoryStore } from './stores/memory.ts'
 export type { PageStore } from './stores/store.ts'
 export type {
+  AnyRequest,
   CachedPage,
   CacheEvents,
   CacheStats,
@@ -17,6 +18,7 @@ export type {
   DateInput,
   Duration,
   ForgetSelector,
+  Middleware,
   PageEntry,
   PutOptions,
   PutResponse,

@@ -30,7 +30,7 @@ export function reviewSoFar(
   return (
     context.refusal ??
     reviewVisitor(settings, visit, terms.audience) ??
-    (secrets.usedTokens.size > 0 ? { reason: 'csrf-token' } : lifetimeOf(terms.basis, context.expiry, settings.now()))
+    (secrets.hasUsedToken() ? { reason: 'csrf-token' } : lifetimeOf(terms.basis, context.expiry, settings.now()))
   )
 }
 

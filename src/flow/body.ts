@@ -1,3 +1,5 @@
+import { ownedCopy } from '../support/bytes.ts'
+
 /** Copies a response body as it passes, up to a limit. */
 export class BodyCollector {
   readonly #limit: number
@@ -26,15 +28,4 @@ export class BodyCollector {
   discard(): void {
     this.#chunks = []
   }
-}
-
-/** Joins chunks outside Node's buffer pool, where a small body would keep a whole 8 KB slab alive. */
-export function ownedCopy(chunks: readonly Uint8Array[]): Buffer {
-  const body = Buffer.allocUnsafeSlow(chunks.reduce((total, chunk) => total + chunk.length, 0))
-  let offset = 0
-  for (const chunk of chunks) {
-    body.set(chunk, offset)
-    offset += chunk.length
-  }
-  return body
 }

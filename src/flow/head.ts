@@ -21,11 +21,19 @@ export interface Head {
 export class HeadCapture {
   readonly #res: ServerResponse
   readonly #above: HeaderValues
+  /** Set again below the cache, perhaps to the very value that this one request had from above. */
+  readonly #setAgain = new Set<string>()
   #vary: HeaderValue | undefined
 
   constructor(res: ServerResponse) {
     this.#res = res
     this.#above = readHeaders(res)
+    const { setHeader } = res
+    res.setHeader = (name, value) => {
+      const result = setHeader.call(res, name, value)
+      this.#setAgain.add(name.toLowerCase())
+      return result
+    }
     // Set aside, or an app that also varies on Origin could not be told from the CORS middleware above that does.
     this.#vary = this.#above.vary
     if (this.#vary === undefined) return
@@ -38,8 +46,10 @@ export class HeadCapture {
     const headers = readHeaders(res)
     const own: StoredHeader[] = []
     for (const name of (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? res.getHeaderNames()) {
-      const header = difference(name, this.#above[name.toLowerCase()], headers[name.toLowerCase()] ?? '')
-      if (header) own.push(header)
+      const lowerName = name.toLowerCase()
+      const value = headers[lowerName] ?? ''
+      const header = difference(name, this.#above[lowerName], value)
+      if (header || this.#setAgain.has(lowerName)) own.push(header ?? [name, value])
     }
     const message = res.req.httpVersionMajor < 2 ? res.statusMessage : undefined
     this.release()

@@ -9,16 +9,26 @@ const MIN_SECRET_LENGTH = 8
 
 /** Notices the CSRF tokens and CSP nonces that belong to one response alone. */
 export class Secrets {
-  /** Tokens that the app asked for. */
-  readonly usedTokens = new Set<unknown>()
+  readonly #used = new Set<unknown>()
+  readonly #slots: { holder: object; name: string; getter: unknown }[]
   readonly #exchange: Exchange
   #isLooking = false
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange
-    for (const [holder, name] of exchange.tokenSlots()) {
-      watch(holder, name, (token) => this.#isLooking || this.usedTokens.add(token))
-    }
+    const onUse = (token: unknown): unknown => this.#isLooking || this.#used.add(token)
+    this.#slots = exchange.tokenSlots().map(([holder, name]) => ({ holder, name, getter: watch(holder, name, onUse) }))
+  }
+
+  /** Whether the app asked for a token. Where its property was redefined over our watch, we must assume that it did. */
+  hasUsedToken(): boolean {
+    return (
+      this.#used.size > 0 ||
+      this.#slots.some(({ holder, name, getter }) => {
+        const descriptor = Object.getOwnPropertyDescriptor(holder, name)
+        return descriptor !== undefined && descriptor.get !== getter
+      })
+    )
   }
 
   tokens(): string[] {
@@ -55,26 +65,28 @@ export function holdsAny(body: Buffer, headers: readonly StoredHeader[], secrets
   })
 }
 
-/** Reports each read of a token, or each call if the property is a function, whether it was set before or is set later. */
-function watch(holder: object, name: string, onUse: (token: unknown) => void): void {
+/** Reports each read of a token, or each call if it is a function, whenever it is set. Returns the getter that does so. */
+function watch(holder: object, name: string, onUse: (token: unknown) => void): unknown {
   const own = Object.getOwnPropertyDescriptor(holder, name)
-  if (own?.configurable === false) return
+  if (own?.configurable === false) return null
   const inherited: object = Object.getPrototypeOf(holder) ?? {}
   let read = (): unknown => (own ? (own.get?.call(holder) ?? own.value) : Reflect.get(inherited, name, holder))
   const noting = (token: unknown): unknown => {
     if (token) onUse(token)
     return token
   }
+  const get = (): unknown => {
+    const value = read()
+    return typeof value === 'function' ? (...args: unknown[]) => noting(value.apply(holder, args)) : noting(value)
+  }
   Object.defineProperty(holder, name, {
     configurable: true,
     enumerable: own?.enumerable ?? false,
-    get(): unknown {
-      const value = read()
-      return typeof value === 'function' ? (...args: unknown[]) => noting(value.apply(holder, args)) : noting(value)
-    },
+    get,
     set(value: unknown): void {
       read = () => value
       Object.defineProperty(holder, name, { enumerable: true })
     },
   })
+  return get
 }

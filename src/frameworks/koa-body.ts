@@ -81,13 +81,21 @@ function teeWebBody(ctx: KoaContext, body: WebBody, sink: BodySink | undefined):
   }
 }
 
-export function restoreBody(ctx: KoaContext, { status, statusMessage, body, form }: Reply): void {
+/** A fresh value each time, since middleware may change it in place. */
+function asItWasSet(body: Buffer, form: Reply['form']): unknown {
+  if (form === 'bytes') return Buffer.from(body)
+  const text = body.toString()
+  // Koa would send a parsed string without its quotes.
+  return form === 'text' || /^["n]/.test(text) ? text : JSON.parse(text)
+}
+
+/** `isWatched` says whether there is middleware above the cache that could look at the body. */
+export function restoreBody(ctx: KoaContext, { status, statusMessage, body, form }: Reply, isWatched: boolean): void {
   // Koa's own 404 is not explicit, which lets middleware above turn it into a 200 by setting a body.
   if (form !== 'none' || status !== 404) ctx.status = status
   if (statusMessage && ctx.req.httpVersionMajor < 2) ctx.message = statusMessage
   if (form === 'none' || status === 204) return
   const hadType = ctx.res.hasHeader('content-type')
-  if (form === 'bytes') ctx.body = body
-  else ctx.body = form === 'text' ? body.toString() : JSON.parse(body.toString())
+  ctx.body = isWatched ? asItWasSet(body, form) : body
   if (!hadType) ctx.res.removeHeader('content-type')
 }

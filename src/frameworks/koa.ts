@@ -60,8 +60,13 @@ async function runBelow(ctx: KoaContext, { context, recording }: Onward, next: (
   if (recording) recordBody(ctx, recording)
 }
 
-export function handleKoa(flow: Flow, ctx: KoaContext, next: () => Promise<unknown>): void | Promise<void> {
+export function handleKoa(
+  flow: Flow,
+  ctx: KoaContext,
+  next: () => Promise<unknown>,
+  self: unknown,
+): void | Promise<void> {
   return when(flow.enter(new KoaExchange(ctx)), (step) =>
-    step.reply ? restoreBody(ctx, step.reply) : runBelow(ctx, step, next),
+    step.reply ? restoreBody(ctx, step.reply, ctx.app.middleware[0] !== self) : runBelow(ctx, step, next),
   )
 }

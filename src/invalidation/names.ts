@@ -48,8 +48,7 @@ export function hostName(host: string, path: string): string {
 
 function urlNamesOf({ origin, path, query }: Identity): string[] {
   const folded = foldPath(path)
-  // `/a/` is below `/a/`, and routers treat `/a` as the same page.
-  const prefixes = ancestors(folded === '/' ? folded : `${folded}/`, '/')
+  const prefixes = ancestors(path.endsWith('/') && folded !== '/' ? `${folded}/` : folded, '/')
   const hosts = origin === ANY_ORIGIN ? [origin] : hostsOf(origin).slice(0, MAX_DEPTH)
   return [
     name('u', folded),

@@ -34,8 +34,7 @@ const cases = [
   ['forget', ['http://a.test/posts/7?a=1&b=2'], ['query', 'swapped']],
   ['forget', ['/café'], ['cafe']],
   ['forget', ['/caf%c3%a9'], ['cafe']],
-  // Routers serve `/posts/` and `/posts` as one page, so the prefix reaches both.
-  ['forget', ['/posts/*'], ['list', ...seven, 'seventy', 'deep']],
+  ['forget', ['/posts/*'], [...seven, 'seventy', 'deep']],
   ['forget', ['/*'], Object.keys(pages)],
   ['forget', ['/', '/posts'], ['home', 'list']],
   ['forget', [['/', '/posts']], ['home', 'list']],

@@ -15,7 +15,7 @@ describe.each(frameworks)('Cache-Status and Age on $name', (framework) => {
     site.clock.advance(25_000)
     expect((await site.get('/')).headers).toMatchObject({ 'cache-status': 'pagekeep; hit; ttl=35', age: '25' })
     site.clock.advance(35_000)
-    expect(await statusOf(site.get('/'))).toBe('pagekeep; fwd=stale; stored')
+    expect(await statusOf(site.get('/'))).toBe('pagekeep; fwd=stale; stored; detail=expired')
     expect((await site.get('/')).headers.age).toBe('0')
   })
 

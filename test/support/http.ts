@@ -71,3 +71,12 @@ export async function listen(listener) {
   })
   return { server, ...client(server.address().port) }
 }
+
+/** A loopback port that was free a moment ago, for a child process to listen on. */
+export async function freePort() {
+  const server = http.createServer()
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve))
+  const { port } = server.address()
+  await new Promise((resolve) => server.close(resolve))
+  return port
+}
