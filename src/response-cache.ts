@@ -37,7 +37,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const core: Core = { settings, store, reporter, files: new Files(settings) }
   reporter.warnings.lifetime(options?.ttl)
 
-  const releaseStore = store.open((error) => reporter.error(error))
+  const releaseStore = store.open((error) => reporter.emitError(error))
   const origins = new Origins(core)
   const sweeper = new Sweeper(core)
   const invalidator = new Invalidator(core, sweeper)

@@ -1,10 +1,10 @@
-import { AsyncResource } from 'node:async_hooks'
 import type { OutgoingHttpHeaders } from 'node:http'
 import type { TLSSocket } from 'node:tls'
 import { splitCookies } from '../http/cookies.ts'
 import { hopByHop } from '../http/headers.ts'
 import { joinTarget } from '../http/url.ts'
 import type { Settings } from '../options/settings.ts'
+import { outsideRequest } from '../support/outside.ts'
 import type { Visit } from './admit.ts'
 import type { Core } from './core.ts'
 import { type Replay, replay, serverListener } from './loopback.ts'
@@ -20,8 +20,6 @@ const NOT_REPLAYED = /^(:|if-|content-|(range|expect|referer|cache-control|pragm
 export class Background {
   readonly #core: Core
   readonly #running = new Map<string, AbortController>()
-  /** The async context from before any request, so that no visitor's AsyncLocalStorage reaches a render. */
-  readonly #outside = new AsyncResource('pagekeep')
 
   constructor(core: Core) {
     this.#core = core
@@ -31,7 +29,7 @@ export class Background {
   render(visit: Visit, key: string): void {
     if (this.#running.has(key) || this.#running.size >= MAX_RENDERS) return
     const request = replayOf(this.#core.settings, visit)
-    if (request) this.#outside.runInAsyncScope(() => this.#run(key, request))
+    if (request) outsideRequest(() => this.#run(key, request))
   }
 
   close(): void {

@@ -3,6 +3,7 @@ import { contextOf, existingContext } from '../context/current.ts'
 import type { Page } from '../page/page.ts'
 import type { Decision } from '../report/decision.ts'
 import type { Reason, Refusal } from '../report/reasons.ts'
+import { inTime } from '../stores/store.ts'
 import { type Awaitable, attempt, when } from '../support/awaitable.ts'
 import { admit, type Visit } from './admit.ts'
 import { Background } from './background.ts'
@@ -57,7 +58,7 @@ export class Flow {
     const visit = this.#admit(exchange)
     if ('reason' in visit) return this.#bypass(exchange, visit)
     return attempt(
-      () => when(lookUp(this.#core, visit, exchange.req.headers), (lookup) => this.#answer(visit, lookup)),
+      () => when(this.#lookUp(visit), (lookup) => this.#answer(visit, lookup)),
       (error) => this.#bypass(exchange, this.#core.reporter.failed('store-error', error)),
     )
   }
@@ -73,6 +74,12 @@ export class Flow {
     } catch (error) {
       return this.#core.reporter.failed('callback-error', error)
     }
+  }
+
+  /** A look-up may take several reads, and the time limit is for them all. */
+  #lookUp(visit: Visit): Awaitable<Lookup> {
+    const lookup = lookUp(this.#core, visit, visit.exchange.req.headers)
+    return lookup instanceof Promise ? inTime(this.#core.store, lookup) : lookup
   }
 
   #answer(visit: Visit, lookup: Lookup): Step {

@@ -17,6 +17,8 @@ export interface LedgerChange {
   reset?: boolean
   /** Names to mark with the new revision. */
   names?: readonly string[]
+  /** Names from a small fixed set. They are marked and read like the others, but never dropped or counted to the limit. */
+  slots?: readonly string[]
   /** Compound conditions, as opaque text, to list with the new revision. */
   selectors?: readonly string[]
 }

@@ -1,5 +1,5 @@
-import { AsyncResource } from 'node:async_hooks'
 import type { Core } from '../flow/core.ts'
+import { outsideRequest } from '../support/outside.ts'
 import { survey } from './survey.ts'
 
 const AFTER_INVALIDATION = 1000
@@ -13,8 +13,6 @@ const REST = 20
  */
 export class Sweeper {
   readonly #core: Core
-  /** A timer made within a request would keep that request alive. */
-  readonly #outside = new AsyncResource('pagekeep')
   #timer: NodeJS.Timeout | undefined
   #dueAt = Number.POSITIVE_INFINITY
   #restUntil = 0
@@ -48,7 +46,7 @@ export class Sweeper {
     const start = (): void => {
       this.#sweeping = this.#sweeping.then(() => this.#sweep()).catch((error) => this.#core.reporter.error(error))
     }
-    this.#timer = this.#outside.runInAsyncScope(() => setTimeout(start, dueAt - now).unref())
+    this.#timer = outsideRequest(() => setTimeout(start, dueAt - now).unref())
   }
 
   async #sweep(): Promise<void> {

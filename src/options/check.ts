@@ -34,7 +34,7 @@ export type Checked<Shape extends Record<string, z.ZodType>> = {
 }
 
 /** Options whose value must not reach a log. */
-const SECRET = /^(bypass|token|url)$/
+const SECRET = /^(bypass|token|url|store|keyv|client)$/
 
 /** Checks an object of optional fields. An unknown or wrong one throws, naming it and what it takes. */
 export function checkOptions<Shape extends Record<string, z.ZodType>>(

@@ -17,7 +17,9 @@ export const ttlField = z
   .describe(`${DURATION_FORMS}, or a function of the request`)
 
 export const optionFields = {
-  store: z.custom<Store>(isStore).describe('a store such as memoryStore()'),
+  store: z
+    .custom<Store>(isStore)
+    .describe("memoryStore(), redisStore(), diskStore() or, for a Keyv instance, keyvStore(keyv) from 'pagekeep/keyv'"),
   enabled: z.union([field.flag, field.callback]).describe('true, false or a function of the request'),
   ttl: ttlField,
   tags: tagList,

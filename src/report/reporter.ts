@@ -1,4 +1,5 @@
 import type { Page } from '../page/page.ts'
+import { StoreError } from '../stores/store.ts'
 import { attempt, ignore } from '../support/awaitable.ts'
 import { badInput, toError } from '../support/errors.ts'
 import type { CacheEvents, CacheStats, RequestEvent } from '../types.ts'
@@ -76,7 +77,10 @@ export class Reporter {
   }
 
   error(thrown: unknown): void {
-    const error = toError(thrown)
+    if (!(thrown instanceof StoreError)) this.emitError(toError(thrown))
+  }
+
+  emitError(error: Error): void {
     this.#counts.errors++
     if (this.#listeners.error.length === 0) this.warnings.unheardError(error)
     this.emit('error', error)

@@ -5,6 +5,7 @@ import { type LedgerChange, type LedgerView, ledgerLimits, type Stamp } from '..
 export class MemoryLedger {
   head: Stamp = { epoch: randomUUID(), revision: 0 }
   #floor = 0
+  readonly #slots = new Map<string, number>()
   #selectors: { revision: number; text: string }[] = []
   /** Only ever peeked at, so the least recently used name is the one with the oldest revision. */
   readonly #names = new LRUCache<string, number>({
@@ -20,19 +21,21 @@ export class MemoryLedger {
       epoch: this.head.epoch,
       revision: this.head.revision,
       floor: this.#floor,
-      revisions: names.map((name) => this.#names.peek(name) ?? 0),
+      revisions: names.map((name) => this.#names.peek(name) ?? this.#slots.get(name) ?? 0),
       selectors: this.#selectors.slice(this.#selectors.findLastIndex(({ revision }) => revision <= since) + 1),
     }
   }
 
-  record({ reset, names = [], selectors = [] }: LedgerChange): void {
+  record({ reset, names = [], slots = [], selectors = [] }: LedgerChange): void {
     const revision = this.head.revision + 1
     this.head = { epoch: reset ? randomUUID() : this.head.epoch, revision }
     if (reset) {
       this.#names.clear()
+      this.#slots.clear()
       this.#selectors = []
     }
     for (const name of names) this.#names.set(name, revision)
+    for (const slot of slots) this.#slots.set(slot, revision)
     for (const text of selectors) this.#selectors.push({ revision, text })
     const dropped = this.#selectors.splice(0, this.#selectors.length - ledgerLimits.selectors)
     this.#raiseFloor(dropped.at(-1)?.revision ?? 0)

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { LRUCache } from 'lru-cache'
 import { checkOptions, field } from '../options/check.ts'
 import type { Entry, PageSummary } from '../page/page.ts'
+import { toError } from '../support/errors.ts'
 import type { Size } from '../types.ts'
 import { MemoryLedger } from './memory-ledger.ts'
 import type { PageStore, Store } from './store.ts'
@@ -25,7 +26,9 @@ export function memoryStore(options?: MemoryStoreOptions): PageStore {
 
   const store: Store = {
     kind: 'memory',
+    timeout: 250,
     open: () => async () => {},
+    report: toError,
     head: () => ledger.head,
     read: (names, since) => ledger.read(names, since),
     record: (change) => ledger.record(change),

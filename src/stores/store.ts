@@ -1,6 +1,7 @@
 import type { LedgerChange, LedgerView, Stamp } from '../invalidation/ledger.ts'
 import type { Entry, PageSummary } from '../page/page.ts'
 import type { Awaitable } from '../support/awaitable.ts'
+import { TimeoutError, withDeadline } from '../support/deadline.ts'
 
 declare const brand: unique symbol
 
@@ -13,8 +14,13 @@ export interface PageStore {
 
 /** What the flow asks of a store. One that keeps everything in this process answers without promises. */
 export interface Store extends PageStore {
+  /** The longest that a request may wait for it, in all. */
+  readonly timeout: number
   /** Called by each cache that uses the store. The store closes when the last of them has called the result. */
   open(onError: (error: Error) => void): () => Promise<void>
+
+  /** Tells those listeners of a failure, unless it repeats a recent one. */
+  report(cause: unknown): Error
 
   /** The ledger's stamp, read no earlier than this call. */
   head(): Awaitable<Stamp>
@@ -37,4 +43,16 @@ export interface Store extends PageStore {
 
 export function readEntry(store: Store, key: string): Awaitable<Entry | undefined> {
   return store.fetch ? store.fetch(key) : store.peek(key)
+}
+
+/** A failure that the store has already passed to its `onError` listeners, or has held back as a repeat. */
+export class StoreError extends Error {
+  override name = 'StoreError'
+}
+
+/** Limits work made of several calls to the store's `timeout`. */
+export function inTime<Value>(store: Store, work: Promise<Value>): Promise<Value> {
+  return withDeadline(work, store.timeout, 'an answer').catch((error) => {
+    throw error instanceof TimeoutError ? store.report(error) : error
+  })
 }

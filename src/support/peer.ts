@@ -1,0 +1,12 @@
+import { createRequire } from 'node:module'
+
+/** Loads an optional peer dependency, or says how to install it. */
+export function requirePeer<Module>(name: string, neededBy: string): Module {
+  const require = createRequire(import.meta.url)
+  try {
+    require.resolve(name)
+  } catch (cause) {
+    throw new Error(`pagekeep: ${neededBy} needs the package ${name}. Install it with: npm install ${name}`, { cause })
+  }
+  return require(name) as Module
+}
