@@ -1,0 +1,88 @@
+import { randomUUID } from 'node:crypto'
+import { type LedgerChange, type LedgerView, ledgerLimits, type Stamp } from '../invalidation/ledger.ts'
+import type { Table } from './table.ts'
+
+/*
+ *   ledger, head                the `Head`
+ *   name, <name>                the revision that last marked it
+ *   marked, <revision>, <name>  nothing: the names, oldest first
+ *   slot, <name>                the revision that last marked it
+ *   selector, <revision>, <n>   its text
+ */
+const HEAD = ['ledger', 'head']
+const SECTIONS = ['name', 'marked', 'slot', 'selector']
+
+interface Head extends Stamp {
+  floor: number
+  names: number
+  selectors: number
+}
+
+type NameKey = [section: string, revision: number, name: string]
+type SelectorKey = [section: string, revision: number, position: number]
+
+export function readStamp(table: Table): Stamp | undefined {
+  const head = table.json<Head>(HEAD)
+  return head && { epoch: head.epoch, revision: head.revision }
+}
+
+export function readLedger(table: Table, names: readonly string[], since: number): LedgerView | undefined {
+  const head = table.json<Head>(HEAD)
+  if (!head) return undefined
+  return {
+    epoch: head.epoch,
+    revision: head.revision,
+    floor: head.floor,
+    revisions: names.map((name) => table.json<number>(['name', name]) ?? table.json<number>(['slot', name]) ?? 0),
+    selectors: table
+      .keys<SelectorKey>('selector', ledgerLimits.selectors, [since + 1])
+      .map((key) => ({ revision: key[1], text: String(table.bytes(key)) })),
+  }
+}
+
+export function ensureLedger(table: Table): void {
+  if (!readStamp(table)) table.putJson(HEAD, startEpoch(table, 0))
+}
+
+export function recordChange(table: Table, { reset, names = [], slots = [], selectors = [] }: LedgerChange): void {
+  const before = table.json<Head>(HEAD)
+  const revision = (before?.revision ?? 0) + 1
+  const head = before && !reset ? { ...before, revision } : startEpoch(table, revision)
+  for (const name of names) markName(table, head, name)
+  for (const slot of slots) table.putJson(['slot', slot], revision)
+  for (const [at, text] of selectors.entries()) table.putBytes(['selector', revision, at], Buffer.from(text))
+  head.selectors += selectors.length
+  dropOldest(table, head)
+  table.putJson(HEAD, head)
+}
+
+function startEpoch(table: Table, revision: number): Head {
+  for (const section of SECTIONS) table.removeSection(section)
+  return { epoch: randomUUID(), revision, floor: 0, names: 0, selectors: 0 }
+}
+
+function markName(table: Table, head: Head, name: string): void {
+  const previous = table.json<number>(['name', name])
+  if (previous === undefined) head.names += 1
+  else table.remove(['marked', previous, name])
+  table.putJson(['name', name], head.revision)
+  table.putBytes(['marked', head.revision, name])
+}
+
+function dropOldest(table: Table, head: Head): void {
+  if (head.names > ledgerLimits.names) {
+    for (const key of table.keys<NameKey>('marked', head.names - ledgerLimits.names)) {
+      table.remove(key)
+      table.remove(['name', key[2]])
+      head.floor = Math.max(head.floor, key[1])
+    }
+    head.names = ledgerLimits.names
+  }
+  if (head.selectors > ledgerLimits.selectors) {
+    for (const key of table.keys<SelectorKey>('selector', head.selectors - ledgerLimits.selectors)) {
+      table.remove(key)
+      head.floor = Math.max(head.floor, key[1])
+    }
+    head.selectors = ledgerLimits.selectors
+  }
+}

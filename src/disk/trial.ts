@@ -1,0 +1,52 @@
+import { spawnSync } from 'node:child_process'
+import { createRequire } from 'node:module'
+
+/** With `overlappingSync` off, a commit resolves only once it is on the disk. */
+export const ENGINE_OPTIONS = { encoding: 'binary', noSubdir: false, overlappingSync: false } as const
+
+/** How long a file of full length is read for. One that looks cut short is read to the end. */
+const READING_TIME = 1000
+const TIME_LIMIT = 30_000
+const DAMAGED = 65
+const CRASHES = ['SIGSEGV', 'SIGBUS', 'SIGABRT', 'SIGFPE', 'SIGILL', 'SIGTRAP']
+
+const SCRIPT = `
+const [engine, folder, options] = process.argv.slice(1)
+const { open, ABORT } = require(engine)
+try {
+  const db = open(folder, { ...JSON.parse(options), keyEncoding: 'binary' })
+  const { lastPageNumber, pageSize } = db.getStats()
+  const isShort = require('node:fs').statSync(folder + '/data.mdb').size < (lastPageNumber + 1) * pageSize
+  const end = isShort ? Infinity : Date.now() + ${READING_TIME}
+  for (const key of db.getKeys()) {
+    db.getBinary(key)
+    if (Date.now() > end) break
+  }
+  db.transactionSync(() => {
+    db.putSync(Buffer.from('trial'), Buffer.alloc(pageSize * 2))
+    return ABORT
+  })
+  db.close()
+} catch (error) {
+  if (/MDB_(CORRUPTED|INVALID|PAGE_NOTFOUND|BAD_TXN|INCOMPATIBLE|CURSOR_FULL)/.test(error.message)) process.exit(${DAMAGED})
+  throw error
+}`
+
+/** LMDB trusts its file, and a bad one kills the process that maps it. So a child process tries the file first. */
+export function isDamaged(folder: string): boolean {
+  const engine = createRequire(import.meta.url).resolve('lmdb')
+  const { status, signal, error } = spawnSync(
+    process.execPath,
+    ['-e', SCRIPT, engine, folder, JSON.stringify(ENGINE_OPTIONS)],
+    {
+      env: { ...process.env, NODE_OPTIONS: '', ELECTRON_RUN_AS_NODE: '1' },
+      stdio: 'ignore',
+      timeout: TIME_LIMIT,
+      killSignal: 'SIGKILL',
+      windowsHide: true,
+    },
+  )
+  if (status === DAMAGED || CRASHES.includes(signal ?? '')) return true
+  if (status !== 0) throw new Error(`the database in ${folder} could not be checked`, { cause: error })
+  return false
+}
