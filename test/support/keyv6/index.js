@@ -1,0 +1,2 @@
+export { createClient, createCluster, createSentinel, default as KeyvRedis } from '@keyv/redis'
+export { Keyv } from 'keyv'
