@@ -1,3 +1,4 @@
+import type { AnyFunction } from '../code/inspect.ts'
 import { toPath } from '../options/settings.ts'
 import { toDuration, toTime } from '../options/units.ts'
 import { limits } from '../page/limits.ts'
@@ -40,6 +41,8 @@ export class Registrations implements CacheContext {
   handOver: (() => void) | undefined
   readonly tagSet = new Set<string>()
   readonly files = new Set<string>()
+  /** Decorated methods that took part in the render. */
+  readonly methods: AnyFunction[] = []
   expiry = Number.POSITIVE_INFINITY
   /** The first reason found not to store the page. */
   refusal: Refusal | undefined

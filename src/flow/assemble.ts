@@ -1,7 +1,8 @@
+import { sourcesOf } from '../code/sources.ts'
 import { decodeBody } from '../http/encodings.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
 import { memberOf, varyValuesOf } from '../page/key.ts'
-import { type BodyForm, type Lifetime, type Page, weighPage } from '../page/page.ts'
+import { type BodyForm, type FileDependency, type Lifetime, type Page, weighPage } from '../page/page.ts'
 import type { Refusal } from '../report/reasons.ts'
 import type { Core } from './core.ts'
 import { storableHeaders } from './head.ts'
@@ -55,7 +56,7 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
     vary,
     status: head.status,
     tags: [...new Set([...settings.tags, ...context.tagSet])],
-    files,
+    files: [...files, ...describeCode(core, rendered)],
     stamp: rendered.stamp,
     lifetime,
     bytes: 0,
@@ -69,6 +70,19 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
   }
   page.bytes = weighPage(page)
   return page
+}
+
+/** Only a shared store outlives the code that filled it. */
+function describeCode({ store, files, reporter }: Core, { visit, context }: Rendered): FileDependency[] {
+  if (!store.fetch) return []
+  try {
+    return files.describeCode(new Set([...visit.exchange.handlers(), ...context.methods].flatMap(sourcesOf)))
+  } catch (cause) {
+    reporter.error(
+      new Error("pagekeep: cannot find a handler's source file, so set `version` for each deploy", { cause }),
+    )
+    return []
+  }
 }
 
 function reviewLength({ head, body }: Rendered): Refusal | undefined {

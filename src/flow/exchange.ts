@@ -1,4 +1,5 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import type { AnyFunction } from '../code/inspect.ts'
 
 /** One request and its response, as a framework adapter presents them to the flow. */
 export interface Exchange {
@@ -15,6 +16,8 @@ export interface Exchange {
   parsedBody(): unknown
   /** The properties through which CSRF middleware hands out tokens. */
   tokenSlots(): [holder: object, name: string][]
+  /** The functions that may have rendered the response. */
+  handlers(): AnyFunction[]
   /** The app, for a background render when the request did not come through a server. */
   app(): RequestListener | undefined
 }

@@ -1,8 +1,10 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Step } from '../flow/flow.ts'
 import type { Reply } from '../flow/serve.ts'
+import { expressHandlers, type RoutedRequest } from './handlers.ts'
 
 type App = RequestListener & { parent?: App }
 
@@ -47,6 +49,10 @@ export class ExpressExchange implements Exchange {
 
   tokenSlots(): [object, string][] {
     return [[this.req, 'csrfToken']]
+  }
+
+  handlers(): AnyFunction[] {
+    return expressHandlers(this.req as RoutedRequest)
   }
 
   app(): RequestListener | undefined {

@@ -11,6 +11,7 @@ export interface KoaContext {
     compose?: unknown
   }
   request: { body?: unknown }
+  method: string
   originalUrl: string
   state: Record<string, unknown>
   status: number

@@ -1,10 +1,12 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Onward } from '../flow/flow.ts'
 import { beforeHead } from '../flow/tap.ts'
 import { when } from '../support/awaitable.ts'
 import { isSet, namesUser } from './express.ts'
+import { koaHandlers } from './handlers.ts'
 import { recordBody, restoreBody } from './koa-body.ts'
 import type { KoaContext } from './koa-context.ts'
 
@@ -39,6 +41,10 @@ export class KoaExchange implements Exchange {
       [this.request.state, '_csrf'],
       [this.req, 'csrfToken'],
     ]
+  }
+
+  handlers(): AnyFunction[] {
+    return koaHandlers(this.request)
   }
 
   app(): RequestListener {

@@ -1,6 +1,7 @@
 import { relative, resolve, sep } from 'node:path'
 import { setImmediate } from 'node:timers'
 import { LRUCache } from 'lru-cache'
+import { loadedHash } from '../code/loaded.ts'
 import type { Refusal } from '../report/reasons.ts'
 import { type FileState, mayHaveChangedAfter, observe } from './file-state.ts'
 import type { FileDependency } from './page.ts'
@@ -24,6 +25,7 @@ export interface FileSettings {
 export class Files {
   readonly #settings: FileSettings
   readonly #watched = new LRUCache<string, Watched>({ maxSize: MAX_WATCHED, sizeCalculation: () => 1 })
+  readonly #loaded = new Map<string, string>()
   #turn = 0
   #turnIsEnding = false
 
@@ -46,11 +48,17 @@ export class Files {
     return [...files.values()]
   }
 
+  describeCode(paths: Iterable<string>): FileDependency[] {
+    return Array.from(paths, (given) => {
+      const path = this.#relative(given)
+      return { path, mtime: 0, size: 0, hash: this.#loadedHash(path), code: true }
+    })
+  }
+
   /** The first of these files that is no longer as recorded. */
   findChanged(files: readonly FileDependency[]): FileDependency | undefined {
     for (const file of files) {
-      const { state } = this.#recent(file.path) ?? this.#look(file.path)
-      if (state.hash !== file.hash || (state.touched && state.stats?.mtimeMs !== file.mtime)) return file
+      if (file.code ? this.#loadedHash(file.path) !== file.hash : this.#differsOnDisk(file)) return file
     }
     return undefined
   }
@@ -58,6 +66,20 @@ export class Files {
   /** Makes the next check look at the disk again, for callers that may have written to it in this very turn. */
   endTurn(): void {
     this.#turn++
+  }
+
+  #differsOnDisk({ path, hash, mtime }: FileDependency): boolean {
+    const { state } = this.#recent(path) ?? this.#look(path)
+    return state.hash !== hash || (state.touched && state.stats?.mtimeMs !== mtime)
+  }
+
+  #loadedHash(path: string): string {
+    let hash = this.#loaded.get(path)
+    if (hash === undefined) {
+      hash = loadedHash(resolve(this.#settings.root, path))
+      this.#loaded.set(path, hash)
+    }
+    return hash
   }
 
   #relative(path: string): string {

@@ -26,6 +26,8 @@ export interface FileDependency {
   mtime: number
   size: number
   hash: string
+  /** Code, which is compared with what the reading process has loaded rather than with the disk. */
+  code?: true
 }
 
 /** Epoch milliseconds, by the cache's clock. */
