@@ -2,22 +2,25 @@ import fs from 'node:fs'
 import type * as Lmdb from 'lmdb'
 import { ignore } from '../support/awaitable.ts'
 import { outsideRequest } from '../support/outside.ts'
+import { Draft } from './draft.ts'
 import { discardFolder, prepareFolder, statData } from './folder.ts'
 import { ensureLedger } from './ledger.ts'
-import { type Key, Table } from './table.ts'
+import { type Engine, type Key, Table } from './table.ts'
 import { ENGINE_OPTIONS, isDamaged } from './trial.ts'
+import { PARTS, type Part, passTurn, writerOf } from './writer.ts'
 
 const LAYOUT = ['layout', 'version']
 const LAYOUT_VERSION = 1
 
-/** One for each folder: opening a second would wait for the write lock, which the first may hold for this very thread. */
+/** One for each folder, so that the stores of a process share its check and its commits. */
 const opened = new Map<string, Database>()
 
 /** An open LMDB file, shared by the stores of this process that name its folder. */
 export class Database {
   readonly #folder: string
-  readonly #db: Lmdb.RootDatabase<Buffer, Key>
+  readonly #db: Engine
   readonly #table: Table
+  readonly #writers: Record<Part, ReturnType<typeof writerOf>>
   readonly #writes = new Set<Promise<unknown>>()
   #file: fs.BigIntStats | undefined
   #users = 0
@@ -39,8 +42,12 @@ export class Database {
     this.#file = statData(folder)
     this.#db = outsideRequest(() => lmdb.open<Buffer, Key>(folder, ENGINE_OPTIONS))
     this.#table = new Table(this.#db)
+    this.#writers = {
+      ledger: writerOf(this.#db, 'ledger', lmdb.IF_EXISTS),
+      values: writerOf(this.#db, 'values', lmdb.IF_EXISTS),
+    }
     try {
-      this.#db.transactionSync(() => checkLayout(this.#table, folder))
+      this.#db.transactionSync(() => checkLayout(new Draft(this.#db), folder))
     } catch (error) {
       this.#db.close().catch(ignore)
       throw error
@@ -66,19 +73,15 @@ export class Database {
     return action(this.#table)
   }
 
-  /** Applies all of `action` or none of it. The wait for the write lock and for the disk happens on another thread. */
-  async write<Result>(action: (table: Table) => Result): Promise<Result> {
-    const write = outsideRequest(() => this.#db.childTransaction(() => action(this.#table)))
+  /** `action` may run more than once. The result is that of the run that was committed. */
+  async write<Result>(part: Part, action: (draft: Draft) => Result): Promise<Result> {
+    let result: Result | undefined
+    const write = this.#writers[part]((draft) => {
+      result = action(draft)
+    })
     this.#writes.add(write)
-    try {
-      return await write
-    } catch (error) {
-      // lmdb gives the cause as a second rejected promise, which must not go unhandled.
-      await (error as { commitError?: Promise<never> }).commitError
-      throw error
-    } finally {
-      this.#writes.delete(write)
-    }
+    await write.finally(() => this.#writes.delete(write))
+    return result as Result
   }
 
   async release(): Promise<void> {
@@ -99,11 +102,14 @@ function replaceIfDamaged(folder: string): void {
   process.emitWarning(`pagekeep: the database in ${folder} was damaged, and an empty one has replaced it`)
 }
 
-function checkLayout(table: Table, folder: string): void {
-  const version = table.json<number>(LAYOUT)
-  if (version === undefined) table.putJson(LAYOUT, LAYOUT_VERSION)
-  else if (version !== LAYOUT_VERSION) {
+function checkLayout(draft: Draft, folder: string): void {
+  const version = draft.json<number>(LAYOUT)
+  if (version === LAYOUT_VERSION) return
+  if (version !== undefined) {
     throw new Error(`${folder} has the unknown layout version ${Number(version)}; delete it or choose another dir`)
   }
-  ensureLedger(table)
+  draft.putJson(LAYOUT, LAYOUT_VERSION)
+  for (const part of PARTS) passTurn(draft, part)
+  ensureLedger(draft)
+  draft.apply()
 }

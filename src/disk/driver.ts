@@ -43,7 +43,7 @@ export function diskDriver(dir: string, maxSize: number): StoreDriver {
   async function fromLedger<Result>(action: (table: Table) => Result | undefined): Promise<Result> {
     const found = current().read(action)
     if (found) return found
-    await current().write(ensureLedger)
+    await current().write('ledger', ensureLedger)
     return fromLedger(action)
   }
 
@@ -64,28 +64,28 @@ export function diskDriver(dir: string, maxSize: number): StoreDriver {
     maxValueSize: largestValue(maxSize),
     head: () => fromLedger(readStamp),
     read: (names, since) => fromLedger((table) => readLedger(table, names, since)),
-    record: async (change) => current().write((table) => recordChange(table, change)),
+    record: async (change) => current().write('ledger', (draft) => recordChange(draft, change)),
     get: async (key) => current().read((table) => readValue(table, ['page', key])),
     async set(key, value, ttl) {
       const target = current()
       assertRoom(folder, value.length)
-      await target.write((table) => writeValue(table, ['page', key], value, ttl, maxSize))
+      await target.write('values', (draft) => writeValue(draft, ['page', key], value, ttl, maxSize))
     },
-    delete: async (key) => current().write((table) => deleteValue(table, ['page', key])),
+    delete: async (key) => current().write('values', (draft) => deleteValue(draft, ['page', key])),
     scan,
     async lock(key, owner, ttl) {
       const isHeld = (table: Table): boolean => readValue(table, ['lock', key]) !== undefined
       if (current().read(isHeld)) return false
       assertRoom(folder, 0)
-      return current().write((table) => {
-        if (isHeld(table)) return false
-        writeValue(table, ['lock', key], Buffer.from(owner), ttl, maxSize)
+      return current().write('values', (draft) => {
+        if (isHeld(draft)) return false
+        writeValue(draft, ['lock', key], Buffer.from(owner), ttl, maxSize)
         return true
       })
     },
     unlock: async (key, owner) =>
-      current().write((table) => {
-        if (readValue(table, ['lock', key])?.toString() === owner) deleteValue(table, ['lock', key])
+      current().write('values', (draft) => {
+        if (readValue(draft, ['lock', key])?.toString() === owner) deleteValue(draft, ['lock', key])
       }),
     async close() {
       const closing = database

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { type LedgerChange, type LedgerView, ledgerLimits, type Stamp } from '../invalidation/ledger.ts'
+import type { Draft } from './draft.ts'
 import type { Table } from './table.ts'
 
 /*
@@ -40,47 +41,47 @@ export function readLedger(table: Table, names: readonly string[], since: number
   }
 }
 
-export function ensureLedger(table: Table): void {
-  if (!readStamp(table)) table.putJson(HEAD, startEpoch(table, 0))
+export function ensureLedger(draft: Draft): void {
+  if (!readStamp(draft)) draft.putJson(HEAD, startEpoch(draft, 0))
 }
 
-export function recordChange(table: Table, { reset, names = [], slots = [], selectors = [] }: LedgerChange): void {
-  const before = table.json<Head>(HEAD)
+export function recordChange(draft: Draft, { reset, names = [], slots = [], selectors = [] }: LedgerChange): void {
+  const before = draft.json<Head>(HEAD)
   const revision = (before?.revision ?? 0) + 1
-  const head = before && !reset ? { ...before, revision } : startEpoch(table, revision)
-  for (const name of names) markName(table, head, name)
-  for (const slot of slots) table.putJson(['slot', slot], revision)
-  for (const [at, text] of selectors.entries()) table.putBytes(['selector', revision, at], Buffer.from(text))
+  const head = before && !reset ? { ...before, revision } : startEpoch(draft, revision)
+  for (const name of names) markName(draft, head, name)
+  for (const slot of slots) draft.putJson(['slot', slot], revision)
+  for (const [at, text] of selectors.entries()) draft.putBytes(['selector', revision, at], Buffer.from(text))
   head.selectors += selectors.length
-  dropOldest(table, head)
-  table.putJson(HEAD, head)
+  dropOldest(draft, head)
+  draft.putJson(HEAD, head)
 }
 
-function startEpoch(table: Table, revision: number): Head {
-  for (const section of SECTIONS) table.removeSection(section)
+function startEpoch(draft: Draft, revision: number): Head {
+  for (const section of SECTIONS) draft.removeSection(section)
   return { epoch: randomUUID(), revision, floor: 0, names: 0, selectors: 0 }
 }
 
-function markName(table: Table, head: Head, name: string): void {
-  const previous = table.json<number>(['name', name])
+function markName(draft: Draft, head: Head, name: string): void {
+  const previous = draft.json<number>(['name', name])
   if (previous === undefined) head.names += 1
-  else table.remove(['marked', previous, name])
-  table.putJson(['name', name], head.revision)
-  table.putBytes(['marked', head.revision, name])
+  else draft.remove(['marked', previous, name])
+  draft.putJson(['name', name], head.revision)
+  draft.putBytes(['marked', head.revision, name])
 }
 
-function dropOldest(table: Table, head: Head): void {
+function dropOldest(draft: Draft, head: Head): void {
   if (head.names > ledgerLimits.names) {
-    for (const key of table.keys<NameKey>('marked', head.names - ledgerLimits.names)) {
-      table.remove(key)
-      table.remove(['name', key[2]])
+    for (const key of draft.first<NameKey>('marked', head.names - ledgerLimits.names)) {
+      draft.remove(key)
+      draft.remove(['name', key[2]])
       head.floor = Math.max(head.floor, key[1])
     }
     head.names = ledgerLimits.names
   }
   if (head.selectors > ledgerLimits.selectors) {
-    for (const key of table.keys<SelectorKey>('selector', head.selectors - ledgerLimits.selectors)) {
-      table.remove(key)
+    for (const key of draft.first<SelectorKey>('selector', head.selectors - ledgerLimits.selectors)) {
+      draft.remove(key)
       head.floor = Math.max(head.floor, key[1])
     }
     head.selectors = ledgerLimits.selectors

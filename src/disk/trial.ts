@@ -1,8 +1,14 @@
 import { spawnSync } from 'node:child_process'
 import { createRequire } from 'node:module'
 
-/** With `overlappingSync` off, a commit resolves only once it is on the disk. */
-export const ENGINE_OPTIONS = { encoding: 'binary', noSubdir: false, overlappingSync: false } as const
+export const ENGINE_OPTIONS = {
+  encoding: 'binary',
+  noSubdir: false,
+  // A commit resolves only once it is on the disk.
+  overlappingSync: false,
+  // With this on, a failed commit also rejects a promise that only lmdb holds, which ends the process.
+  eventTurnBatching: false,
+} as const
 
 /** How long a file of full length is read for. One that looks cut short is read to the end. */
 const READING_TIME = 1000
@@ -15,18 +21,20 @@ const [engine, folder, options] = process.argv.slice(1)
 const { open, ABORT } = require(engine)
 try {
   const db = open(folder, { ...JSON.parse(options), keyEncoding: 'binary' })
-  const { lastPageNumber, pageSize } = db.getStats()
+  const { entryCount, lastPageNumber, pageSize } = db.getStats()
   const isShort = require('node:fs').statSync(folder + '/data.mdb').size < (lastPageNumber + 1) * pageSize
   const end = isShort ? Infinity : Date.now() + ${READING_TIME}
+  let found = 0
   for (const key of db.getKeys()) {
-    db.getBinary(key)
+    if (db.getBinary(key)) found++
     if (Date.now() > end) break
   }
+  if (Date.now() <= end && found !== entryCount) process.exit(${DAMAGED})
   db.transactionSync(() => {
     db.putSync(Buffer.from('trial'), Buffer.alloc(pageSize * 2))
     return ABORT
   })
-  db.close()
+  process.exit(0)
 } catch (error) {
   if (/MDB_(CORRUPTED|INVALID|PAGE_NOTFOUND|BAD_TXN|INCOMPATIBLE|CURSOR_FULL)/.test(error.message)) process.exit(${DAMAGED})
   throw error

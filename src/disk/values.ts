@@ -1,3 +1,4 @@
+import type { Draft } from './draft.ts'
 import type { Table } from './table.ts'
 
 /*
@@ -45,45 +46,45 @@ export function readValue(table: Table, id: Id): Buffer | undefined {
   return about && about.expires > Date.now() ? table.bytes(id) : undefined
 }
 
-export function writeValue(table: Table, id: Id, bytes: Buffer, ttl: number, maxSize: number): void {
-  const usage = readUsage(table)
+export function writeValue(draft: Draft, id: Id, bytes: Buffer, ttl: number, maxSize: number): void {
+  const usage = readUsage(draft)
   const about: About = { expires: Date.now() + ttl, serial: ++usage.serial, cost: costOf(bytes.length) }
-  drop(table, usage, id)
-  makeRoom(table, usage, maxSize - about.cost)
-  table.putBytes(id, bytes)
-  table.putJson(['about', ...id], about)
-  table.putBytes(['expiry', about.expires, ...id])
-  table.putBytes(['age', about.serial, ...id])
+  drop(draft, usage, id)
+  makeRoom(draft, usage, maxSize - about.cost)
+  draft.putBytes(id, bytes)
+  draft.putJson(['about', ...id], about)
+  draft.putBytes(['expiry', about.expires, ...id])
+  draft.putBytes(['age', about.serial, ...id])
   usage.bytes += about.cost
-  table.putJson(USAGE, usage)
+  draft.putJson(USAGE, usage)
 }
 
-export function deleteValue(table: Table, id: Id): void {
-  const usage = readUsage(table)
-  if (drop(table, usage, id)) table.putJson(USAGE, usage)
+export function deleteValue(draft: Draft, id: Id): void {
+  const usage = readUsage(draft)
+  if (drop(draft, usage, id)) draft.putJson(USAGE, usage)
 }
 
 function readUsage(table: Table): Usage {
   return table.json<Usage>(USAGE) ?? { bytes: 0, serial: 0 }
 }
 
-function makeRoom(table: Table, usage: Usage, limit: number): void {
+function makeRoom(draft: Draft, usage: Usage, limit: number): void {
   for (let swept = 0; swept < SWEEP || usage.bytes > limit; swept++) {
-    const [soonest] = table.keys<OrderKey>('expiry', 1)
+    const [soonest] = draft.first<OrderKey>('expiry', 1)
     const expired = soonest && soonest[1] <= Date.now() ? soonest : undefined
-    const victim = expired ?? (usage.bytes > limit ? table.keys<OrderKey>('age', 1)[0] : undefined)
+    const victim = expired ?? (usage.bytes > limit ? draft.first<OrderKey>('age', 1)[0] : undefined)
     if (!victim) return
-    if (!drop(table, usage, [victim[2], victim[3]])) table.remove(victim)
+    if (!drop(draft, usage, [victim[2], victim[3]])) draft.remove(victim)
   }
 }
 
-function drop(table: Table, usage: Usage, id: Id): boolean {
-  const about = table.json<About>(['about', ...id])
+function drop(draft: Draft, usage: Usage, id: Id): boolean {
+  const about = draft.json<About>(['about', ...id])
   if (!about) return false
-  table.remove(id)
-  table.remove(['about', ...id])
-  table.remove(['expiry', about.expires, ...id])
-  table.remove(['age', about.serial, ...id])
+  draft.remove(id)
+  draft.remove(['about', ...id])
+  draft.remove(['expiry', about.expires, ...id])
+  draft.remove(['age', about.serial, ...id])
   usage.bytes -= about.cost
   return true
 }

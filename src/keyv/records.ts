@@ -1,0 +1,84 @@
+import { withDeadline } from '../support/deadline.ts'
+
+/** The part of Keyv 5 and 6 that is used. */
+export interface KeyvInstance {
+  readonly store: unknown
+  getRaw(key: string): Promise<unknown>
+  set(key: string, value: string, ttl?: number): Promise<unknown>
+  delete(key: string): Promise<unknown>
+  on(event: 'error', listener: (error: unknown) => void): unknown
+  off(event: 'error', listener: (error: unknown) => void): unknown
+}
+
+/** Keyv's way to override an instance's default lifetime. */
+const FOREVER = 0
+/** Work queues up behind a call, so one that never answers is given up even when nobody waits for it. */
+const PATIENCE = 5000
+
+/** Text under one namespace of a Keyv instance. Unlike Keyv's own methods, these reject when the backend fails. */
+export class Records {
+  readonly #keyv: KeyvInstance
+  readonly #prefix: string
+  readonly #timeout: number
+  #lastFailure: { error: unknown } | undefined
+  readonly #onError = (error: unknown): void => {
+    if (!isUnreadable(error)) this.#lastFailure = { error }
+  }
+
+  constructor(keyv: KeyvInstance, namespace: string, timeout: number) {
+    this.#keyv = keyv
+    // Keyv 5 leaves its own namespace off a key that already starts with it and a colon, so there is no colon here.
+    this.#prefix = `${encodeURIComponent(namespace)}/`
+    this.#timeout = Math.max(timeout, PATIENCE)
+    keyv.on('error', this.#onError)
+  }
+
+  async get(key: string): Promise<string | undefined> {
+    try {
+      // Keyv 5's `get` turns a failure into a miss without a trace. Its `getRaw` does not.
+      const raw = await this.#call(() => this.#keyv.getRaw(this.#prefix + key))
+      const value = (raw as { value?: unknown } | undefined)?.value
+      return typeof value === 'string' ? value : undefined
+    } catch (error) {
+      if (isUnreadable(error)) return undefined
+      throw error
+    }
+  }
+
+  /** Undefined if the record is missing, or is not what `isValid` expects. */
+  async getJson<Value>(key: string, isValid: (value: Partial<Value>) => boolean): Promise<Value | undefined> {
+    const text = await this.get(key)
+    try {
+      const value = JSON.parse(text ?? 'null')
+      return value !== null && isValid(value) ? (value as Value) : undefined
+    } catch {
+      return undefined
+    }
+  }
+
+  async set(key: string, text: string, ttl: number = FOREVER): Promise<void> {
+    const result = await this.#call(() => this.#keyv.set(this.#prefix + key, text, ttl))
+    if (result === false) throw new Error('the backend refused a write')
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.#call(() => this.#keyv.delete(this.#prefix + key))
+  }
+
+  close(): void {
+    this.#keyv.off('error', this.#onError)
+  }
+
+  /** An `error` event does not say which call failed, so it fails every call that was under way. */
+  async #call(action: () => Promise<unknown>): Promise<unknown> {
+    const before = this.#lastFailure
+    const result = await withDeadline(action(), this.#timeout, 'an answer')
+    if (this.#lastFailure !== before) throw this.#lastFailure?.error
+    return result
+  }
+}
+
+/** Keyv could not parse what the backend returned. Such a record counts as lost, so that it gets written again. */
+function isUnreadable(error: unknown): boolean {
+  return error instanceof SyntaxError
+}
