@@ -29,12 +29,14 @@ export interface Sentinel extends Connectable {
 
 export interface Master {
   address: string
+  client?: Standalone
 }
 
 export interface Cluster extends Connectable {
   readonly masters: readonly Master[]
   readonly slots: readonly ({ master: Master } | undefined)[]
   sendCommand(key: string, isReadonly: boolean, command: Command, options: CommandOptions): Promise<unknown>
+  readonly _slots?: { rediscover?(startWith: Standalone): Promise<unknown> }
   nodeClient(master: Master): Standalone | Promise<Standalone>
 }
 

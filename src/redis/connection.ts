@@ -1,9 +1,10 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
 import { ignore } from '../support/awaitable.ts'
 import { outsideRequest } from '../support/outside.ts'
-import { type Client, type Command, type CommandOptions, isCluster, isSentinel } from './clients.ts'
+import { type Client, type Command, type CommandOptions, isCluster, isSentinel, type Master } from './clients.ts'
 import { slotOf } from './keys.ts'
 import type { Source } from './sources.ts'
+import { refreshTopology } from './topology.ts'
 
 /** Bulk strings, whose marker is `$`, come as bytes. This also replaces any mapping set on the user's client. */
 const AS_BYTES: CommandOptions = { typeMapping: { ['$'.charCodeAt(0)]: Buffer } }
@@ -38,8 +39,9 @@ export class Connection {
   async send(key: string, command: Command): Promise<unknown> {
     const client = await this.#client()
     if (isCluster(client)) {
-      const address = client.slots[slotOf(key)]?.master.address ?? ONLY_SERVER
-      return this.#ask(address, () => client.sendCommand(key, false, command, AS_BYTES))
+      const master = client.slots[slotOf(key)]?.master
+      if (!master || this.#isSilent(master)) refreshTopology(client, (other) => this.#isSilent(other))
+      return this.#ask(master?.address ?? ONLY_SERVER, () => client.sendCommand(key, false, command, AS_BYTES))
     }
     return this.#ask(ONLY_SERVER, () =>
       isSentinel(client) ? client.sendCommand(false, command, AS_BYTES) : client.sendCommand(command, AS_BYTES),
@@ -80,6 +82,10 @@ export class Connection {
       this.#source.abandon()
     })
     return attempt
+  }
+
+  #isSilent({ address, client }: Master): boolean {
+    return this.#overdue.has(address) || client?.isReady === false
   }
 
   #ask(server: string, send: () => Promise<unknown>): Promise<unknown> {
