@@ -106,7 +106,8 @@ describe.skipIf(lacks('redis-server'))('Redis topologies', () => {
       await master.command('CLIENT', 'KILL', 'TYPE', 'replica')
       await site.cache.forget('/a')
       await waitUntil('the failover starts', () => sentinel.command('SENTINEL', 'FAILOVER', name).catch(() => false))
-      await waitUntil('the replica is promoted', async () => (await replica.command('ROLE'))[0] === 'master')
+      // Sentinel disconnects the replica's clients as it promotes it, and a poll tries again after an error.
+      await expect.poll(() => replica.command('ROLE')).toContain('master')
       await master.kill()
       expect(await site.warm('/a')).not.toBe(text)
     })
