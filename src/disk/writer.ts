@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { inBatches } from '../keyv/batches.ts'
+import { inBatches } from '../support/batches.ts'
 import { outsideRequest } from '../support/outside.ts'
 import { Draft } from './draft.ts'
 import type { Engine, Key } from './table.ts'

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import type { LedgerChange, LedgerView, Stamp } from '../invalidation/ledger.ts'
-import { inBatches } from './batches.ts'
+import { inBatches } from '../support/batches.ts'
 import { Election } from './election.ts'
 import { areMarks, type Marks, NO_MARKS, withChanges } from './marks.ts'
 import type { Records } from './records.ts'

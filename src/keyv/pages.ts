@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises'
 import { crc32 } from 'node:zlib'
-import { inBatches } from './batches.ts'
+import { inBatches } from '../support/batches.ts'
 import type { Records } from './records.ts'
 
 /*

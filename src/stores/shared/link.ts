@@ -10,7 +10,7 @@ import { Breaker } from './breaker.ts'
 /** One kind of failure is reported at most this often. */
 const QUIET_PERIOD = 10_000
 const MAX_KINDS = 20
-/** For work that no visitor waits on: a scan, or an invalidation made while the first connection is under way. */
+/** For work that no visitor waits on: a scan, the backlog, or an invalidation made while the first connection is under way. */
 const PATIENT_TIMEOUT = 5000
 /** A change gets the time limit once for each this many records. */
 const RECORDS_PER_TIMEOUT = 1000
@@ -62,7 +62,7 @@ export class Link {
   async record(change: LedgerChange): Promise<void> {
     try {
       this.assertUsable()
-      await this.track(this.#record(change))
+      await this.track(this.#record(change, !this.#hasAnswered))
     } catch (error) {
       this.#backlog.add(change)
       this.#breaker.open(error)
@@ -112,10 +112,9 @@ export class Link {
     return value
   }
 
-  #record(change: LedgerChange): Promise<void> {
+  #record(change: LedgerChange, isPatient: boolean): Promise<void> {
     const timeout = this.#timeout * Math.max(1, Math.ceil(sizeOf(change) / RECORDS_PER_TIMEOUT))
-    const isConnecting = !this.#hasAnswered && !this.#isClosed
-    return this.#limit(() => this.#driver.record(change), isConnecting ? Math.max(timeout, PATIENT_TIMEOUT) : timeout)
+    return this.#limit(() => this.#driver.record(change), isPatient ? Math.max(timeout, PATIENT_TIMEOUT) : timeout)
   }
 
   async #recover(recovered: () => void): Promise<void> {
@@ -126,7 +125,7 @@ export class Link {
   async #flush(done: () => void): Promise<void> {
     for (let change = this.#backlog.take(); change; change = this.#backlog.take()) {
       try {
-        await this.#record(change)
+        await this.#record(change, !this.#isClosed)
       } catch (error) {
         this.#backlog.add(change)
         throw error

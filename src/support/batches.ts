@@ -1,4 +1,4 @@
-import { ignore } from '../support/awaitable.ts'
+import { ignore } from './awaitable.ts'
 
 /** Runs `apply` for one batch at a time. Items that arrive meanwhile make up the next batch, and share its outcome. */
 export function inBatches<Item>(apply: (items: Item[]) => Promise<void>): (item: Item) => Promise<void> {
