@@ -5,7 +5,7 @@ import { delimiter, join } from 'node:path'
 export const programs = { 'redis-server': 'redis-server' }
 
 export function findProgram(name) {
-  for (const folder of [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']) {
+  for (const folder of (process.env.PATH ?? '').split(delimiter)) {
     try {
       accessSync(join(folder, name), constants.X_OK)
       return join(folder, name)
