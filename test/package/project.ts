@@ -15,6 +15,8 @@ export const entryPoints = Object.keys(readJson('package.json').exports)
   .filter((subpath) => subpath !== './package.json')
   .map((subpath) => path.posix.join('pagekeep', subpath))
 
+export const optionalPeers = Object.keys(readJson('package.json').peerDependenciesMeta)
+
 /** The `npm install` argument for the version in our lock file. An alias such as `express4` gives the real name. */
 export function locked(alias) {
   const { name = alias, version } = lock.packages[`node_modules/${alias}`]
