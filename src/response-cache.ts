@@ -12,6 +12,7 @@ import { putPage } from './manage/put.ts'
 import { countTags, gatherStats, listEntries } from './manage/survey.ts'
 import { Sweeper } from './manage/sweeper.ts'
 import type { CacheOptions } from './options/options.ts'
+import { LIFETIME_OPTIONS } from './options/schema.ts'
 import { resolveSettings } from './options/settings.ts'
 import { Files } from './page/files.ts'
 import type { Page } from './page/page.ts'
@@ -35,7 +36,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const store = settings.store ?? (memoryStore() as Store)
   const reporter = new Reporter(settings.warnings)
   const core: Core = { settings, store, reporter, files: new Files(settings) }
-  reporter.warnings.lifetime(options?.ttl)
+  for (const name of LIFETIME_OPTIONS) reporter.warnings.lifetime(options?.[name])
 
   const releaseStore = store.open((error) => reporter.emitError(error))
   const origins = new Origins(core)
@@ -45,7 +46,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
     origins.note(page)
     sweeper.stored()
   }
-  const flow = new Flow(core, noteStored)
+  const flow = new Flow(core, { onStored: noteStored, onWritten: (paths) => invalidator.written(paths) })
   let closing: Promise<void> | undefined
 
   const pagekeep: Middleware = (request, second, next) =>

@@ -22,8 +22,13 @@ export type Middleware = (request: object, responseOrNext: object, next?: (error
 
 export type HeaderValues = Record<string, string | string[]>
 
+export interface InvalidationOptions {
+  /** Marks pages stale instead of removing them: each is served once more or a few times, while it is rendered again. */
+  soft?: boolean
+}
+
 /** Which stored pages `forget` removes: those that match every field given. */
-export interface ForgetSelector {
+export interface ForgetSelector extends InvalidationOptions {
   urls?: string | readonly string[]
   method?: string
   suffix?: string
@@ -38,7 +43,7 @@ export interface ForgetSelector {
   cookies?: Record<string, string>
 }
 
-export interface ClearOptions {
+export interface ClearOptions extends InvalidationOptions {
   tags?: string | readonly string[]
   /** Whether a page needs any of the tags or all of them. Default `'any'`. */
   match?: 'any' | 'all'
@@ -84,6 +89,8 @@ export interface PageEntry {
   files: string[]
   cachedAt: Date
   expiresAt: Date
+  /** Kept only for a stale window, or after a soft invalidation. */
+  stale: boolean
   /** What set `expiresAt`: the route's `ttl`, a response header, the `ttl` option or a registered expiry. */
   expiryCause: 'route' | 'header' | 'default' | 'registered'
   version: string | undefined
@@ -135,6 +142,9 @@ export interface RefusalEvent extends RequestEvent {
 export interface InvalidationEvent {
   /** True for `clear()`. */
   all: boolean
+  soft: boolean
+  /** True when a visitor's POST, PUT, PATCH or DELETE caused it. */
+  automatic: boolean
   urls: string[]
   tags: string[]
   /** The further conditions of `forget({ ... })` or `match: 'all'`, when there are any. */
@@ -143,7 +153,7 @@ export interface InvalidationEvent {
 
 /** Each event, and what its listeners receive. */
 export interface CacheEvents {
-  hit: RequestEvent & { /** Seconds. */ age: number }
+  hit: RequestEvent & { /** Seconds. */ age: number; stale: boolean }
   /** `reason` says why a stored page could not be used, when there was one. */
   miss: RequestEvent & { reason: Reason | undefined }
   bypass: RefusalEvent

@@ -33,12 +33,21 @@ export interface ContextHost {
 /** A length in milliseconds, or the moment at which it ends. */
 export type Ttl = number | Date
 
+export interface RouteSettings {
+  ttl?: Ttl | undefined
+  staleWhileRevalidate?: number | undefined
+  staleIfError?: number | undefined
+  public?: boolean | undefined
+}
+
 export class Registrations implements CacheContext {
   host: ContextHost | undefined
   /** The framework's own request, once a cache has seen it. */
   request: object | undefined
   /** Tells the cache that is recording the response that one further in has taken over. */
   handOver: (() => void) | undefined
+  /** Called after a route's rules have been applied, and when a reason not to store is found. */
+  onChange: (() => void) | undefined
   readonly tagSet = new Set<string>()
   readonly files = new Set<string>()
   /** Decorated methods that took part in the render. */
@@ -48,7 +57,7 @@ export class Registrations implements CacheContext {
   refusal: Refusal | undefined
   /** Thrown by a route's callback, and not yet reported. */
   error: unknown
-  readonly route: { ttl?: Ttl; public?: boolean } = {}
+  readonly route: RouteSettings = {}
 
   get tags(): string[] {
     return [...this.tagSet]
@@ -100,7 +109,9 @@ export class Registrations implements CacheContext {
   }
 
   refuse(refusal: Refusal): void {
-    this.refusal ??= refusal
+    if (this.refusal) return
+    this.refusal = refusal
+    this.onChange?.()
   }
 
   /** Calls chain, so a template that prints one would otherwise print this object. */

@@ -1,6 +1,6 @@
 import * as z from 'zod'
 import { type Checked, checkOptions, field, pathList, tagList } from '../options/check.ts'
-import { ttlField } from '../options/schema.ts'
+import { LIFETIME_OPTIONS, ttlField } from '../options/schema.ts'
 import { toDuration, toTime } from '../options/units.ts'
 import type { AnyRequest, Duration, Middleware } from '../types.ts'
 import type { ContextHost, Registrations, Ttl } from './context.ts'
@@ -9,6 +9,9 @@ import { contextOf, runInContext } from './current.ts'
 export interface RouteOptions<Request = AnyRequest> {
   /** Replaces the response's own lifetime and the `ttl` option. The nearest route's wins. */
   ttl?: Duration | ((request: Request) => Duration | Date) | undefined
+  /** The stale windows, in place of the response's and the cache's. */
+  staleWhileRevalidate?: Duration | undefined
+  staleIfError?: Duration | undefined
   /** Added to the page's tags. */
   tags?: string | readonly string[] | ((request: Request) => string | readonly string[]) | undefined
   dependsOn?: string | URL | readonly (string | URL)[] | undefined
@@ -18,6 +21,8 @@ export interface RouteOptions<Request = AnyRequest> {
 
 const routeFields = {
   ttl: ttlField,
+  staleWhileRevalidate: field.duration,
+  staleIfError: field.duration,
   tags: z.union([field.callback, tagList]).describe('a list of tags, or a function of the request that returns one'),
   dependsOn: pathList,
   public: field.flag,
@@ -37,11 +42,11 @@ export function resolveTtl(
   return result instanceof Date ? new Date(toTime(result, 'ttl')) : toDuration(result, 'the result of ttl()')
 }
 
-export function routeRule(caller: string, options: { ttl?: unknown } | undefined): RouteRule {
+export function routeRule(caller: string, options: RouteOptions<never> | undefined): RouteRule {
   const { ttl, tags, dependsOn, ...flags } = checkOptions(caller, routeFields, options)
   return (context, request) => {
     try {
-      context.host?.noteLifetime(options?.ttl)
+      for (const name of LIFETIME_OPTIONS) context.host?.noteLifetime(options?.[name])
       Object.assign(context.route, flags)
       if (ttl !== undefined) context.route.ttl = resolveTtl(ttl, request, context.host)
       if (tags) context.tag(typeof tags === 'function' ? (tags(request) as string[]) : tags)
@@ -50,11 +55,13 @@ export function routeRule(caller: string, options: { ttl?: unknown } | undefined
       context.error = error
       context.refusal = { reason: 'callback-error' }
     }
+    context.onChange?.()
   }
 }
 
 export const optOut: RouteRule = (context) => {
   context.refusal = { reason: 'opted-out' }
+  context.onChange?.()
 }
 
 function asMiddleware(rule: RouteRule): Middleware {

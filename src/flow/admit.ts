@@ -2,6 +2,7 @@ import { timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import { existingContext } from '../context/current.ts'
 import { joined, mediaType, tokens } from '../http/headers.ts'
+import { type Demands, demandsOf } from '../http/request-directives.ts'
 import { withoutParams } from '../http/url.ts'
 import type { Settings } from '../options/settings.ts'
 import { baseKeyOf, originOf } from '../page/key.ts'
@@ -10,20 +11,21 @@ import type { Identity } from '../page/page.ts'
 import type { Reason, Refusal } from '../report/reasons.ts'
 import { digest } from '../support/digest.ts'
 import { asAnswer, asText } from './callbacks.ts'
-import { type Credential, findCredential, sortCookies, userOf } from './credentials.ts'
+import { findCredential, sortCookies, userOf } from './credentials.ts'
 import type { Exchange } from './exchange.ts'
+import type { Wanted } from './lookup.ts'
+import { isReplayed } from './loopback.ts'
 
 /** A request that may use the cache. */
-export interface Visit {
+export interface Visit extends Wanted {
   exchange: Exchange
   method: string
   url: string
-  identity: Identity
-  /** The base key. */
-  key: string
-  /** Limits the visit to pages that are open to such visitors. Unset when `user` has given it pages of its own. */
-  credential: Credential | undefined
   hasIgnoredParams: boolean
+  /** Set only with `respectRequestDirectives`. */
+  demands: Demands | undefined
+  /** Whether the cache itself made the request. */
+  isBackground: boolean
 }
 
 /** Decides whether a request may use the cache, and under which key. Throws what a callback throws. */
@@ -34,6 +36,9 @@ export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
   const path = mark < 0 ? url : url.slice(0, mark)
   const reason = reasonToBypass(settings, exchange, method, path)
   if (reason) return { reason }
+
+  const demands = settings.respectRequestDirectives ? demandsOf(req.headers) : undefined
+  if (demands?.noStore) return { reason: 'request-no-store' }
 
   const reads = method === 'GET' || method === 'HEAD'
   const body = reads ? undefined : digestBody(exchange)
@@ -58,7 +63,19 @@ export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
   if (key.length > limits.keyLength) return { reason: 'key-too-long' }
 
   const credential = identity.user === undefined ? findCredential(settings, exchange, cookies) : undefined
-  return { exchange, method, url, identity, key, credential, hasIgnoredParams: query.length !== sentQuery.length }
+  const hasIgnoredParams = query.length !== sentQuery.length
+  return {
+    exchange,
+    method,
+    url,
+    identity,
+    key,
+    credential,
+    headers: req.headers,
+    hasIgnoredParams,
+    demands,
+    isBackground: isReplayed(req),
+  }
 }
 
 function reasonToBypass(settings: Settings, exchange: Exchange, method: string, path: string): Reason | undefined {

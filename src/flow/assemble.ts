@@ -1,8 +1,9 @@
 import { sourcesOf } from '../code/sources.ts'
 import { decodeBody } from '../http/encodings.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
+import { finishPage } from '../page/finish.ts'
 import { memberOf, varyValuesOf } from '../page/key.ts'
-import { type BodyForm, type FileDependency, type Lifetime, type Page, weighPage } from '../page/page.ts'
+import type { BodyForm, FileDependency, Lifetime, Page } from '../page/page.ts'
 import type { Refusal } from '../report/reasons.ts'
 import type { Core } from './core.ts'
 import { storableHeaders } from './head.ts'
@@ -16,8 +17,6 @@ export interface Rendered extends Draft {
   body: Buffer
   form: BodyForm
   secrets: Secrets
-  /** The request's headers as they arrived, which is how the next request will be matched. */
-  requestHeaders: Record<string, string | string[] | undefined>
   stamp: Stamp
   /** By `performance.now()`. */
   startedAt: number
@@ -31,7 +30,7 @@ export function reviewSoFar(
   return (
     context.refusal ??
     reviewVisitor(settings, visit, terms.audience) ??
-    (secrets.hasUsedToken() ? { reason: 'csrf-token' } : lifetimeOf(terms.basis, context.expiry, settings.now()))
+    (secrets.hasUsedToken() ? { reason: 'csrf-token' } : lifetimeOf(settings, terms.basis, context.expiry))
   )
 }
 
@@ -47,8 +46,8 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
   const files = core.files.describe([...settings.dependsOn, ...context.files], rendered.startedAt)
   if ('reason' in files) return files
 
-  const vary = varyValuesOf(terms.varyFields, rendered.requestHeaders, settings.credentialHeaders)
-  const page: Page = {
+  const vary = varyValuesOf(terms.varyFields, visit.headers, settings.credentialHeaders)
+  return finishPage({
     kind: 'page',
     key: visit.key + memberOf(vary),
     baseKey: visit.key,
@@ -59,17 +58,13 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
     files: [...files, ...describeCode(core, rendered)],
     stamp: rendered.stamp,
     lifetime,
-    bytes: 0,
-    checked: undefined,
     statusMessage: head.statusMessage,
     headers: storableHeaders(head.own, head.headers),
     removedHeaders: head.removed,
     body: rendered.body,
     form: rendered.form,
     audience: terms.audience,
-  }
-  page.bytes = weighPage(page)
-  return page
+  })
 }
 
 /** Only a shared store outlives the code that filled it. */

@@ -1,82 +1,71 @@
-import type { OutgoingHttpHeaders } from 'node:http'
-import type { TLSSocket } from 'node:tls'
-import { splitCookies } from '../http/cookies.ts'
-import { hopByHop } from '../http/headers.ts'
-import { joinTarget } from '../http/url.ts'
-import type { Settings } from '../options/settings.ts'
+import type { Page } from '../page/page.ts'
+import { readEntry } from '../stores/store.ts'
 import { outsideRequest } from '../support/outside.ts'
 import type { Visit } from './admit.ts'
 import type { Core } from './core.ts'
-import { type Replay, replay, serverListener } from './loopback.ts'
+import type { Crowd } from './crowd.ts'
+import type { Flight } from './flights.ts'
+import type { Lookup } from './lookup.ts'
+import { type Replay, replay } from './loopback.ts'
+import { replayOf } from './replay-of.ts'
 
 /** Past this many at once, further ones are left to a later visitor. */
 const MAX_RENDERS = 32
 const TIME_LIMIT = 30_000
 
-/** Headers that would turn the answer into something less than the whole page, or that belong to one request. */
-const NOT_REPLAYED = /^(:|if-|content-|(range|expect|referer|cache-control|pragma|cookie|x-request-id|traceparent)$)/
-
 /** Renders pages with no visitor waiting for them, one at a time for each key. */
 export class Background {
   readonly #core: Core
+  readonly #crowd: Crowd
   readonly #running = new Map<string, AbortController>()
+  #isClosed = false
 
-  constructor(core: Core) {
+  constructor(core: Core, crowd: Crowd) {
     this.#core = core
+    this.#crowd = crowd
   }
 
-  /** Renders the visit's URL, without its ignored parameters. */
-  render(visit: Visit, key: string): void {
-    if (this.#running.has(key) || this.#running.size >= MAX_RENDERS) return
+  /** Renders the visit's URL without its ignored parameters, in place of the stale page that it found, if any. */
+  render(visit: Visit, lookup: Lookup): void {
+    const { key, stamp, use, page } = lookup
+    const { flights } = this.#crowd
+    if (this.#isClosed || this.#running.has(key) || flights.get(key) || this.#running.size >= MAX_RENDERS) return
     const request = replayOf(this.#core.settings, visit)
-    if (request) outsideRequest(() => this.#run(key, request))
+    if (!request) return
+    const flight = flights.start(key, visit, stamp)
+    outsideRequest(() => this.#run(flight, request, use === 'stale' ? page : undefined))
   }
 
   close(): void {
+    this.#isClosed = true
     for (const controller of this.#running.values()) controller.abort()
   }
 
-  async #run(key: string, request: Replay): Promise<void> {
+  async #run(flight: Flight, request: Replay, stale: Page | undefined): Promise<void> {
     const controller = new AbortController()
-    this.#running.set(key, controller)
-    const timer = setTimeout(() => controller.abort('time limit'), TIME_LIMIT).unref()
+    this.#running.set(flight.key, controller)
+    const timer = setTimeout(() => controller.abort(), TIME_LIMIT).unref()
     try {
-      await replay(request, controller.signal)
+      // A store that cannot lock may still be able to keep the page.
+      const mayRender = await this.#crowd.lock(flight).catch(() => true)
+      if (!mayRender) return
+      const status = await replay({ ...request, flight }, controller.signal)
+      if (status >= 500) throw new Error(`the app answered ${status}`)
+      if (stale) await this.#retire(stale)
     } catch (cause) {
-      const isClosing = controller.signal.aborted && controller.signal.reason !== 'time limit'
-      if (!isClosing) this.#core.reporter.error(new Error('pagekeep: a background render failed', { cause }))
+      if (!this.#isClosed) this.#core.reporter.error(new Error('pagekeep: a background render failed', { cause }))
     } finally {
       clearTimeout(timer)
-      this.#running.delete(key)
+      this.#running.delete(flight.key)
+      flight.land()
     }
   }
-}
 
-function replayOf(settings: Settings, visit: Visit): Replay | undefined {
-  const { exchange, identity } = visit
-  const listener = serverListener(exchange.req) ?? exchange.app()
-  if (!listener || identity.method !== 'GET') return undefined
-  const { encrypted, remoteAddress, remoteFamily, localAddress, localPort } = exchange.req.socket as TLSSocket
-  return {
-    listener,
-    target: joinTarget(identity),
-    headers: headersOf(settings, visit),
-    connection: { encrypted, remoteAddress, remoteFamily, localAddress, localPort },
+  /** The app's answer was not an error, yet it did not replace the page: it is gone, or private now. */
+  async #retire(stale: Page): Promise<void> {
+    const { store } = this.#core
+    const current = await readEntry(store, stale.key)
+    const isSame = current?.kind === 'page' && current.lifetime.cachedAt === stale.lifetime.cachedAt
+    if (isSame && current.stamp.revision === stale.stamp.revision) await store.delete(stale.key)
   }
-}
-
-/** The visitor's headers less the credentials, except for a page kept under `user`, which is rendered as its owner. */
-function headersOf(settings: Settings, { exchange, identity }: Visit): OutgoingHttpHeaders {
-  const sent = exchange.req.headers
-  const isOwner = identity.user !== undefined
-  const headers = Object.entries(sent).filter(
-    ([name]) => !NOT_REPLAYED.test(name) && !hopByHop.has(name) && (isOwner || !settings.credentialHeaders.has(name)),
-  )
-  const keyMayReadCookies = (settings.suffix ?? settings.key) !== undefined
-  const cookies = splitCookies(sent.cookie ?? '').filter(
-    ([name]) => isOwner || settings.isVaryCookie(name) || (keyMayReadCookies && settings.isIgnoredCookie(name)),
-  )
-  if (cookies.length > 0) headers.push(['cookie', cookies.map((cookie) => cookie.join('=')).join('; ')])
-  if (sent[':authority']) headers.push(['host', sent[':authority']])
-  return Object.fromEntries(headers)
 }

@@ -23,7 +23,7 @@ export class HeadCapture {
   readonly #above: HeaderValues
   /** Set again below the cache, perhaps to the very value that this one request had from above. */
   readonly #setAgain = new Set<string>()
-  #vary: HeaderValue | undefined
+  readonly #vary: HeaderValue | undefined
 
   constructor(res: ServerResponse) {
     this.#res = res
@@ -63,11 +63,19 @@ export class HeadCapture {
     }
   }
 
+  /** Leaves only the headers that were set above the cache. */
+  reset(): void {
+    const res = this.#res
+    for (const name of res.getHeaderNames()) if (!(name in this.#above)) res.removeHeader(name)
+    for (const [name, value] of Object.entries(this.#above))
+      if (res.getHeader(name) !== value) res.setHeader(name, value)
+    if (this.#vary !== undefined) res.setHeader('Vary', this.#vary)
+  }
+
   /** Puts back what was set aside. */
   release(): void {
     if (this.#vary === undefined || this.#res.headersSent) return
     this.#res.setHeader('Vary', mergeVary(this.#vary, joined(this.#res.getHeader('vary'))))
-    this.#vary = undefined
   }
 }
 

@@ -5,7 +5,7 @@ import type { Refusal } from '../report/reasons.ts'
 import { readEntry } from '../stores/store.ts'
 import { type Awaitable, attempt, when } from '../support/awaitable.ts'
 import type { Core } from './core.ts'
-import { whyOutdated } from './lookup.ts'
+import { standingOf } from './standing.ts'
 
 /** How many of a full index's variants one refused page examines. */
 const PROBES = 4
@@ -62,8 +62,10 @@ function dropDeadVariants(core: Core, index: Index): Awaitable<void> {
   const oldest = index.members.slice(0, PROBES)
   const answers = oldest.map((member) =>
     when(readEntry(store, index.key + member), (page) => {
-      if (page?.kind !== 'page' || whyOutdated(core, page)) return false
-      return when(store.head(), (head) => when(judge(store, page, head), (verdict) => verdict !== 'invalid'))
+      if (page?.kind !== 'page') return false
+      return when(store.head(), (head) =>
+        when(judge(store, page, head), (verdict) => standingOf(core, page, verdict).use !== 'none'),
+      )
     }),
   )
   return when<Awaitable<boolean>[], void>(store.fetch ? Promise.all(answers) : answers, (alive) => {

@@ -1,20 +1,23 @@
-import type { Ttl } from '../context/context.ts'
+import type { RouteSettings, Ttl } from '../context/context.ts'
+import { deltaOf } from '../http/cache-control.ts'
 import type { Freshness } from '../http/freshness.ts'
+import type { Settings } from '../options/settings.ts'
 import type { Lifetime } from '../page/page.ts'
 import type { Refusal } from '../report/reasons.ts'
 
 /** Everything but the registered expiries that bears on how long a page lives. */
 export interface LifetimeBasis {
   freshness: Freshness
+  route: RouteSettings
   /** The route's ttl, or else the option's when the response declares no lifetime. */
   ttl: Ttl | undefined
   cause: Lifetime['cause']
 }
 
-export function chooseBasis(freshness: Freshness, routeTtl: Ttl | undefined, defaultTtl: () => Ttl): LifetimeBasis {
-  if (routeTtl !== undefined) return { freshness, ttl: routeTtl, cause: 'route' }
-  if (freshness.lifetime !== undefined) return { freshness, ttl: undefined, cause: 'header' }
-  return { freshness, ttl: defaultTtl(), cause: 'default' }
+export function chooseBasis(freshness: Freshness, route: RouteSettings, defaultTtl: () => Ttl): LifetimeBasis {
+  if (route.ttl !== undefined) return { freshness, route, ttl: route.ttl, cause: 'route' }
+  if (freshness.lifetime !== undefined) return { freshness, route, ttl: undefined, cause: 'header' }
+  return { freshness, route, ttl: defaultTtl(), cause: 'default' }
 }
 
 function baseEnd({ freshness, ttl, cause }: LifetimeBasis, expiry: number, now: number): number {
@@ -24,18 +27,35 @@ function baseEnd({ freshness, ttl, cause }: LifetimeBasis, expiry: number, now: 
   return ttl === 0 && cause === 'default' && Number.isFinite(expiry) ? Number.POSITIVE_INFINITY : now + ttl
 }
 
-/** `expiry` is the earliest one registered, or Infinity. */
-export function lifetimeOf(basis: LifetimeBasis, expiry: number, now: number): Lifetime | Refusal {
-  const { freshness, cause } = basis
-  if (cause !== 'route' && freshness.directives.get('no-cache') === true) return { reason: 'no-cache' }
+const WINDOWS = { staleWhileRevalidate: 'stale-while-revalidate', staleIfError: 'stale-if-error' } as const
+
+/** `expiry` is the earliest one registered, or Infinity. No stale window passes it. */
+export function lifetimeOf(settings: Settings, basis: LifetimeBasis, expiry: number): Lifetime | Refusal {
+  const { freshness, route, cause } = basis
+  const { directives } = freshness
+  if (cause !== 'route' && directives.get('no-cache') === true) return { reason: 'no-cache' }
+  const now = settings.now()
   const end = baseEnd(basis, expiry, now)
-  const staleAt = Math.min(end, expiry)
-  if (!(staleAt > now)) return { reason: 'no-lifetime' }
+
+  const mustRevalidate = directives.has('must-revalidate') || directives.has('proxy-revalidate')
+  // The options do not outweigh `s-maxage` (RFC 9111 §5.2.2.10), nor keep a page that never was fresh.
+  const takesOptions = end > now && !(cause === 'header' && directives.has('s-maxage'))
+  const until = (window: keyof typeof WINDOWS): number => {
+    const length = route[window] ?? deltaOf(directives.get(WINDOWS[window])) ?? (takesOptions ? settings[window] : 0)
+    return Math.min(expiry, mustRevalidate ? end : end + length)
+  }
+  const revalidateUntil = until('staleWhileRevalidate')
+  const errorUntil = until('staleIfError')
+  const deleteAt = Math.max(revalidateUntil, errorUntil)
+  if (!(deleteAt > now)) return { reason: 'no-lifetime' }
   return {
     cachedAt: now,
     initialAge: freshness.age,
-    staleAt,
-    deleteAt: staleAt,
+    staleAt: Math.min(end, expiry),
+    revalidateUntil,
+    errorUntil,
+    deleteAt,
+    mustRevalidate,
     cause: expiry < end ? 'registered' : cause,
   }
 }

@@ -4,54 +4,61 @@ import type { Stamp } from '../invalidation/ledger.ts'
 import { ANY_ORIGIN, memberOf, onAnyOrigin, varyValuesOf } from '../page/key.ts'
 import type { Entry, Identity, Page, PageSummary } from '../page/page.ts'
 import type { Forward } from '../report/decision.ts'
-import type { Reason } from '../report/reasons.ts'
+import { inTime } from '../stores/store.ts'
 import { type Awaitable, when } from '../support/awaitable.ts'
 import type { Core } from './core.ts'
 import { admits, type Credential } from './credentials.ts'
+import { type Standing, standingOf } from './standing.ts'
 
 /** What is being looked for. */
 export interface Wanted {
+  /** The base key. */
   key: string
   identity: Identity
+  /** Limits the search to pages that are open to such visitors. Unset when `user` has given it pages of its own. */
   credential: Credential | undefined
+  headers: IncomingHttpHeaders
 }
 
-export interface Lookup {
+export interface Lookup extends Standing {
   /** Where the ledger stood. A render that follows is stamped with it. */
   stamp: Stamp
-  /** The page, if there is one to serve. */
-  page?: Page | undefined
-  forward?: Forward | undefined
-  /** Why the page that was there cannot be served. */
-  reason?: Reason | undefined
+  /** The key, with the request's variant if the URL is known to have variants. */
+  key: string
+  /** The page that was there, if it is open to this visitor. `use` says what it is good for. */
+  page: Page | undefined
+  /** Why the request goes to the app, if it does. */
+  forward: Forward
 }
 
 type Read = (key: string) => Awaitable<Entry | undefined>
 
-/** Looks in this process first, and asks a shared store only if that yields no page. */
-export function lookUp(core: Core, wanted: Wanted, headers: IncomingHttpHeaders): Awaitable<Lookup> {
-  const { store } = core
-  return when(store.head(), (stamp) => {
-    const search = { core, wanted, headers, stamp }
-    const local = findEither(search, store.peek)
-    const { fetch } = store
-    return fetch ? when(local, (found) => (found.page ? found : fetchEither(search, fetch))) : local
-  })
-}
-
 interface Search {
   core: Core
   wanted: Wanted
-  headers: IncomingHttpHeaders
   stamp: Stamp
 }
+
+/** Looks in this process first, and asks a shared store only if that yields no fresh page. One time limit covers it all. */
+export function lookUp(core: Core, wanted: Wanted, known?: Stamp): Awaitable<Lookup> {
+  const { store } = core
+  const lookup = when(known ?? store.head(), (stamp) => {
+    const search = { core, wanted, stamp }
+    const local = findEither(search, store.peek)
+    const { fetch } = store
+    return fetch ? when(local, (found) => (found.use === 'fresh' ? found : fetchEither(search, fetch))) : local
+  })
+  return lookup instanceof Promise ? inTime(store, lookup) : lookup
+}
+
+const RANK: Record<Standing['use'], number> = { none: 0, fallback: 1, stale: 2, fresh: 3 }
 
 /** A page that was `put` without a host stands in for any host's own. */
 function findEither(search: Search, read: Read): Awaitable<Lookup> {
   const { key } = search.wanted
   return when(find(search, read, key), (own) => {
-    if (own.page || key.startsWith(ANY_ORIGIN)) return own
-    return when(find(search, read, onAnyOrigin(key)), (shared) => (shared.page ? shared : own))
+    if (own.use === 'fresh' || key.startsWith(ANY_ORIGIN)) return own
+    return when(find(search, read, onAnyOrigin(key)), (shared) => (RANK[shared.use] > RANK[own.use] ? shared : own))
   })
 }
 
@@ -64,17 +71,25 @@ async function fetchEither(search: Search, fetch: Read): Promise<Lookup> {
 
 function find(search: Search, read: Read, key: string): Awaitable<Lookup> {
   return when(read(key), (entry) => {
-    if (entry?.kind !== 'index') return assess(search, entry, 'uri-miss')
-    const values = varyValuesOf(entry.fields, search.headers, search.core.settings.credentialHeaders)
-    return when(read(key + memberOf(values)), (variant) => assess(search, variant, 'vary-miss'))
+    if (entry?.kind !== 'index') return assess(search, key, entry, 'uri-miss')
+    const variantKey =
+      key + memberOf(varyValuesOf(entry.fields, search.wanted.headers, search.core.settings.credentialHeaders))
+    return when(read(variantKey), (variant) => assess(search, variantKey, variant, 'vary-miss'))
   })
 }
 
-function assess({ core, wanted, stamp }: Search, page: Entry | undefined, absent: Forward): Awaitable<Lookup> {
-  if (page?.kind !== 'page' || !admits(page.audience, wanted.credential)) return { stamp, forward: absent }
-  return when(judge(core.store, asRequested(page, wanted.identity), stamp), (verdict): Lookup => {
-    const reason = verdict === 'invalid' ? 'invalidated' : whyOutdated(core, page)
-    return reason ? { stamp, forward: 'stale', reason } : { stamp, page }
+function assess(
+  { core, wanted, stamp }: Search,
+  key: string,
+  page: Entry | undefined,
+  absent: Forward,
+): Awaitable<Lookup> {
+  if (page?.kind !== 'page' || !admits(page.audience, wanted.credential)) {
+    return { use: 'none', reason: undefined, stamp, key, page: undefined, forward: absent }
+  }
+  return when(judge(core.store, asRequested(page, wanted.identity), stamp), (verdict) => {
+    const { use, reason } = standingOf(core, page, verdict)
+    return { use, reason, stamp, key, page, forward: 'stale' }
   })
 }
 
@@ -86,8 +101,6 @@ function asRequested(page: Page, identity: Identity): PageSummary {
   return { ...page, checked: undefined, alias: identity }
 }
 
-/** Why a page that the ledger allows is no longer good. */
-export function whyOutdated({ settings, files }: Core, page: PageSummary): Reason | undefined {
-  if (!(settings.now() < page.lifetime.staleAt)) return 'expired'
-  return files.findChanged(page.files) && 'file-changed'
+export function isServable({ use }: Lookup): boolean {
+  return use === 'fresh' || use === 'stale'
 }

@@ -3,19 +3,26 @@ import type { Socket } from 'node:net'
 import { type Duplex, duplexPair } from 'node:stream'
 import type { TLSSocket } from 'node:tls'
 import { ignore } from '../support/awaitable.ts'
+import type { Flight } from './flights.ts'
 
 /** A request to make again, with what the app can see of the connection that it first came on. */
 export interface Replay {
   listener: RequestListener
+  /** The flight that the request leads. */
+  flight?: Flight
   target: string
   headers: OutgoingHttpHeaders
   connection: Partial<Pick<TLSSocket, 'encrypted' | 'remoteAddress' | 'remoteFamily' | 'localAddress' | 'localPort'>>
 }
 
-const ownSockets = new WeakSet<object>()
+const ownSockets = new WeakMap<object, Flight | undefined>()
 
 export function isReplayed(req: IncomingMessage): boolean {
   return ownSockets.has(req.socket)
+}
+
+export function flightOf(req: IncomingMessage): Flight | undefined {
+  return ownSockets.get(req.socket)
 }
 
 /** Everything that listens for the server's requests, which is more faithful than the app alone. */
@@ -32,12 +39,15 @@ function asSocket(stream: Duplex, connection: Replay['connection']): Socket {
   return Object.assign(stream.on('error', ignore), controls, { address }, tls, connection) as unknown as Socket
 }
 
-/** Sends a GET through the app in this process, over a pair of streams and no network. Resolves when it is over. */
-export function replay({ listener, target, headers, connection }: Replay, signal: AbortSignal): Promise<void> {
+/** Sends a GET through the app in this process, over a pair of streams and no network. Resolves with its status. */
+export function replay(
+  { listener, flight, target, headers, connection }: Replay,
+  signal: AbortSignal,
+): Promise<number> {
   const [near, far] = duplexPair()
   const [client, served] = [asSocket(near, {}), asSocket(far, connection)]
-  ownSockets.add(served)
-  return new Promise<void>((resolve, reject) => {
+  ownSockets.set(served, flight)
+  return new Promise<number>((resolve, reject) => {
     const options = { maxHeaderSize: 1024 * 1024, requireHostHeader: false }
     const server = http.createServer(options, (req, res) => {
       try {
@@ -47,7 +57,8 @@ export function replay({ listener, target, headers, connection }: Replay, signal
       }
     })
     server.emit('connection', served)
-    served.once('close', resolve)
+    // The pair does not pass a close on, so the client would wait for ever on a response that was destroyed.
+    served.once('close', () => setImmediate(() => reject(new Error('the response was cut off'))))
     const request = http.request({
       ...options,
       path: target,
@@ -56,7 +67,12 @@ export function replay({ listener, target, headers, connection }: Replay, signal
       signal,
       createConnection: () => client,
     })
-    request.on('response', (response) => response.on('error', reject).on('end', resolve).resume())
+    request.on('response', (response) =>
+      response
+        .on('error', reject)
+        .on('end', () => resolve(response.statusCode ?? 0))
+        .resume(),
+    )
     request.on('error', reject).end()
   }).finally(() => {
     client.destroy()

@@ -1,20 +1,18 @@
 import type { Registrations } from '../context/context.ts'
 import { readHeaders } from '../http/headers.ts'
+import type { Stamp } from '../invalidation/ledger.ts'
 import type { BodyForm, Page } from '../page/page.ts'
-import type { Decision } from '../report/decision.ts'
 import type { Refusal } from '../report/reasons.ts'
 import { attempt, when } from '../support/awaitable.ts'
 import type { Visit } from './admit.ts'
-import { assemble, type Rendered, reviewSoFar } from './assemble.ts'
+import { assemble, reviewSoFar } from './assemble.ts'
 import { BodyCollector } from './body.ts'
 import type { Core } from './core.ts'
 import { admits } from './credentials.ts'
 import { type Head, HeadCapture } from './head.ts'
 import { keep } from './keep.ts'
-import type { Lookup } from './lookup.ts'
 import { type Draft, reviewHead, type Terms } from './review.ts'
 import { Secrets } from './secrets.ts'
-import { announce, markPrivate } from './serve.ts'
 import { tap } from './tap.ts'
 
 /** Where a body goes when the framework holds it, rather than writing it to the response. */
@@ -24,15 +22,22 @@ export interface BodySink {
   cut(): void
 }
 
+export interface RecordingHooks {
+  /** The head has been captured and is about to be written. */
+  head(): void
+  /** The last chance to set a header. There is no result yet while the body streams. */
+  finalHead(result: Page | Refusal | undefined, isAsRecorded: boolean): void
+  settled(result: Page | Refusal): void
+}
+
 /** Follows one response from the app to the store. It settles once, as a page or as a refusal. */
 export class Recording {
   readonly #core: Core
   readonly #visit: Visit
-  readonly #lookup: Lookup
+  readonly #stamp: Stamp
   readonly #context: Registrations
-  readonly #onSettled: (result: Page | Refusal) => void
+  readonly #hooks: RecordingHooks
   readonly #startedAt = performance.now()
-  readonly #requestHeaders: Rendered['requestHeaders']
   readonly #capture: HeadCapture
   readonly #collector: BodyCollector
   readonly #secrets: Secrets
@@ -43,32 +48,44 @@ export class Recording {
   #accepted: (Draft & { terms: Terms }) | undefined
   #body: Buffer | undefined
   #result: Page | Refusal | undefined
-  #isHandedOver = false
+  /** A diverted body that was given in one piece, and whether that is what then went out. */
+  #whole: Uint8Array | string | undefined
+  #isSentAsRecorded = false
+  #hasStoodDown = false
 
-  constructor(
-    core: Core,
-    visit: Visit,
-    lookup: Lookup,
-    context: Registrations,
-    onSettled: (result: Page | Refusal) => void,
-  ) {
+  constructor(core: Core, visit: Visit, stamp: Stamp, context: Registrations, hooks: RecordingHooks) {
     this.#core = core
     this.#visit = visit
-    this.#lookup = lookup
+    this.#stamp = stamp
     this.#context = context
-    this.#onSettled = onSettled
-    const { req, res } = visit.exchange
-    this.#requestHeaders = { ...req.headers }
+    this.#hooks = hooks
+    const { res } = visit.exchange
+    // The app may change them, and the next request is matched as it arrives.
+    visit.headers = { ...visit.headers }
     this.#capture = new HeadCapture(res)
     this.#collector = new BodyCollector(core.settings.maxBodySize)
     this.#secrets = new Secrets(visit.exchange)
     tap(res, {
-      head: () => this.#captureHead(),
+      head: () => {
+        this.#captureHead()
+        if (!this.#hasStoodDown) hooks.head()
+      },
       finalHead: () => this.#finishHead(),
-      chunk: (chunk, encoding, last) => this.#readsResponse() && this.#add(chunk, encoding, last),
+      chunk: (chunk, encoding, last) => {
+        if (this.#readsResponse()) this.#add(chunk, encoding, last)
+        else this.#isSentAsRecorded = last && chunk === this.#whole
+      },
       end: () => this.#readsResponse() && this.#finishBody(),
       cut: () => this.refuse({ reason: 'incomplete' }),
     })
+  }
+
+  get isSettled(): boolean {
+    return this.#result !== undefined
+  }
+
+  get isDiverted(): boolean {
+    return this.#source === 'framework'
   }
 
   /**
@@ -82,7 +99,10 @@ export class Recording {
     this.#captureHead()
     if (!this.#wantsBody()) return undefined
     return {
-      chunk: (chunk, last = false) => this.#add(chunk, undefined, last),
+      chunk: (chunk, last = false) => {
+        if (last) this.#whole = chunk
+        this.#add(chunk, undefined, last)
+      },
       end: () => this.#finishBody(),
       cut: () => this.#body || this.refuse({ reason: 'incomplete' }),
     }
@@ -94,10 +114,15 @@ export class Recording {
     this.#context.refuse({ reason: 'incomplete' })
   }
 
-  handOver(): void {
-    this.#isHandedOver = true
+  /** Stores nothing, and leaves the response to someone else. */
+  standDown(refusal: Refusal): void {
+    this.#hasStoodDown = true
     this.#capture.release()
-    this.refuse({ reason: 'inner-cache' })
+    this.refuse(refusal)
+  }
+
+  resetHeaders(): void {
+    this.#capture.reset()
   }
 
   refuse(refusal: Refusal): void {
@@ -105,7 +130,7 @@ export class Recording {
     this.#collector.discard()
     this.#body = undefined
     this.#result = refusal
-    this.#onSettled(refusal)
+    this.#hooks.settled(refusal)
   }
 
   #readsResponse(): boolean {
@@ -130,16 +155,14 @@ export class Recording {
   }
 
   #captureHead(): void {
-    if (!this.#isHandedOver) this.#head ??= this.#capture.capture()
+    if (!this.#hasStoodDown) this.#head ??= this.#capture.capture()
   }
 
   #finishHead(): void {
     const head = this.#head
-    if (this.#isHandedOver || !head) return
-    const { res } = this.#visit.exchange
+    if (this.#hasStoodDown || !head) return
     if (!this.#result) this.#guard(() => this.#review(head))
-    if (this.#visit.identity.user !== undefined) markPrivate(res)
-    announce(this.#core.settings, res, decisionOf(this.#visit, this.#lookup, this.#result))
+    this.#hooks.finalHead(this.#result, !this.isDiverted || this.#isSentAsRecorded)
   }
 
   #review(head: Head): void {
@@ -173,8 +196,7 @@ export class Recording {
       body: this.#body,
       form: this.#form,
       secrets: this.#secrets,
-      requestHeaders: this.#requestHeaders,
-      stamp: this.#lookup.stamp,
+      stamp: this.#stamp,
       startedAt: this.#startedAt,
     })
     if ('reason' in page) {
@@ -188,7 +210,7 @@ export class Recording {
     )
     when(written, (refusal) => {
       this.#result = refusal ?? page
-      this.#onSettled(this.#result)
+      this.#hooks.settled(this.#result)
     })
   }
 
@@ -200,13 +222,4 @@ export class Recording {
       this.refuse(this.#core.reporter.failed('callback-error', error))
     }
   }
-}
-
-/** A response that is still streaming counts as stored, since its head cannot wait for its end. */
-export function decisionOf(visit: Visit, lookup: Lookup, result: Page | Refusal | undefined): Decision {
-  const { forward, reason } = lookup
-  if (result && 'reason' in result) {
-    return { forward: result === visit.credential ? 'bypass' : forward, reason: result.reason, note: result.note }
-  }
-  return visit.hasIgnoredParams ? { forward, reason: 'ignored-query' } : { forward, reason, stored: true }
 }

@@ -1,3 +1,4 @@
+import { STATUS_CODES } from 'node:http'
 import type { Registrations } from '../context/context.ts'
 import { resolveTtl } from '../context/route.ts'
 import { forbids, parseCacheControl } from '../http/cache-control.ts'
@@ -58,7 +59,7 @@ export function reviewHead(settings: Settings, draft: Draft): Terms | Refusal {
   if (veto && !asAnswer('shouldCacheResponse', veto(request, { status: head.status, headers }))) {
     return { reason: 'response-vetoed' }
   }
-  const basis = chooseBasis(freshness, context.route.ttl, () => resolveTtl(settings.ttl, request, context.host))
+  const basis = chooseBasis(freshness, context.route, () => resolveTtl(settings.ttl, request, context.host))
   return { audience, basis, varyFields }
 }
 
@@ -90,7 +91,8 @@ function reviewKind(
     settings.statuses === 'any'
       ? context.route.ttl !== undefined || isStorableStatus(status, freshness)
       : settings.statuses.includes(status)
-  if (!isListed || failedAbove || status < 200 || status === 206 || status === 304) {
+  const isMisunderstood = freshness.directives.has('must-understand') && !(status in STATUS_CODES)
+  if (!isListed || isMisunderstood || failedAbove || status < 200 || status === 206 || status === 304) {
     return { reason: 'status', note: String(failedAbove ? final.status : status) }
   }
   const type = mediaType(headers['content-type'])

@@ -3,19 +3,12 @@ import { markedPrivate } from '../http/cache-control.ts'
 import { joined } from '../http/headers.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Settings } from '../options/settings.ts'
-import type { BodyForm, Page } from '../page/page.ts'
+import type { Page } from '../page/page.ts'
 import { cacheStatus, type Decision } from '../report/decision.ts'
 
-/** What is left for an adapter to send, once the headers are on the response. */
-export interface Reply {
-  status: number
-  statusMessage: string | undefined
-  body: Buffer
-  form: BodyForm
-}
-
+/** In milliseconds. */
 export function ageOf({ lifetime }: Page, now: number): number {
-  return Math.floor((Math.max(0, now - lifetime.cachedAt) + lifetime.initialAge) / 1000)
+  return Math.max(0, now - lifetime.cachedAt) + lifetime.initialAge
 }
 
 /** Adds our member to Cache-Status, after those of any caches that the app itself fetched from. */
@@ -29,8 +22,11 @@ export function markPrivate(res: ServerResponse): void {
   res.setHeader('Cache-Control', markedPrivate(res.getHeader('cache-control')))
 }
 
-/** Lays a page's headers over those that middleware above the cache has set for this request. */
-export function serve(settings: Settings, res: ServerResponse, page: Page, now: number): Reply {
+/** Lays a page's status and headers over what middleware above the cache has set for this request. */
+export function serveHead(settings: Settings, res: ServerResponse, page: Page, decision: Decision): void {
+  const now = settings.now()
+  res.statusCode = page.status
+  if (res.req.httpVersionMajor < 2) res.statusMessage = page.statusMessage ?? ''
   for (const name of page.removedHeaders) res.removeHeader(name)
   for (const [name, stored, append] of page.headers) {
     // Node keeps the array that it is given, and appends to it in place.
@@ -38,9 +34,7 @@ export function serve(settings: Settings, res: ServerResponse, page: Page, now: 
     if (append) res.appendHeader(name, value)
     else res.setHeader(name, name.toLowerCase() === 'vary' ? mergeVary(res.getHeader(name), value) : value)
   }
-  if (page.status !== 204 && page.form !== 'none') res.setHeader('Content-Length', page.body.length)
-  res.setHeader('Age', ageOf(page, now))
+  res.setHeader('Age', Math.floor(ageOf(page, now) / 1000))
   if (page.identity.user !== undefined) markPrivate(res)
-  announce(settings, res, { ttl: Math.floor((page.lifetime.staleAt - now) / 1000) })
-  return { status: page.status, statusMessage: page.statusMessage, body: page.body, form: page.form }
+  announce(settings, res, { ...decision, ttl: Math.floor((page.lifetime.staleAt - now) / 1000) })
 }

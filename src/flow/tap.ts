@@ -14,7 +14,7 @@ export interface Observer {
   cut(): void
 }
 
-type Call = (this: ServerResponse, ...args: unknown[]) => unknown
+export type Call = (this: ServerResponse, ...args: unknown[]) => unknown
 type Patchable = Record<'writeHead' | 'write' | 'end', Call> & { _storeHeader?: Call }
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[]
 
@@ -25,14 +25,18 @@ export function beforeHead(res: ServerResponse, listener: () => void): void {
   let fired = false
   patchable.writeHead = function (...args) {
     if (fired || this.headersSent) return writeHead.apply(this, args)
-    const [status, message] = args
-    applyHeaders(this, (args[2] ?? (typeof message === 'string' ? undefined : message)) as GivenHeaders | undefined)
-    this.statusCode = status as number
-    if (typeof message === 'string') this.statusMessage = message
+    applyHead(this, args)
     fired = true
     listener()
     return writeHead.call(this, this.statusCode)
   }
+}
+
+/** Puts `writeHead`'s arguments on the response, where they can be read and changed. */
+export function applyHead(res: ServerResponse, [status, message, headers]: unknown[]): void {
+  applyHeaders(res, (headers ?? (typeof message === 'string' ? undefined : message)) as GivenHeaders | undefined)
+  res.statusCode = status as number
+  if (typeof message === 'string') res.statusMessage = message
 }
 
 function applyHeaders(res: ServerResponse, headers: GivenHeaders | undefined): void {

@@ -3,7 +3,7 @@ import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Step } from '../flow/flow.ts'
-import type { Reply } from '../flow/serve.ts'
+import { negotiate } from '../flow/negotiate.ts'
 import { expressHandlers, type RoutedRequest } from './handlers.ts'
 
 type App = RequestListener & { parent?: App }
@@ -70,19 +70,14 @@ export function namesUser(req: ExpressRequest): boolean {
   return isSet(req.user) || isSet(req.auth)
 }
 
-function send(res: ServerResponse, { status, statusMessage, body }: Reply): void {
-  res.statusCode = status
-  if (statusMessage && res.req.httpVersionMajor < 2) res.statusMessage = statusMessage
-  res.end(res.req.method === 'HEAD' || body.length === 0 ? undefined : body)
-}
-
 export function handleExpress(
   flow: Flow,
   req: ExpressRequest,
   res: ExpressResponse,
   next: (error?: unknown) => void,
 ): void {
-  const act = (step: Step): void => (step.reply ? send(res, step.reply) : runInContext(step.context, next))
+  const act = (step: Step): unknown =>
+    step.page ? res.end(negotiate(req, res, step.page)) : runInContext(step.context, next)
   const step = flow.enter(new ExpressExchange(req, res))
   // What throws here is other middleware's code, and goes where it would have gone had we not waited.
   if (step instanceof Promise) step.then(act).catch(next)

@@ -1,11 +1,10 @@
 import { Stream } from 'node:stream'
 import type { BodySink, Recording } from '../flow/recording.ts'
-import type { Reply } from '../flow/serve.ts'
 import type { KoaContext } from './koa-context.ts'
 
 /*
  * Koa writes the response only after all middleware has returned, and middleware above the cache may change the body
- * first. So the body is recorded from `ctx.body` as we find it, and a hit puts it back there in the same form.
+ * first. So the body is recorded from `ctx.body` as we find it.
  */
 
 export function recordBody(ctx: KoaContext, recording: Recording): void {
@@ -79,23 +78,4 @@ function teeWebBody(ctx: KoaContext, body: WebBody, sink: BodySink | undefined):
       }),
     )
   }
-}
-
-/** A fresh value each time, since middleware may change it in place. */
-function asItWasSet(body: Buffer, form: Reply['form']): unknown {
-  if (form === 'bytes') return Buffer.from(body)
-  const text = body.toString()
-  // Koa would send a parsed string without its quotes.
-  return form === 'text' || /^["n]/.test(text) ? text : JSON.parse(text)
-}
-
-/** `isWatched` says whether there is middleware above the cache that could look at the body. */
-export function restoreBody(ctx: KoaContext, { status, statusMessage, body, form }: Reply, isWatched: boolean): void {
-  // Koa's own 404 is not explicit, which lets middleware above turn it into a 200 by setting a body.
-  if (form !== 'none' || status !== 404) ctx.status = status
-  if (statusMessage && ctx.req.httpVersionMajor < 2) ctx.message = statusMessage
-  if (form === 'none' || status === 204) return
-  const hadType = ctx.res.hasHeader('content-type')
-  ctx.body = isWatched ? asItWasSet(body, form) : body
-  if (!hadType) ctx.res.removeHeader('content-type')
 }

@@ -7,6 +7,7 @@ export interface KoaContext {
   app: {
     callback(): RequestListener
     middleware: unknown[]
+    emit(event: 'error', error: Error, ctx: KoaContext): unknown
     /** Since Koa 3. */
     compose?: unknown
   }

@@ -5,10 +5,12 @@ import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Onward } from '../flow/flow.ts'
 import { beforeHead } from '../flow/tap.ts'
 import { when } from '../support/awaitable.ts'
+import { toError } from '../support/errors.ts'
 import { isSet, namesUser } from './express.ts'
 import { koaHandlers } from './handlers.ts'
-import { recordBody, restoreBody } from './koa-body.ts'
+import { recordBody } from './koa-body.ts'
 import type { KoaContext } from './koa-context.ts'
+import { serveToKoa } from './koa-serve.ts'
 
 export class KoaExchange implements Exchange {
   readonly req: IncomingMessage
@@ -52,18 +54,37 @@ export class KoaExchange implements Exchange {
   }
 }
 
-async function runBelow(ctx: KoaContext, { context, recording }: Onward, next: () => Promise<unknown>): Promise<void> {
+/** The status that Koa's error handler would give. */
+function statusOf(error: unknown): number {
+  const { status, statusCode } = Object(error) as { status?: unknown; statusCode?: unknown }
+  const stated = status ?? statusCode
+  return typeof stated === 'number' && stated >= 300 ? stated : 500
+}
+
+async function runBelow(ctx: KoaContext, { context, miss }: Onward, next: () => Promise<unknown>): Promise<void> {
   const { res } = ctx
-  const announced = recording ? undefined : res.getHeader('cache-status')
+  const announced = miss ? undefined : res.getHeader('cache-status')
+  const rescue = async (status: number): Promise<boolean> => {
+    const page = res.headersSent || ctx.respond === false ? undefined : await miss?.rescue(status)
+    if (page) serveToKoa(ctx, page, true)
+    return page !== undefined
+  }
   try {
     await runInContext(context, next)
   } catch (error) {
+    miss?.restoreRequest()
+    if (await rescue(statusOf(error))) {
+      // The visitor is spared the error, but the app's logs should have it.
+      ctx.app.emit('error', toError(error), ctx)
+      return
+    }
     // Whatever is sent now is made above the cache. Koa's own error handler also drops every header.
-    recording?.fail()
+    miss?.recording.fail()
     if (announced) beforeHead(res, () => res.hasHeader('cache-status') || res.setHeader('Cache-Status', announced))
     throw error
   }
-  if (recording) recordBody(ctx, recording)
+  miss?.restoreRequest()
+  if (miss && !(ctx.status >= 500 && (await rescue(ctx.status)))) recordBody(ctx, miss.recording)
 }
 
 export function handleKoa(
@@ -73,6 +94,6 @@ export function handleKoa(
   self: unknown,
 ): void | Promise<void> {
   return when(flow.enter(new KoaExchange(ctx)), (step) =>
-    step.reply ? restoreBody(ctx, step.reply, ctx.app.middleware[0] !== self) : runBelow(ctx, step, next),
+    step.page ? serveToKoa(ctx, step.page, ctx.app.middleware[0] !== self) : runBelow(ctx, step, next),
   )
 }

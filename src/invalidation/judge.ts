@@ -2,24 +2,27 @@ import type { PageSummary } from '../page/page.ts'
 import type { Store } from '../stores/store.ts'
 import { type Awaitable, when } from '../support/awaitable.ts'
 import type { LedgerView, Stamp } from './ledger.ts'
-import { namesOf } from './names.ts'
+import { type Named, namesOf, softName } from './names.ts'
 import { type Selector, selects } from './selector.ts'
 
-export type Verdict = 'valid' | 'invalid'
+/** `soft`: reached only by soft invalidations. */
+export type Verdict = 'valid' | 'soft' | 'invalid'
+
+export type Judged = Named & Pick<PageSummary, 'stamp' | 'checked'>
 
 /** What the stamps alone can tell. Most hits end here, since nothing has been invalidated since the last one. */
-function judgeByStamp(page: PageSummary, head: Stamp): Verdict | undefined {
+function judgeByStamp(page: Judged, head: Stamp): Verdict | undefined {
   const { epoch, revision } = page.checked ?? page.stamp
   if (epoch !== head.epoch) return 'invalid'
   return revision >= head.revision ? 'valid' : undefined
 }
 
-export function judge(store: Store, page: PageSummary, head: Stamp): Awaitable<Verdict> {
+export function judge(store: Store, page: Judged, head: Stamp): Awaitable<Verdict> {
   return judgeByStamp(page, head) ?? when(judgeAll(store, [page], head), ([verdict = 'invalid']) => verdict)
 }
 
 /** Judges pages with at most one read of the ledger, and advances the stamps of the valid ones. */
-export function judgeAll(store: Store, pages: readonly PageSummary[], head: Stamp): Awaitable<Verdict[]> {
+export function judgeAll(store: Store, pages: readonly Judged[], head: Stamp): Awaitable<Verdict[]> {
   const cases = pages.map((page) => {
     const verdict = judgeByStamp(page, head)
     return { page, verdict, since: page.checked ?? page.stamp, names: verdict ? [] : namesOf(page) }
@@ -27,7 +30,7 @@ export function judgeAll(store: Store, pages: readonly PageSummary[], head: Stam
   const open = cases.filter(({ verdict }) => !verdict)
   if (open.length === 0) return cases.map(({ verdict = 'invalid' }) => verdict)
 
-  const names = [...new Set(open.flatMap((each) => each.names))]
+  const names = [...new Set(open.flatMap((each) => each.names))].flatMap((name) => [name, softName(name)])
   return when(store.read(names, Math.min(...open.map(({ since }) => since.revision))), (view) => {
     const records = indexRecords(names, view)
     return cases.map((each) => each.verdict ?? judgeByRecords(each, records))
@@ -51,15 +54,17 @@ function indexRecords(names: readonly string[], view: LedgerView): Records {
 }
 
 function judgeByRecords(
-  { page, since, names }: { page: PageSummary; since: Stamp; names: string[] },
+  { page, since, names }: { page: Judged; since: Stamp; names: string[] },
   { stamp, floor, marked, selectors }: Records,
 ): Verdict {
   if (since.epoch !== stamp.epoch || since.revision < floor) return 'invalid'
-  if (names.some((name) => (marked.get(name) ?? 0) > since.revision)) return 'invalid'
   const own = new Set(selectors.length > 0 ? names : [])
-  if (selectors.some(({ revision, selector }) => revision > since.revision && selects(selector, page, own))) {
-    return 'invalid'
-  }
+  const isMarked = (name: string): boolean => (marked.get(name) ?? 0) > since.revision
+  const selected = selectors.filter(
+    ({ revision, selector }) => revision > since.revision && selects(selector, page, own),
+  )
+  if (names.some(isMarked) || selected.some(({ selector }) => !selector.soft)) return 'invalid'
+  if (selected.length > 0 || names.map(softName).some(isMarked)) return 'soft'
   page.checked = stamp
   return 'valid'
 }

@@ -35,3 +35,7 @@ export interface LedgerView extends Stamp {
 
 /** How many records a ledger keeps before it drops the oldest and raises its floor. */
 export const ledgerLimits = { names: 100_000, selectors: 1000 } as const
+
+export function sizeOf({ names = [], slots = [], selectors = [] }: LedgerChange): number {
+  return names.length + slots.length + selectors.length
+}

@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib'
 import { foldPath, foldQuery } from '../http/url.ts'
 import { ANY_ORIGIN, hostsOf, onAnyOrigin } from '../page/key.ts'
 import type { Identity, PageSummary } from '../page/page.ts'
@@ -11,6 +12,9 @@ import { digest } from '../support/digest.ts'
 
 /** Deeper prefixes and namespaces are cut to this depth when recorded and when read, which errs to a miss. */
 const MAX_DEPTH = 16
+const SLOTS = 16_384
+
+export type Named = Pick<PageSummary, 'key' | 'baseKey' | 'identity' | 'alias' | 'vary' | 'tags'>
 
 function name(kind: string, text: string): string {
   return text.length > 96 || !/^[ -~]*$/.test(text) ? `${kind}#${digest(text)}` : `${kind}:${text}`
@@ -52,14 +56,28 @@ function urlNamesOf({ origin, path, query }: Identity): string[] {
   const hosts = origin === ANY_ORIGIN ? [origin] : hostsOf(origin).slice(0, MAX_DEPTH)
   return [
     name('u', folded),
+    slotName(path),
     name('q', `${folded}?${foldQuery(query)}`),
     ...prefixes.map((prefix) => name('p', prefix)),
     ...hosts.map((host) => name('h', host + folded)),
   ]
 }
 
-export function namesOf(page: PageSummary): string[] {
-  const names = new Set([...urlNamesOf(page.identity), ...(page.alias ? urlNamesOf(page.alias) : [])])
+/** Every page answers to this, which is how a soft `clear()` keeps its epoch. */
+export const EVERY_PAGE = '*'
+
+/** Soft invalidations are marked under names of their own, so that a later one cannot revive a page. */
+export function softName(hardName: string): string {
+  return `~${hardName}`
+}
+
+/** Anyone can cause an automatic invalidation, so paths are hashed into a fixed number of records. */
+export function slotName(path: string): string {
+  return `s:${crc32(foldPath(path)) % SLOTS}`
+}
+
+export function namesOf(page: Named): string[] {
+  const names = new Set([EVERY_PAGE, ...urlNamesOf(page.identity), ...(page.alias ? urlNamesOf(page.alias) : [])])
   for (const key of new Set([page.key, page.baseKey])) names.add(keyName(key)).add(keyName(onAnyOrigin(key)))
   for (const tag of page.tags) {
     names.add(name('t', tag))

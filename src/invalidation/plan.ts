@@ -5,9 +5,9 @@ import { type Checked, checkOptions, field, listOf, tagList } from '../options/c
 import type { Settings } from '../options/settings.ts'
 import { ANY_ORIGIN, varyValuesOf } from '../page/key.ts'
 import { badInput } from '../support/errors.ts'
-import type { ClearOptions, ForgetSelector, InvalidationEvent } from '../types.ts'
+import type { ClearOptions, ForgetSelector, InvalidationEvent, InvalidationOptions } from '../types.ts'
 import type { LedgerChange } from './ledger.ts'
-import { hostName, tagName, urlName } from './names.ts'
+import { EVERY_PAGE, hostName, slotName, softName, tagName, urlName } from './names.ts'
 import type { Selector } from './selector.ts'
 
 /** A call to `forget` or `clear`, as the ledger will record it and as listeners will hear of it. */
@@ -18,7 +18,10 @@ export interface Plan {
 
 const urlList = listOf(z.union([z.string(), z.instanceof(URL).transform(String)]), 'a URL or a list of URLs')
 
+const commonFields = { soft: field.flag } satisfies Record<keyof InvalidationOptions, z.ZodType>
+
 const forgetFields = {
+  ...commonFields,
   urls: urlList,
   method: field.token.describe('a method name'),
   suffix: z.string().describe('text'),
@@ -30,6 +33,7 @@ const forgetFields = {
 } satisfies Record<keyof ForgetSelector, z.ZodType>
 
 const clearFields = {
+  ...commonFields,
   tags: tagList,
   match: z.enum(['any', 'all']).describe("'any' or 'all'"),
 } satisfies Record<keyof ClearOptions, z.ZodType>
@@ -40,7 +44,7 @@ function isOptions(value: unknown): value is object {
 
 export function planForget(settings: Settings, args: unknown[]): Plan {
   const given = args.length === 1 && isOptions(args[0]) ? args[0] : args.length > 0 ? { urls: args.flat() } : {}
-  const { urls, tags, ...rest } = checkOptions('forget()', forgetFields, given)
+  const { urls, tags, soft = false, ...rest } = checkOptions('forget()', forgetFields, given)
   const conditions = conditionsOf(settings, rest)
   if (!urls && !tags && !conditions) {
     throw new TypeError('pagekeep: forget() needs a URL or a selector that is not empty; clear() removes everything')
@@ -54,7 +58,10 @@ export function planForget(settings: Settings, args: unknown[]): Plan {
     groups: [...target.groups, ...tagGroups],
   }))
   const selector = conditions || (urls && tags) ? (given as ForgetSelector) : undefined
-  return { change: changeOf(selectors), event: { all: false, urls: urls ?? [], tags: tags ?? [], selector } }
+  return {
+    change: changeOf(selectors, soft),
+    event: { all: false, soft, automatic: false, urls: urls ?? [], tags: tags ?? [], selector },
+  }
 }
 
 function conditionsOf(settings: Settings, given: Checked<typeof forgetFields>): Omit<Selector, 'groups'> | undefined {
@@ -90,22 +97,30 @@ function selectUrl(settings: Settings, url: string): Selector {
 
 export function planClear(input: unknown): Plan {
   const given = input === undefined || isOptions(input) ? (input ?? {}) : { tags: input }
-  const { tags, match } = checkOptions('clear()', clearFields, given)
+  const { tags, match, soft = false } = checkOptions('clear()', clearFields, given)
   if (!tags) {
     // A tag list that turned out undefined must not empty the whole cache.
     if ('tags' in given || match) throw badInput('option "tags" of clear()', tagList.description ?? '', undefined)
-    return { change: { reset: true }, event: { all: true, urls: [], tags: [], selector: undefined } }
+    const change = soft ? { names: [softName(EVERY_PAGE)] } : { reset: true }
+    return { change, event: { all: true, soft, automatic: false, urls: [], tags: [], selector: undefined } }
   }
   const names = tags.map(tagName)
   const needsAll = match === 'all' && names.length > 1
   return {
-    change: changeOf([{ groups: needsAll ? names.map((name) => [name]) : [names] }]),
-    event: { all: false, urls: [], tags, selector: needsAll ? { tags, match } : undefined },
+    change: changeOf([{ groups: needsAll ? names.map((name) => [name]) : [names] }], soft),
+    event: { all: false, soft, automatic: false, urls: [], tags, selector: needsAll ? { tags, match } : undefined },
+  }
+}
+
+export function planWritten(paths: string[]): Plan {
+  return {
+    change: { slots: paths.map(slotName) },
+    event: { all: false, soft: false, automatic: true, urls: paths, tags: [], selector: undefined },
   }
 }
 
 /** A selector that is only a choice of names is recorded as those names. The rest are merged where they can be. */
-function changeOf(selectors: readonly Selector[]): LedgerChange {
+function changeOf(selectors: readonly Selector[], soft: boolean): LedgerChange {
   const names = new Set<string>()
   const compound = new Map<string, Selector>()
   for (const selector of selectors) {
@@ -113,12 +128,15 @@ function changeOf(selectors: readonly Selector[]): LedgerChange {
     const [first = [], ...others] = groups
     if (groups.some((group) => group.length === 0)) continue
     if (groups.length === 1 && Object.keys(conditions).length === 0) {
-      for (const name of first) names.add(name)
+      for (const name of first) names.add(soft ? softName(name) : name)
       continue
     }
     const shape = JSON.stringify([conditions, others])
     if (compound.has(shape)) compound.get(shape)?.groups[0]?.push(...first)
     else compound.set(shape, structuredClone(selector))
   }
-  return { names: [...names], selectors: [...compound.values()].map((selector) => JSON.stringify(selector)) }
+  return {
+    names: [...names],
+    selectors: [...compound.values()].map((selector) => JSON.stringify({ ...selector, soft })),
+  }
 }

@@ -1,11 +1,12 @@
 import { decode } from '../http/url.ts'
 import { hostsOf } from '../page/key.ts'
-import type { PageSummary } from '../page/page.ts'
+import type { Named } from './names.ts'
 
 /** A condition that no single name can express. It is kept in the ledger as JSON, and tested when a page is read. */
 export interface Selector {
   /** The page must answer to at least one name from each group. */
   groups: string[][]
+  soft?: boolean | undefined
   host?: string | undefined
   method?: string | undefined
   suffix?: string | undefined
@@ -22,7 +23,7 @@ function every<Value>(
   return Object.entries(wanted ?? {}).every(([name, value]) => test(name, value))
 }
 
-export function selects(selector: Selector, page: PageSummary, names: ReadonlySet<string>): boolean {
+export function selects(selector: Selector, page: Named, names: ReadonlySet<string>): boolean {
   const { identity, vary } = page
   const hosts = selector.host === undefined ? [] : hostsOf(identity.origin)
   return (

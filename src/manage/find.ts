@@ -41,12 +41,21 @@ function spellingsOf(url: GivenUrl): GivenUrl[] {
 
 async function findVariant(core: Core, identity: Identity, variant: CheckedVariant): Promise<Page | undefined> {
   const key = baseKeyOf(identity)
-  const { page } = await lookUp(core, { key, identity, credential: undefined }, requestHeadersOf(variant))
+  const fresh = async (key: string): Promise<Page | undefined> => {
+    const { use, page } = await lookUp(core, {
+      key,
+      identity,
+      credential: undefined,
+      headers: requestHeadersOf(variant),
+    })
+    return use === 'fresh' ? page : undefined
+  }
+  const page = await fresh(key)
   if (page || variant.headers) return page
   const index = await readEntry(core.store, key)
   for (const member of index?.kind === 'index' ? index.members.toReversed() : []) {
-    const found = await lookUp(core, { key: key + member, identity, credential: undefined }, {})
-    if (found.page) return found.page
+    const found = await fresh(key + member)
+    if (found) return found
   }
   return undefined
 }
@@ -69,5 +78,9 @@ export function toCachedPage(page: Page): CachedPage {
   const headers = lowerCaseNames(
     Object.fromEntries(page.headers.map(([name, value]) => [name, structuredClone(value)])),
   )
-  return { ...describe(page), headers, body: Buffer.from(page.body) }
+  return {
+    ...describe(page, false),
+    headers: page.etag ? { ...headers, etag: page.etag } : headers,
+    body: Buffer.from(page.body),
+  }
 }

@@ -1,5 +1,8 @@
 import type { Core } from '../flow/core.ts'
-import type { Plan } from '../invalidation/plan.ts'
+import { sizeOf } from '../invalidation/ledger.ts'
+import { type Plan, planWritten } from '../invalidation/plan.ts'
+import { inTime } from '../stores/store.ts'
+import { type Awaitable, attempt, when } from '../support/awaitable.ts'
 import { toError } from '../support/errors.ts'
 import type { Sweeper } from './sweeper.ts'
 
@@ -13,18 +16,33 @@ export class Invalidator {
     this.#sweeper = sweeper
   }
 
-  async apply({ change, event }: Plan): Promise<void> {
+  apply({ change, event }: Plan): Awaitable<void> {
     const { store, reporter } = this.#core
-    if (!change.reset && !change.names?.length && !change.selectors?.length) return
+    if (!change.reset && sizeOf(change) === 0) return
     reporter.emit('clearing', event)
-    try {
-      await store.record(change)
-    } catch (thrown) {
-      const error = toError(thrown)
-      reporter.emit('clearFailed', { ...event, error })
-      throw error
-    }
-    this.#sweeper.invalidated(change.reset === true)
-    reporter.emit('cleared', event)
+    const recorded = attempt(
+      () => store.record(change),
+      (thrown) => {
+        const error = toError(thrown)
+        reporter.emit('clearFailed', { ...event, error })
+        throw error
+      },
+    )
+    return when(recorded, () => {
+      if (!event.soft && !event.automatic) this.#sweeper.invalidated(event.all)
+      reporter.emit('cleared', event)
+    })
+  }
+
+  /** For a visitor's write, which waits at most the store's timeout and never fails on our account. */
+  written(paths: string[]): Awaitable<undefined> {
+    const { store, reporter } = this.#core
+    return attempt(
+      () => {
+        const applied = this.apply(planWritten(paths))
+        return applied instanceof Promise ? inTime(store, applied).then(() => undefined) : undefined
+      },
+      (error) => void reporter.error(error),
+    )
   }
 }

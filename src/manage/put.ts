@@ -13,9 +13,10 @@ import { keyName } from '../invalidation/names.ts'
 import { type Checked, checkOptions, field, tagList } from '../options/check.ts'
 import type { Settings } from '../options/settings.ts'
 import { DURATION_FORMS } from '../options/units.ts'
+import { finishPage } from '../page/finish.ts'
 import { ANY_ORIGIN, baseKeyOf, memberOf, varyValuesOf } from '../page/key.ts'
 import { limits } from '../page/limits.ts'
-import { type Identity, type Page, weighPage } from '../page/page.ts'
+import type { Identity, Page } from '../page/page.ts'
 import { type Refusal, reasons } from '../report/reasons.ts'
 import { ownedCopy } from '../support/bytes.ts'
 import type { HeaderValues, PutOptions } from '../types.ts'
@@ -82,8 +83,8 @@ export async function putPage(core: Core, origins: Origins, [input, given, setti
 
 function readResponse(given: unknown): Response {
   const isBody = typeof given === 'string' || given instanceof Uint8Array
-  // The result of get() may be put back as it is.
-  const { status, headers, body } = (given ?? {}) as Partial<Response>
+  // The result of get() may be put back, perhaps with another body, to which its ETag and Date would not belong.
+  const { status, headers: { etag, date, ...headers } = {}, body } = (given ?? {}) as Partial<Response>
   const fields = isBody
     ? { body: given }
     : given && 'cachedAt' in Object(given)
@@ -113,12 +114,11 @@ function reviewLimits(settings: Settings, page: Page): Refusal | undefined {
 function draftPage(core: Core, identity: Identity, response: Response, options: Options): Page {
   const { settings, store } = core
   const headers = lowerCaseNames(response.headers)
-  const now = settings.now()
-  const basis = chooseBasis(readFreshness(headers, now), options.ttl, () => {
+  const basis = chooseBasis(readFreshness(headers, settings.now()), { ttl: options.ttl }, () => {
     if (typeof settings.ttl === 'number') return settings.ttl
     throw new TypeError('pagekeep: the `ttl` option is a function of the request, so put() needs { ttl }')
   })
-  const lifetime = lifetimeOf(basis, Number.POSITIVE_INFINITY, now)
+  const lifetime = lifetimeOf(settings, basis, Number.POSITIVE_INFINITY)
   if ('reason' in lifetime) throw refused(lifetime)
   if (encodingOf(headers)) throw new TypeError('pagekeep: put() takes a body without a Content-Encoding')
   const files = core.files.describe(settings.dependsOn, Number.POSITIVE_INFINITY)
@@ -130,7 +130,7 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
     requestHeadersOf(options),
     settings.credentialHeaders,
   )
-  const page: Page = {
+  const page = finishPage({
     kind: 'page',
     key: baseKey + memberOf(vary),
     baseKey,
@@ -141,14 +141,12 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
     files,
     stamp: { epoch: '', revision: 0 },
     lifetime,
-    bytes: 0,
     headers: storableHeaders(Object.entries(response.headers), headers),
     removedHeaders: [],
     body: response.body,
     form: 'bytes',
     audience: 'anonymous',
-  }
-  page.bytes = weighPage(page)
+  })
   const refusal = reviewPrivacy(settings, page, headers) ?? reviewLimits(settings, page)
   if (refusal || !store.fits(page.bytes)) throw refused(refusal ?? { reason: 'too-large' })
   return page

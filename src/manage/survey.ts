@@ -1,16 +1,13 @@
 import type { Core } from '../flow/core.ts'
-import { whyOutdated } from '../flow/lookup.ts'
+import { type Standing, standingOf } from '../flow/standing.ts'
 import { joinTarget } from '../http/url.ts'
 import { judgeAll } from '../invalidation/judge.ts'
 import { hostsOf } from '../page/key.ts'
 import type { PageSummary } from '../page/page.ts'
-import type { Reason } from '../report/reasons.ts'
 import type { CacheStats, PageEntry, TagCount } from '../types.ts'
 
-export interface Surveyed {
+export interface Surveyed extends Standing {
   page: PageSummary
-  /** Why it can no longer be served. */
-  dead: Reason | undefined
 }
 
 /** Every stored page with its standing, in batches. */
@@ -21,16 +18,16 @@ export async function* survey(core: Core): AsyncGenerator<Surveyed[]> {
     const verdicts = await judgeAll(store, pages, await store.head())
     yield pages.map((page, at) => ({
       page,
-      dead: verdicts[at] === 'invalid' ? 'invalidated' : whyOutdated(core, page),
+      ...standingOf(core, page, verdicts[at] ?? 'invalid'),
     }))
   }
 }
 
 async function eachLivePage(core: Core, visit: (page: PageSummary) => void): Promise<void> {
-  for await (const batch of survey(core)) for (const { page, dead } of batch) if (!dead) visit(page)
+  for await (const batch of survey(core)) for (const { page, use } of batch) if (use !== 'none') visit(page)
 }
 
-export function describe(page: PageSummary): PageEntry {
+export function describe(page: PageSummary, stale: boolean): PageEntry {
   const { identity, lifetime } = page
   return {
     url: joinTarget(identity),
@@ -42,6 +39,7 @@ export function describe(page: PageSummary): PageEntry {
     files: page.files.map((file) => file.path),
     cachedAt: new Date(lifetime.cachedAt),
     expiresAt: new Date(lifetime.staleAt),
+    stale,
     expiryCause: lifetime.cause,
     version: identity.version,
     suffix: identity.suffix,
@@ -52,7 +50,8 @@ export function describe(page: PageSummary): PageEntry {
 }
 
 export async function* listEntries(core: Core): AsyncGenerator<PageEntry> {
-  for await (const batch of survey(core)) for (const { page, dead } of batch) if (!dead) yield describe(page)
+  for await (const batch of survey(core))
+    for (const { page, use } of batch) if (use !== 'none') yield describe(page, use !== 'fresh')
 }
 
 export async function gatherStats(core: Core): Promise<CacheStats> {

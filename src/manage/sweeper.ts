@@ -56,7 +56,7 @@ export class Sweeper {
     for await (const batch of survey(this.#core)) {
       if (this.#isClosed) return
       // Another host's files and clock may differ from ours; only the ledger speaks for all.
-      const dead = batch.filter(({ dead }) => (store.fetch ? dead === 'invalidated' : dead))
+      const dead = batch.filter(({ use, reason }) => use === 'none' && (!store.fetch || reason === 'invalidated'))
       await Promise.all(dead.map(({ page }) => store.delete(page.key)))
     }
     this.#restUntil = performance.now() + REST * (performance.now() - startedAt)

@@ -17,6 +17,16 @@ export interface CacheOptions<Request = AnyRequest> {
   enabled?: boolean | ((request: Request) => boolean) | undefined
   /** Lifetime of a page that declares none. `0` stores only pages that declare one. Default `'1w'`. */
   ttl?: Duration | ((request: Request) => Duration | Date) | undefined
+  /** How long after its lifetime a page is still served at once, while it is rendered again. Default `0`. */
+  staleWhileRevalidate?: Duration | undefined
+  /** How long after its lifetime a page is served in place of a thrown error or a 5xx. Default `0`. */
+  staleIfError?: Duration | undefined
+  /** The longest that a request waits for another's render of the same page. `0` never waits. Default `'5s'`. */
+  maxWait?: Duration | undefined
+  /** Whether a successful POST, PUT, PATCH or DELETE invalidates its own URL and its Location. Default `true`. */
+  invalidateOnWrite?: boolean | undefined
+  /** Whether a visitor's `no-cache`, `no-store`, `max-age` and `min-fresh` can force a render. Default `false`. */
+  respectRequestDirectives?: boolean | undefined
   /** Put on every page. */
   tags?: List | undefined
   /** Default `[200, 301, 308]`. `'any'` is whatever RFC 9111 allows. */

@@ -16,12 +16,20 @@ export const ttlField = z
   .union([field.callback, field.duration])
   .describe(`${DURATION_FORMS}, or a function of the request`)
 
+/** Durations that people are used to writing in seconds. */
+export const LIFETIME_OPTIONS = ['ttl', 'staleWhileRevalidate', 'staleIfError'] as const
+
 export const optionFields = {
   store: z
     .custom<Store>(isStore)
     .describe("memoryStore(), redisStore(), diskStore() or, for a Keyv instance, keyvStore(keyv) from 'pagekeep/keyv'"),
   enabled: z.union([field.flag, field.callback]).describe('true, false or a function of the request'),
   ttl: ttlField,
+  staleWhileRevalidate: field.duration,
+  staleIfError: field.duration,
+  maxWait: field.duration.refine((time) => time <= 3_600_000).describe(`at most an hour, as ${DURATION_FORMS}`),
+  invalidateOnWrite: field.flag,
+  respectRequestDirectives: field.flag,
   tags: tagList,
   statuses: z
     .union([z.literal('any'), z.array(z.int().min(200).max(599))])

@@ -9,7 +9,19 @@ type Given = Checked<typeof optionFields>
 type PassedOn =
   'store' | 'suffix' | 'user' | 'key' | 'shouldCacheRequest' | 'shouldCacheResponse' | 'bypass' | 'version'
 type Defaulted =
-  'enabled' | 'ttl' | 'tags' | 'statuses' | 'fileCheckInterval' | 'maxBodySize' | 'cacheStatus' | 'warnings'
+  | 'enabled'
+  | 'ttl'
+  | 'staleWhileRevalidate'
+  | 'staleIfError'
+  | 'maxWait'
+  | 'invalidateOnWrite'
+  | 'respectRequestDirectives'
+  | 'tags'
+  | 'statuses'
+  | 'fileCheckInterval'
+  | 'maxBodySize'
+  | 'cacheStatus'
+  | 'warnings'
 
 /** The options with their defaults filled in and their patterns compiled, so that a request only reads them. */
 export interface Settings extends Pick<Given, PassedOn>, Required<Pick<Given, Defaulted>> {
@@ -42,6 +54,11 @@ export function resolveSettings(options: unknown): Settings {
   return {
     enabled: true,
     ttl: WEEK,
+    staleWhileRevalidate: 0,
+    staleIfError: 0,
+    maxWait: 5000,
+    invalidateOnWrite: true,
+    respectRequestDirectives: false,
     tags: [],
     statuses: [200, 301, 308],
     fileCheckInterval: 0,

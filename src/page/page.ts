@@ -36,8 +36,13 @@ export interface Lifetime {
   /** How old the response already was at `cachedAt`. */
   initialAge: number
   staleAt: number
+  /** The ends of the stale windows. */
+  revalidateUntil: number
+  errorUntil: number
   /** After this the page is of no use at all. */
   deleteAt: number
+  /** The response forbids serving it stale, even after a soft invalidation. */
+  mustRevalidate: boolean
   cause: PageEntry['expiryCause']
 }
 
@@ -78,6 +83,8 @@ export interface Page extends PageSummary {
   /** Headers set above the cache that the app removed. */
   removedHeaders: string[]
   body: Buffer
+  /** Ours, when the app sent none. */
+  etag: string | undefined
   form: BodyForm
   audience: Audience
 }

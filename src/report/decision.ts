@@ -1,7 +1,7 @@
 import type { Reason } from './reasons.ts'
 
 /** Why a request went on to the app (RFC 9211 §2.2). */
-export type Forward = 'bypass' | 'method' | 'uri-miss' | 'vary-miss' | 'stale'
+export type Forward = 'bypass' | 'method' | 'uri-miss' | 'vary-miss' | 'stale' | 'request'
 
 /** What the cache did with a request. The header, the events and the statistics are all made from it. */
 export interface Decision {
@@ -9,6 +9,10 @@ export interface Decision {
   forward?: Forward | undefined
   reason?: Reason | undefined
   note?: string | undefined
+  /** The app's status, when the visitor gets another. */
+  status?: number | undefined
+  /** The page came from a render that the request waited for. */
+  collapsed?: boolean | undefined
   stored?: boolean | undefined
   /** Seconds of freshness left. */
   ttl?: number | undefined
@@ -19,9 +23,11 @@ export function isBypass({ forward }: Decision): boolean {
 }
 
 /** Our member of the Cache-Status list. It is made of fixed words and numbers, never keys, tags or paths. */
-export function cacheStatus({ forward, stored, ttl, reason }: Decision): string {
+export function cacheStatus({ forward, status, stored, collapsed, ttl, reason }: Decision): string {
   let member = forward ? `pagekeep; fwd=${forward}` : 'pagekeep; hit'
+  if (status) member += `; fwd-status=${status}`
   if (stored) member += '; stored'
+  if (collapsed) member += '; collapsed'
   if (ttl !== undefined) member += `; ttl=${ttl}`
   return reason ? `${member}; detail=${reason}` : member
 }

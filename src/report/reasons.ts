@@ -5,6 +5,7 @@ export const reasons = {
   excluded: ['The path is listed in `exclude`.', 'Remove it from `exclude`.'],
   'bypass-header': ['The request carried the `bypass` secret.', 'Send the request without it.'],
   'request-vetoed': ['`shouldCacheRequest` returned false.', 'Change that callback.'],
+  'request-no-store': ['The request said `no-store`.', 'Turn `respectRequestDirectives` off.'],
   upgrade: ['The request asked for a protocol upgrade.', 'None: upgrades are never cached.'],
   'malformed-url': ['The request target is not a path.', 'None: such requests go to the app.'],
   'request-body': [
@@ -75,6 +76,8 @@ export const reasons = {
   'file-changed': ['A file that the page depends on changed.', 'None: the next render is stored.'],
   invalidated: ['The page was invalidated.', 'None: the next render is stored.'],
   expired: ['The stored page reached the end of its lifetime.', 'None: the next render is stored.'],
+  'stale-while-revalidate': ['The page was served stale, while it is rendered again.', 'None.'],
+  'stale-if-error': ['The app failed, and the old page was served instead.', 'Mend the app.'],
   'callback-error': ['A callback threw or returned the wrong type.', 'The `error` event carries the cause.'],
   'store-error': ['The store failed or was too slow.', 'The `error` event carries the cause.'],
   closed: ['The cache has been closed.', 'None.'],

@@ -46,10 +46,10 @@ export class Reporter {
     for (const listener of this.#listeners[name]) attempt(() => listener(event), recover)
   }
 
-  hit({ method, url }: RequestEvent, age: number): void {
+  hit({ method, url }: RequestEvent, age: number, stale: boolean): void {
     this.#counts.hits++
     this.warnings.served()
-    if (this.#listeners.hit.length > 0) this.emit('hit', { method, url, age })
+    if (this.#listeners.hit.length > 0) this.emit('hit', { method, url, age: Math.floor(age / 1000), stale })
   }
 
   /** A request that went on to the app. */

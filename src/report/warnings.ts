@@ -12,6 +12,8 @@ const EXPECTED: ReadonlySet<Reason> = new Set<Reason>([
   'excluded',
   'bypass-header',
   'request-vetoed',
+  'request-no-store',
+  'stale-if-error',
   'upgrade',
   'malformed-url',
   'key-too-long',

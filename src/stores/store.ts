@@ -37,6 +37,8 @@ export interface Store extends PageStore {
   /** `peek` finds the entry at once. `ttl` is in milliseconds. */
   set(entry: Entry, ttl: number): Awaitable<void>
   delete(key: string): Awaitable<void>
+  /** Keeps other processes from rendering a page for `ttl` at most. Gives the release, or undefined if one of them has it. */
+  lock?: ((key: string, ttl: number) => Promise<(() => void) | undefined>) | undefined
   /** Every page, valid or not, in batches between which the event loop runs. */
   scan(): AsyncIterable<PageSummary[]>
 }
@@ -51,8 +53,8 @@ export class StoreError extends Error {
 }
 
 /** Limits work made of several calls to the store's `timeout`. */
-export function inTime<Value>(store: Store, work: Promise<Value>): Promise<Value> {
-  return withDeadline(work, store.timeout, 'an answer').catch((error) => {
+export function inTime<Value>(store: Store, work: Promise<Value>, left = store.timeout): Promise<Value> {
+  return withDeadline(work, Math.max(1, Math.ceil(left)), 'an answer').catch((error) => {
     throw error instanceof TimeoutError ? store.report(error) : error
   })
 }

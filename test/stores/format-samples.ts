@@ -26,7 +26,16 @@ export const page = {
     { path: 'routes/menu.js', mtime: 0, size: 0, hash: 'b'.repeat(32), code: true },
   ],
   stamp: { epoch: 'epoch-1', revision: 9 },
-  lifetime: { cachedAt: 1893456000000, initialAge: 0, staleAt: 1893456060000, deleteAt: 1893456060000, cause: 'route' },
+  lifetime: {
+    cachedAt: 1893456000000,
+    initialAge: 0,
+    staleAt: 1893456060000,
+    revalidateUntil: 1893456060000,
+    errorUntil: 1893456060000,
+    deleteAt: 1893456060000,
+    mustRevalidate: false,
+    cause: 'route',
+  },
   bytes: 3000,
   headers: [
     ['Content-Type', 'text/html; charset=utf-8'],
@@ -34,6 +43,7 @@ export const page = {
   ],
   removedHeaders: ['x-powered-by'],
   body: Buffer.from('<h1>Café</h1>'),
+  etag: '"v1"',
   form: 'text',
   audience: 'anonymous',
 }

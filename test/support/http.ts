@@ -16,7 +16,7 @@ export function parseCacheStatus(header = '') {
 }
 
 function outcomeOf(cache) {
-  if (cache.hit) return 'hit'
+  if (cache.hit || cache.collapsed) return 'hit'
   if (!cache.fwd) return 'none'
   return cache.fwd === 'bypass' || cache.fwd === 'method' ? 'bypass' : 'miss'
 }

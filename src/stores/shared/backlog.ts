@@ -1,4 +1,4 @@
-import type { LedgerChange } from '../../invalidation/ledger.ts'
+import { type LedgerChange, sizeOf } from '../../invalidation/ledger.ts'
 
 const MAX_NAMES = 1000
 const MAX_SELECTORS = 100
@@ -32,8 +32,4 @@ export class Backlog {
     for (const set of [this.#names, this.#slots, this.#selectors]) set.clear()
     return change.reset || sizeOf(change) > 0 ? change : undefined
   }
-}
-
-export function sizeOf({ names = [], slots = [], selectors = [] }: LedgerChange): number {
-  return names.length + slots.length + selectors.length
 }

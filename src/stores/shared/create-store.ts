@@ -1,8 +1,10 @@
+import { randomUUID } from 'node:crypto'
 import * as z from 'zod'
 import { checkOptions, field } from '../../options/check.ts'
 import { DURATION_FORMS, SIZE_FORMS } from '../../options/units.ts'
 import { decodeEntry, decodeSummary, encodeEntry, summaryLength } from '../../page/format.ts'
 import type { Entry, PageSummary } from '../../page/page.ts'
+import { ignore } from '../../support/awaitable.ts'
 import { digest } from '../../support/digest.ts'
 import { badInput } from '../../support/errors.ts'
 import type { SharedStoreOptions, StoreDriver } from '../driver.ts'
@@ -71,6 +73,13 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
     }
   }
 
+  async function lock(key: string, ttl: number): Promise<(() => void) | undefined> {
+    const [name, owner] = [digest(key), randomUUID()]
+    if (!(await link.use(async () => driver.lock?.(name, owner, Math.ceil(ttl))))) return undefined
+    // A lock that cannot be released expires.
+    return () => void link.track(link.use(async () => driver.unlock?.(name, owner))).catch(ignore)
+  }
+
   const store: Store = {
     kind: driver.kind,
     timeout,
@@ -104,6 +113,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
       copies.replace(key, undefined)
       return link.use(() => driver.delete(digest(key)))
     },
+    lock: driver.lock && lock,
     scan,
   }
   return store

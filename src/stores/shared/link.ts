@@ -1,10 +1,10 @@
-import type { LedgerChange } from '../../invalidation/ledger.ts'
+import { type LedgerChange, sizeOf } from '../../invalidation/ledger.ts'
 import { ignore } from '../../support/awaitable.ts'
 import { TimeoutError, withDeadline } from '../../support/deadline.ts'
 import { toError } from '../../support/errors.ts'
 import type { StoreDriver } from '../driver.ts'
 import { StoreError } from '../store.ts'
-import { Backlog, sizeOf } from './backlog.ts'
+import { Backlog } from './backlog.ts'
 import { Breaker } from './breaker.ts'
 
 /** One kind of failure is reported at most this often. */

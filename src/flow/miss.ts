@@ -1,0 +1,185 @@
+import type { Registrations } from '../context/context.ts'
+import { type Conditions, conditionsOf } from '../http/conditional.ts'
+import type { Page } from '../page/page.ts'
+import type { Decision } from '../report/decision.ts'
+import type { Reason, Refusal } from '../report/reasons.ts'
+import { type Awaitable, attempt, when } from '../support/awaitable.ts'
+import type { Visit } from './admit.ts'
+import type { Background } from './background.ts'
+import type { Core } from './core.ts'
+import type { Crowd, Turn } from './crowd.ts'
+import type { Flight } from './flights.ts'
+import { gate } from './gate.ts'
+import { type Lookup, lookUp } from './lookup.ts'
+import { addValidator, answerConditions, negotiate } from './negotiate.ts'
+import { Recording } from './recording.ts'
+import { announce, markPrivate, serveHead } from './serve.ts'
+
+/** Refusals that come from one request or one moment, and say nothing about the URL's next render. */
+const PASSING: ReadonlySet<Reason> = new Set<Reason>([
+  'head',
+  'ignored-query',
+  'incomplete',
+  'invalidated',
+  'file-changed',
+])
+
+export interface MissParts extends Core {
+  crowd: Crowd
+  background: Background
+  onStored(page: Page): void
+}
+
+/** A request that the app answers while the cache looks on: what is done before, during and after its recording. */
+export class Miss {
+  readonly recording: Recording
+  readonly #parts: MissParts
+  readonly #visit: Visit
+  readonly #lookup: Lookup
+  readonly #context: Registrations
+  #flight: Flight | undefined
+  /** The visitor's conditions, which we answer in the app's place. */
+  #conditions: Conditions | undefined
+  #mayRescue: boolean
+
+  constructor(parts: MissParts, visit: Visit, { lookup, flight }: Turn, context: Registrations) {
+    this.#parts = parts
+    this.#visit = visit
+    this.#lookup = lookup
+    this.#context = context
+    this.#flight = flight
+    this.#mayRescue = lookup.use !== 'none' && !visit.isBackground
+    // A visitor with credentials may yet turn out to be a bypass.
+    if (!visit.credential && !visit.isBackground) parts.reporter.forwarded(visit, lookup)
+
+    this.recording = new Recording(parts, visit, lookup.stamp, context, {
+      head: () => this.#answerConditions(),
+      finalHead: (result, isAsRecorded) => this.#announce(result, isAsRecorded),
+      settled: (result) =>
+        attempt(
+          () => this.#settle(result),
+          (error) => parts.reporter.error(error),
+        ),
+    })
+    this.#hideConditions()
+    if (this.#mayRescue) gate(visit.exchange.res, () => this.#substitute())
+    context.handOver = () => this.#standDown({ reason: 'inner-cache' })
+    context.onChange = () => this.#followContext()
+    this.#followContext()
+  }
+
+  /** The app has failed with this status. Gives the old page, with its head on the response, if it may still be served. */
+  rescue(status: number): Awaitable<Page | undefined> {
+    if (!this.#mayRescue || status < 500) return undefined
+    this.#mayRescue = false
+    const { settings, reporter } = this.#parts
+    const serveOld = ({ use, page }: Lookup): Page | undefined => {
+      if (use === 'none' || !page) return undefined
+      this.#standDown({ reason: 'stale-if-error', note: String(status) })
+      this.recording.resetHeaders()
+      serveHead(settings, this.#visit.exchange.res, page, { forward: 'stale', status, reason: 'stale-if-error' })
+      return page
+    }
+    // Looked up afresh, since it may have been invalidated while the app was failing.
+    return attempt(
+      () => when(lookUp(this.#parts, this.#visit), serveOld),
+      (error) => void reporter.error(error),
+    )
+  }
+
+  /** Puts back the conditions for middleware above the cache. */
+  restoreRequest(): void {
+    Object.assign(this.#visit.exchange.req.headers, this.#conditions)
+  }
+
+  #substitute(): Awaitable<{ body: Buffer | undefined } | undefined> {
+    const { req, res } = this.#visit.exchange
+    if (this.recording.isDiverted) return undefined
+    return when(this.rescue(res.statusCode), (page) => page && { body: negotiate(req, res, page) })
+  }
+
+  /** An app that saw them would answer 304, and leave nothing to store. */
+  #hideConditions(): void {
+    const { method, credential, key, exchange } = this.#visit
+    const mayStore = !credential || this.#lookup.page !== undefined || this.#context.route.public
+    if (this.#conditions || method !== 'GET' || !mayStore || this.#parts.crowd.unstorable.has(key)) return
+    this.#conditions = conditionsOf(exchange.req.headers)
+    for (const name in this.#conditions) delete exchange.req.headers[name]
+  }
+
+  #answerConditions(): void {
+    this.restoreRequest()
+    answerConditions(this.#visit.exchange.res, this.#conditions)
+  }
+
+  /** A route's rules tell early whether the render is worth waiting for. */
+  #followContext(): void {
+    const { refusal, route, tagSet } = this.#context
+    const { crowd } = this.#parts
+    if (refusal) {
+      this.restoreRequest()
+      this.#conditions = undefined
+      if (this.#speaksForUrl(refusal)) crowd.unstorable.add(this.#visit.key)
+      this.#flight?.land()
+      return
+    }
+    if (route.public && this.#visit.credential && !this.recording.isSettled) {
+      this.#flight ??= crowd.lead(this.#visit, this.#lookup)
+      this.#hideConditions()
+    }
+    if (this.#flight) Object.assign(this.#flight, { tags: tagSet, isPublic: route.public === true })
+  }
+
+  #standDown(refusal: Refusal): void {
+    this.restoreRequest()
+    this.#mayRescue = false
+    this.#context.onChange = undefined
+    this.recording.standDown(refusal)
+  }
+
+  #announce(result: Page | Refusal | undefined, isAsRecorded: boolean): void {
+    const { res } = this.#visit.exchange
+    if (this.#visit.identity.user !== undefined) markPrivate(res)
+    if (result && !('reason' in result) && isAsRecorded) addValidator(res, result)
+    announce(this.#parts.settings, res, this.#decisionOn(result))
+  }
+
+  /** A response that is still streaming counts as stored, since its head cannot wait for its end. */
+  #decisionOn(result: Page | Refusal | undefined): Decision {
+    const { forward, reason } = this.#lookup
+    if (result && 'reason' in result) {
+      return {
+        forward: result === this.#visit.credential ? 'bypass' : forward,
+        reason: result.reason,
+        note: result.note,
+      }
+    }
+    return this.#visit.hasIgnoredParams ? { forward, reason: 'ignored-query' } : { forward, reason, stored: true }
+  }
+
+  #speaksForUrl({ reason }: Refusal): boolean {
+    const { hasIgnoredParams, credential, headers } = this.#visit
+    return !PASSING.has(reason) && !hasIgnoredParams && !credential && headers.range === undefined
+  }
+
+  #settle(result: Page | Refusal): void {
+    const { reporter, crowd, background, settings } = this.#parts
+    const visit = this.#visit
+    const isWorthWaiting =
+      'reason' in result ? !this.#speaksForUrl(result) : result.lifetime.revalidateUntil > settings.now()
+    if (!isWorthWaiting) crowd.unstorable.add(visit.key)
+    else if (!('reason' in result)) crowd.unstorable.delete(visit.key)
+    this.#flight?.land()
+
+    if (this.#context.error !== undefined) reporter.error(this.#context.error)
+    if (visit.credential)
+      reporter.forwarded(visit, result === visit.credential ? this.#decisionOn(result) : this.#lookup)
+    if (!('reason' in result)) {
+      this.#parts.onStored(result)
+      reporter.stored(visit, result)
+    } else if (result !== visit.credential) {
+      reporter.skipped(visit, result)
+      if (result.reason === 'ignored-query' && !crowd.unstorable.has(visit.key)) background.render(visit, this.#lookup)
+    }
+  }
+}

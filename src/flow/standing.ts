@@ -1,0 +1,28 @@
+import type { Verdict } from '../invalidation/judge.ts'
+import type { PageSummary } from '../page/page.ts'
+import type { Reason } from '../report/reasons.ts'
+import type { Core } from './core.ts'
+
+/** What a stored page is good for now, and why it is not simply fresh. */
+export interface Standing {
+  /** `stale` is served while it is rendered again; `fallback` only in place of an error. */
+  use: 'fresh' | 'stale' | 'fallback' | 'none'
+  reason?: Reason | undefined
+}
+
+const FRESH: Standing = { use: 'fresh' }
+
+export function standingOf({ settings, files }: Core, page: PageSummary, verdict: Verdict): Standing {
+  const { lifetime } = page
+  const now = settings.now()
+  if (verdict === 'invalid' || (verdict === 'soft' && lifetime.mustRevalidate))
+    return { use: 'none', reason: 'invalidated' }
+  if (!(now < lifetime.deleteAt)) return { use: 'none', reason: 'expired' }
+  if (files.findChanged(page.files)) return { use: 'none', reason: 'file-changed' }
+  if (verdict === 'valid' && now < lifetime.staleAt) return FRESH
+
+  const reason = verdict === 'soft' ? 'invalidated' : 'expired'
+  // Only a GET can be made again in the background.
+  if (now < lifetime.revalidateUntil && page.identity.method === 'GET') return { use: 'stale', reason }
+  return { use: now < lifetime.errorUntil && lifetime.errorUntil > lifetime.staleAt ? 'fallback' : 'none', reason }
+}

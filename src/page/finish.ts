@@ -1,0 +1,18 @@
+import { digest } from '../support/digest.ts'
+import { type Page, weighPage } from './page.ts'
+
+/** Completes a page with what every stored page has: a Date (RFC 9110 §6.6.1), a validator and its weight. */
+export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked'>): Page {
+  const has = (wanted: string): boolean => draft.headers.some(([name]) => name.toLowerCase() === wanted)
+  const page: Page = {
+    ...draft,
+    headers: has('date')
+      ? draft.headers
+      : [...draft.headers, ['Date', new Date(draft.lifetime.cachedAt).toUTCString()]],
+    etag: has('etag') ? undefined : `"${digest(draft.body)}"`,
+    bytes: 0,
+    checked: undefined,
+  }
+  page.bytes = weighPage(page)
+  return page
+}
