@@ -55,6 +55,7 @@ export function lifetimeOf(settings: Settings, basis: LifetimeBasis, expiry: num
     revalidateUntil,
     errorUntil,
     deleteAt,
+    registeredEnd: Number.isFinite(expiry) ? expiry : undefined,
     mustRevalidate,
     cause: expiry < end ? 'registered' : cause,
   }

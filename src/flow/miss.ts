@@ -13,6 +13,7 @@ import { gate } from './gate.ts'
 import { type Lookup, lookUp } from './lookup.ts'
 import { addValidator, answerConditions, negotiate } from './negotiate.ts'
 import { Recording } from './recording.ts'
+import { renew, validatorsToSend } from './revalidate.ts'
 import { announce, markPrivate, serveHead } from './serve.ts'
 
 /** Refusals that come from one request or one moment, and say nothing about the URL's next render. */
@@ -40,6 +41,8 @@ export class Miss {
   #flight: Flight | undefined
   /** The visitor's conditions, which we answer in the app's place. */
   #conditions: Conditions | undefined
+  /** The old page's validators, which the app is shown instead. */
+  #validators: Conditions | undefined
   #mayRescue: boolean
 
   constructor(parts: MissParts, visit: Visit, { lookup, flight }: Turn, context: Registrations) {
@@ -62,7 +65,7 @@ export class Miss {
         ),
     })
     this.#hideConditions()
-    if (this.#mayRescue) gate(visit.exchange.res, () => this.#substitute())
+    if (this.#mayRescue || this.#validators) gate(visit.exchange.res, () => this.#substitute())
     context.handOver = () => this.#standDown({ reason: 'inner-cache' })
     context.onChange = () => this.#followContext()
     this.#followContext()
@@ -89,12 +92,25 @@ export class Miss {
 
   /** Puts back the conditions for middleware above the cache. */
   restoreRequest(): void {
-    Object.assign(this.#visit.exchange.req.headers, this.#conditions)
+    const { headers } = this.#visit.exchange.req
+    for (const name in this.#validators) delete headers[name]
+    Object.assign(headers, this.#conditions)
+  }
+
+  /** If the app has answered our validators with a 304, gives the old page, whose head is then on the response. */
+  renew(): Page | undefined {
+    const { res } = this.#visit.exchange
+    const { page } = this.#lookup
+    if (!this.#validators || !page || res.statusCode !== 304) return undefined
+    renew(res, this.#context, page)
+    return page
   }
 
   #substitute(): Awaitable<{ body: Buffer | undefined } | undefined> {
     const { req, res } = this.#visit.exchange
     if (this.recording.isDiverted) return undefined
+    const renewed = this.renew()
+    if (renewed) return { body: renewed.body }
     return when(this.rescue(res.statusCode), (page) => page && { body: negotiate(req, res, page) })
   }
 
@@ -102,13 +118,15 @@ export class Miss {
   #hideConditions(): void {
     const { method, credential, key, exchange } = this.#visit
     const mayStore = !credential || this.#lookup.page !== undefined || this.#context.route.public
-    if (this.#conditions || method !== 'GET' || !mayStore || this.#parts.crowd.unstorable.has(key)) return
+    if (this.#conditions || this.#validators || method !== 'GET' || !mayStore || this.#parts.crowd.unstorable.has(key))
+      return
     this.#conditions = conditionsOf(exchange.req.headers)
     for (const name in this.#conditions) delete exchange.req.headers[name]
+    this.#validators = validatorsToSend(this.#lookup)
+    Object.assign(exchange.req.headers, this.#validators)
   }
 
   #answerConditions(): void {
-    this.restoreRequest()
     answerConditions(this.#visit.exchange.res, this.#conditions)
   }
 
@@ -117,8 +135,8 @@ export class Miss {
     const { refusal, route, tagSet } = this.#context
     const { crowd } = this.#parts
     if (refusal) {
-      this.restoreRequest()
-      this.#conditions = undefined
+      // A route that opts out answers its own conditions.
+      if (refusal.reason === 'opted-out') this.restoreRequest()
       if (this.#speaksForUrl(refusal)) crowd.unstorable.add(this.#visit.key)
       this.#flight?.land()
       return
@@ -132,6 +150,7 @@ export class Miss {
 
   #standDown(refusal: Refusal): void {
     this.restoreRequest()
+    this.#validators = undefined
     this.#mayRescue = false
     this.#context.onChange = undefined
     this.recording.standDown(refusal)

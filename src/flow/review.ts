@@ -3,7 +3,7 @@ import type { Registrations } from '../context/context.ts'
 import { resolveTtl } from '../context/route.ts'
 import { forbids, parseCacheControl } from '../http/cache-control.ts'
 import { setCookieNames } from '../http/cookies.ts'
-import { acceptsEncoding } from '../http/encodings.ts'
+import { acceptsEncoding, isStandardEncoding } from '../http/encodings.ts'
 import { type Freshness, isSharedDespiteAuthorization, isStorableStatus, readFreshness } from '../http/freshness.ts'
 import { joined, mediaType, tokens } from '../http/headers.ts'
 import { isUsableVaryField } from '../http/vary.ts'
@@ -118,11 +118,15 @@ export function reviewPrivacy(
   return undefined
 }
 
-/** A stored encoding goes to all who send the same Accept-Encoding, so this client must have accepted it. */
+/**
+ * A stored encoding goes to all who send the same Accept-Encoding, so this client must have accepted it. A coding that
+ * HTTP does not define is between the app and its clients.
+ */
 function reviewEncoding({ visit, head }: Draft): Refusal | undefined {
   const encoding = encodingOf(head.headers)
   const accepted = joined(visit.exchange.req.headers['accept-encoding'])
-  return !encoding || acceptsEncoding(accepted, encoding) ? undefined : { reason: 'encoding', note: encoding }
+  const unaccepted = tokens(encoding).find((each) => isStandardEncoding(each) && !acceptsEncoding(accepted, each))
+  return unaccepted ? { reason: 'encoding', note: unaccepted } : undefined
 }
 
 /** Whether the visitor turned out to be someone else than the key says. Authentication may sit below the cache. */

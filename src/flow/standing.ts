@@ -17,7 +17,6 @@ export function standingOf({ settings, files }: Core, page: PageSummary, verdict
   const now = settings.now()
   if (verdict === 'invalid' || (verdict === 'soft' && lifetime.mustRevalidate))
     return { use: 'none', reason: 'invalidated' }
-  if (!(now < lifetime.deleteAt)) return { use: 'none', reason: 'expired' }
   if (files.findChanged(page.files)) return { use: 'none', reason: 'file-changed' }
   if (verdict === 'valid' && now < lifetime.staleAt) return FRESH
 

@@ -9,7 +9,6 @@ import type { KoaContext } from './koa-context.ts'
 
 export function recordBody(ctx: KoaContext, recording: Recording): void {
   const { body } = ctx
-  if (ctx.respond === false) return
   if (body === undefined || body === null) recording.divert('none')?.end()
   else if (typeof body === 'string') recordWhole(recording.divert('text'), () => body)
   else if (Buffer.isBuffer(body)) recordWhole(recording.divert('bytes'), () => body)

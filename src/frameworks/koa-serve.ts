@@ -25,16 +25,21 @@ function asItWasSet({ body, form }: Page): unknown {
   return form === 'text' || /^["n]/.test(text) ? text : JSON.parse(text)
 }
 
+export function setBody(ctx: KoaContext, page: Page): unknown {
+  const hadType = ctx.res.hasHeader('content-type')
+  const body = asItWasSet(page)
+  ctx.body = body
+  if (!hadType) ctx.res.removeHeader('content-type')
+  return body
+}
+
 /**
  * Middleware above finds the whole page in `ctx.body`, as it did on the miss. Only if it leaves that alone do our
  * validator and ranges describe what goes out, so they are applied when Koa ends the response.
  */
 function restoreBody(ctx: KoaContext, page: Page): void {
   const { req, res } = ctx
-  const hadType = res.hasHeader('content-type')
-  const body = asItWasSet(page)
-  ctx.body = body
-  if (!hadType) res.removeHeader('content-type')
+  const body = setBody(ctx, page)
 
   const isUntouched = (): boolean => {
     if (ctx.body !== body || res.statusCode !== page.status || res.headersSent) return false

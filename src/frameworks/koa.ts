@@ -10,7 +10,7 @@ import { isSet, namesUser } from './express.ts'
 import { koaHandlers } from './handlers.ts'
 import { recordBody } from './koa-body.ts'
 import type { KoaContext } from './koa-context.ts'
-import { serveToKoa } from './koa-serve.ts'
+import { serveToKoa, setBody } from './koa-serve.ts'
 
 export class KoaExchange implements Exchange {
   readonly req: IncomingMessage
@@ -83,7 +83,10 @@ async function runBelow(ctx: KoaContext, { context, miss }: Onward, next: () => 
     if (announced) beforeHead(res, () => res.hasHeader('cache-status') || res.setHeader('Cache-Status', announced))
     throw error
   }
+  if (ctx.respond === false) return
   miss?.restoreRequest()
+  const renewed = res.headersSent ? undefined : miss?.renew()
+  if (renewed) setBody(ctx, renewed)
   if (miss && !(ctx.status >= 500 && (await rescue(ctx.status)))) recordBody(ctx, miss.recording)
 }
 

@@ -10,6 +10,10 @@ const decoders = new Map<string, Decoder | undefined>([
   ['zstd', (zlib as { zstdDecompressSync?: Decoder }).zstdDecompressSync],
 ])
 
+export function isStandardEncoding(encoding: string): boolean {
+  return decoders.has(encoding) || /^(x-gzip|(x-)?compress|dc[bz])$/.test(encoding)
+}
+
 export function acceptsEncoding(acceptEncoding: string | undefined, encoding: string): boolean {
   return new Negotiator({ headers: { 'accept-encoding': acceptEncoding } }).encoding([encoding]) !== undefined
 }

@@ -2,7 +2,7 @@ import type { PageSummary } from '../page/page.ts'
 import type { Store } from '../stores/store.ts'
 import { type Awaitable, when } from '../support/awaitable.ts'
 import type { LedgerView, Stamp } from './ledger.ts'
-import { type Named, namesOf, softName } from './names.ts'
+import { type Named, namesOf, slotNames, softName } from './names.ts'
 import { type Selector, selects } from './selector.ts'
 
 /** `soft`: reached only by soft invalidations. */
@@ -25,12 +25,13 @@ export function judge(store: Store, page: Judged, head: Stamp): Awaitable<Verdic
 export function judgeAll(store: Store, pages: readonly Judged[], head: Stamp): Awaitable<Verdict[]> {
   const cases = pages.map((page) => {
     const verdict = judgeByStamp(page, head)
-    return { page, verdict, since: page.checked ?? page.stamp, names: verdict ? [] : namesOf(page) }
+    const [names, slots] = verdict ? [[], []] : [namesOf(page), slotNames((page.alias ?? page.identity).path)]
+    return { page, verdict, since: page.checked ?? page.stamp, names, slots }
   })
   const open = cases.filter(({ verdict }) => !verdict)
   if (open.length === 0) return cases.map(({ verdict = 'invalid' }) => verdict)
 
-  const names = [...new Set(open.flatMap((each) => each.names))].flatMap((name) => [name, softName(name)])
+  const names = [...new Set(open.flatMap((each) => [...each.names, ...each.names.map(softName), ...each.slots]))]
   return when(store.read(names, Math.min(...open.map(({ since }) => since.revision))), (view) => {
     const records = indexRecords(names, view)
     return cases.map((each) => each.verdict ?? judgeByRecords(each, records))
@@ -54,7 +55,7 @@ function indexRecords(names: readonly string[], view: LedgerView): Records {
 }
 
 function judgeByRecords(
-  { page, since, names }: { page: Judged; since: Stamp; names: string[] },
+  { page, since, names, slots }: { page: Judged; since: Stamp; names: string[]; slots: string[] },
   { stamp, floor, marked, selectors }: Records,
 ): Verdict {
   if (since.epoch !== stamp.epoch || since.revision < floor) return 'invalid'
@@ -63,7 +64,7 @@ function judgeByRecords(
   const selected = selectors.filter(
     ({ revision, selector }) => revision > since.revision && selects(selector, page, own),
   )
-  if (names.some(isMarked) || selected.some(({ selector }) => !selector.soft)) return 'invalid'
+  if (names.some(isMarked) || slots.every(isMarked) || selected.some(({ selector }) => !selector.soft)) return 'invalid'
   if (selected.length > 0 || names.map(softName).some(isMarked)) return 'soft'
   page.checked = stamp
   return 'valid'

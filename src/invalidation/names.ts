@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib'
+import { createHash } from 'node:crypto'
 import { foldPath, foldQuery } from '../http/url.ts'
 import { ANY_ORIGIN, hostsOf, onAnyOrigin } from '../page/key.ts'
 import type { Identity, PageSummary } from '../page/page.ts'
@@ -12,7 +12,7 @@ import { digest } from '../support/digest.ts'
 
 /** Deeper prefixes and namespaces are cut to this depth when recorded and when read, which errs to a miss. */
 const MAX_DEPTH = 16
-const SLOTS = 16_384
+const SLOTS_PER_TABLE = 8192
 
 export type Named = Pick<PageSummary, 'key' | 'baseKey' | 'identity' | 'alias' | 'vary' | 'tags'>
 
@@ -56,7 +56,6 @@ function urlNamesOf({ origin, path, query }: Identity): string[] {
   const hosts = origin === ANY_ORIGIN ? [origin] : hostsOf(origin).slice(0, MAX_DEPTH)
   return [
     name('u', folded),
-    slotName(path),
     name('q', `${folded}?${foldQuery(query)}`),
     ...prefixes.map((prefix) => name('p', prefix)),
     ...hosts.map((host) => name('h', host + folded)),
@@ -71,9 +70,13 @@ export function softName(hardName: string): string {
   return `~${hardName}`
 }
 
-/** Anyone can cause an automatic invalidation, so paths are hashed into a fixed number of records. */
-export function slotName(path: string): string {
-  return `s:${crc32(foldPath(path)) % SLOTS}`
+/**
+ * Anyone can cause an automatic invalidation, so paths are hashed into a fixed number of records. As in a Bloom filter,
+ * a path has a slot in each of several tables and counts as written only when all of them are marked.
+ */
+export function slotNames(path: string): string[] {
+  const hash = createHash('sha256').update(foldPath(path)).digest()
+  return ['a', 'b', 'c'].map((table, at) => `s:${table}${hash.readUInt16BE(2 * at) % SLOTS_PER_TABLE}`)
 }
 
 export function namesOf(page: Named): string[] {

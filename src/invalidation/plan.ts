@@ -7,7 +7,7 @@ import { ANY_ORIGIN, varyValuesOf } from '../page/key.ts'
 import { badInput } from '../support/errors.ts'
 import type { ClearOptions, ForgetSelector, InvalidationEvent, InvalidationOptions } from '../types.ts'
 import type { LedgerChange } from './ledger.ts'
-import { EVERY_PAGE, hostName, slotName, softName, tagName, urlName } from './names.ts'
+import { EVERY_PAGE, hostName, slotNames, softName, tagName, urlName } from './names.ts'
 import type { Selector } from './selector.ts'
 
 /** A call to `forget` or `clear`, as the ledger will record it and as listeners will hear of it. */
@@ -114,7 +114,7 @@ export function planClear(input: unknown): Plan {
 
 export function planWritten(paths: string[]): Plan {
   return {
-    change: { slots: paths.map(slotName) },
+    change: { slots: paths.flatMap(slotNames) },
     event: { all: false, soft: false, automatic: true, urls: paths, tags: [], selector: undefined },
   }
 }

@@ -41,6 +41,8 @@ export interface Lifetime {
   errorUntil: number
   /** After this the page is of no use at all. */
   deleteAt: number
+  /** The earliest expiry that the render registered. */
+  registeredEnd: number | undefined
   /** The response forbids serving it stale, even after a soft invalidation. */
   mustRevalidate: boolean
   cause: PageEntry['expiryCause']

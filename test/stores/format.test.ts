@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { namesOf } from '../../src/invalidation/names.ts'
+import { namesOf, slotNames } from '../../src/invalidation/names.ts'
 import { decodeEntry, decodeSummary, encodeEntry, summaryLength } from '../../src/page/format.ts'
 import { baseKeyOf } from '../../src/page/key.ts'
 import { digest } from '../../src/support/digest.ts'
@@ -20,7 +20,11 @@ describe('format version 1', () => {
   })
 
   test('keeps the spelling of keys and ledger names, which other processes have stored', () => {
-    const spelled = { key: digest(baseKeyOf(page.identity)), names: namesOf(page) }
+    const spelled = {
+      key: digest(baseKeyOf(page.identity)),
+      names: namesOf(page),
+      slots: slotNames(page.identity.path),
+    }
 
     expect(spelled).toEqual(JSON.parse(fixture('value-1-names.json').toString()))
   })

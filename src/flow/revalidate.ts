@@ -1,0 +1,37 @@
+import type { ServerResponse } from 'node:http'
+import type { Registrations } from '../context/context.ts'
+import type { Conditions } from '../http/conditional.ts'
+import { joined } from '../http/headers.ts'
+import type { Page } from '../page/page.ts'
+import type { Lookup } from './lookup.ts'
+
+/**
+ * The conditions with which to ask the app whether an expired page still holds (RFC 9111 §4.3.1). Only a page that lived
+ * by its own headers qualifies: an app that states lifetimes and validators expects to be asked.
+ */
+export function validatorsToSend({ page, reason }: Lookup): Conditions | undefined {
+  if (reason !== 'expired' || page?.status !== 200 || page.lifetime.cause !== 'header') return undefined
+  const stored = (wanted: string): string => joined(page.headers.find(([name]) => name.toLowerCase() === wanted)?.[1])
+  const [etag, lastModified] = [stored('etag'), stored('last-modified')]
+  if (etag) return { 'if-none-match': etag }
+  return lastModified ? { 'if-modified-since': lastModified } : undefined
+}
+
+/** These describe the stored bytes, which a 304 cannot change (RFC 9111 §3.2). */
+const OF_THE_BODY = ['content-length', 'content-encoding', 'content-md5', 'content-range', 'etag', 'transfer-encoding']
+
+/**
+ * Makes the app's 304 into the head of the old page, so that it is recorded like any render. A handler that answered
+ * early has registered nothing, so the old registrations carry over.
+ */
+export function renew(res: ServerResponse, context: Registrations, page: Page): void {
+  res.statusCode = page.status
+  if (res.req.httpVersionMajor < 2) res.statusMessage = page.statusMessage ?? ''
+  for (const name of OF_THE_BODY) res.removeHeader(name)
+  for (const [name, value] of page.headers) {
+    if (!res.hasHeader(name) && name.toLowerCase() !== 'date') res.setHeader(name, structuredClone(value))
+  }
+  res.setHeader('Content-Length', page.body.length)
+  const files = page.files.filter(({ code }) => !code).map(({ path }) => path)
+  context.tag(page.tags).dependOn(files).expireAt(page.lifetime.registeredEnd)
+}
