@@ -20,9 +20,12 @@ const byReason = [
   ],
   [
     'The origin sends more bytes than its Content-Length, straight to the client, which rejects them. Nor are they stored.',
-    ['headers-store-Content-Length'],
+    ['headers-store-Content-Length', '304-etag-update-response-Content-Length'],
   ],
-  ['A response that sets a cookie is not stored: a privacy default.', ['headers-store-Set-Cookie', '304-etag-update-response-Set-Cookie']],
+  [
+    'A response that sets a cookie is not stored: a privacy default.',
+    ['headers-store-Set-Cookie', '304-etag-update-response-Set-Cookie'],
+  ],
 ]
 
 export const knownFailures = new Map(byReason.flatMap(([reason, ids]) => ids.map((id) => [id, reason])))
