@@ -12,7 +12,7 @@ for (const [at, row] of sharedStores.entries()) {
     test(`${framework.name} never serves an outdated page, with local copies or without`, () => {
       let runs = 0
       const options = () => ({ store: newBacking().open(runs++ % 2 ? { local: false } : {}) })
-      return assertNeverStale(framework, { options, seed: 10 + at, numRuns: 8 })
+      return assertNeverStale(framework, { options, seed: 10 + at, numRuns: 15 })
     }, 120_000)
   })
 }

@@ -1,4 +1,4 @@
-import { setTimeout } from 'node:timers/promises'
+import { setImmediate, setTimeout } from 'node:timers/promises'
 import { expect } from 'vitest'
 import { cacheContext } from '../../src/index.ts'
 import { tempFolder } from '../support/files.ts'
@@ -7,28 +7,33 @@ import { barrier } from '../support/time.ts'
 
 export const pages = {
   '/posts/1': { tags: ['posts:1', 'news'], file: 'one.md' },
-  '/posts/2': { tags: ['posts:2'], expireIn: 20_000 },
-  '/list': { tags: ['posts', 'news'], file: 'two.md', expireIn: 40_000 },
+  '/posts/2': { tags: ['posts:2'], expireIn: 30_000 },
+  '/list': { tags: ['posts', 'news'], file: 'two.md', expireIn: 80_000 },
 }
-const TTL = 60_000
+const TTL = 20_000
 
 /**
  * A real site beside a model of it. The model is the list of renders, each with the data it read and the moment from
- * which promise 1 forbids serving it. It says nothing on when a page must be a hit, or on who renders it.
+ * which promise 1 forbids serving it. A render that has outlived its ttl or met a soft invalidation may be served only
+ * as stale, within its window. The model says nothing on when a page must be a hit, or on who renders it.
  */
 export async function startWorld(framework, options, tally) {
   const files = await tempFolder({ 'one.md': 'edit 0', 'two.md': 'edit 0' })
   const data = Object.fromEntries(Object.keys(pages).map((path) => [path, 0]))
   const renders = []
   const visits = []
+  const { staleWhileRevalidate = 0, staleIfError = 0 } = options
+  const failing = new Set()
   let edits = 0
 
   async function render({ req }) {
     const { tags, file, expireIn } = pages[req.url]
+    // A background render has the headers of the visit that set it off, and so is held by that visit's gate.
     const visit = visits[req.headers['x-visit']]
+    const fails = failing.has(req.url)
     const expiresAt = expireIn ? site.clock.now() + expireIn : Number.POSITIVE_INFINITY
     const record = { id: renders.length, path: req.url, data: data[req.url], expiresAt, dead: false, running: true }
-    renders.push(record)
+    renders.push(Object.assign(record, { visit, fails, endedAt: Number.POSITIVE_INFINITY }))
     const register = () => {
       cacheContext().tag(...tags)
       if (file) cacheContext().dependOn(file)
@@ -38,7 +43,9 @@ export async function startWorld(framework, options, tally) {
     if (visit) visit.rendering = true
     await visit?.gate.wait()
     if (visit?.late) register()
-    record.running = false
+    Object.assign(record, { running: false, endedAt: site.clock.now() })
+    if (fails && record.id % 2) throw new Error('the render failed')
+    if (fails) return { status: 503, body: 'down' }
     return JSON.stringify({ id: record.id, data: record.data })
   }
 
@@ -47,29 +54,47 @@ export async function startWorld(framework, options, tally) {
   const forbidden = (record) => record.dead || record.expiresAt <= site.clock.now()
 
   /** Forbids the renders of `paths` that began before `change` did, from the moment it has resolved. */
-  async function outdate(paths, change) {
+  async function outdate(paths, change, mark = 'dead') {
     const affected = renders.filter(({ path }) => paths.includes(path))
     tally.overtaken += affected.filter(({ running, dead }) => running && !dead).length
     await change()
-    for (const record of affected) record.dead = true
+    for (const record of affected) record[mark] = true
   }
 
-  function check(path, response, banned) {
+  /** How long past its ttl a page may be served for each reason. */
+  const grace = { 'stale-while-revalidate': staleWhileRevalidate, 'stale-if-error': staleIfError }
+
+  function check(visit, response, { banned, softened, startedAt }) {
+    const { path } = visit
+    const failed = renders.some((record) => record.visit === visit && record.fails)
+    if (response.status >= 500 || response.reason === 'stale-if-error')
+      expect(failed, `${path} failed for a visitor whose own render did not`).toBe(true)
+    if (response.status >= 500) return void tally.failed++
     expect(response.status).toBe(200)
     const served = JSON.parse(response.text)
     expect(renders[served.id]).toMatchObject({ path, data: served.data })
     expect(banned, `${path} was answered with an old page`).not.toContain(served.id)
+    const end = renders[served.id].endedAt + TTL + (grace[response.reason] ?? 0)
+    expect(startedAt, `${path} was served past its lifetime and window`).toBeLessThan(end)
+    if (softened.includes(served.id)) {
+      expect(Object.keys(grace), `${path} was served as fresh after a soft invalidation`).toContain(response.reason)
+      tally.softened++
+    }
     if (response.outcome === 'hit') tally.hits++
+    if (response.cache.collapsed) tally.collapsed++
+    if (response.reason in grace) tally[response.reason]++
   }
 
   async function request({ path, hold = false, late = false }) {
     const banned = renders.filter(forbidden).map(({ id }) => id)
-    const contended = visits.some((other) => other.path === path && !other.done)
+    const softened = renders.filter(({ soft }) => soft).map(({ id }) => id)
+    const startedAt = site.clock.now()
+    const contended = visits.some((other) => other.path === path && (other.held || !other.done))
     const visit = { path, late, held: hold, gate: barrier() }
     if (!hold) visit.gate.open()
     visit.finished = site.get(path, { 'x-visit': visits.push(visit) - 1 }).then((response) => {
       visit.done = true
-      check(path, response, banned)
+      check(visit, response, { banned, softened, startedAt })
     })
     // finish() reports the failure of a request that ends between steps.
     visit.finished.catch(() => {})
@@ -78,16 +103,22 @@ export async function startWorld(framework, options, tally) {
   }
 
   async function release({ index }) {
-    const held = visits.filter((visit) => visit.held && !visit.done)
+    const held = visits.filter((visit) => visit.held && (!visit.done || visit.rendering))
     const visit = held[index % held.length]
-    if (!visit) return
+    if (visit) await letGo(visit)
+  }
+
+  async function letGo(visit) {
     visit.held = false
     visit.gate.open()
     if (visit.rendering) await visit.finished
   }
 
   async function releaseAll() {
-    for (const { gate } of visits) gate.open()
+    for (const visit of visits) {
+      visit.held = false
+      visit.gate.open()
+    }
     await Promise.all(visits.map(({ finished }) => finished))
   }
 
@@ -95,8 +126,32 @@ export async function startWorld(framework, options, tally) {
     request,
     release,
     write: ({ path }) => data[path]++,
-    invalidate: ({ method, args, paths }) => outdate(paths, () => site.cache[method](...args)),
-    advance: ({ milliseconds }) => site.clock.advance(milliseconds),
+    /** Visitors who arrive during one render. */
+    async crowd({ path }) {
+      const leader = visits.length
+      await request({ path, hold: true })
+      await Promise.all([request({ path }), request({ path })])
+      await letGo(visits[leader])
+    },
+    /** Too rare by chance: a page is asked for just as its ttl ends and its renders begin to fail. */
+    async expireInOutage({ path }) {
+      await request({ path })
+      await this.advance({ milliseconds: TTL })
+      failing.add(path)
+      await request({ path })
+      failing.delete(path)
+    },
+    /** Makes the renders of these paths fail, and the others succeed. */
+    outage({ paths }) {
+      failing.clear()
+      for (const path of paths) failing.add(path)
+    },
+    invalidate: ({ method, args, paths, mark }) => outdate(paths, () => site.cache[method](...args), mark),
+    async advance({ milliseconds }) {
+      // A lifetime starts when the page is stored, so a render that has just ended gets there first.
+      await setImmediate()
+      site.clock.advance(milliseconds)
+    },
     edit({ file, settled }) {
       const paths = Object.keys(pages).filter((path) => pages[path].file === file)
       return outdate(paths, () => files[settled ? 'write' : 'writeNow'](file, `edit ${++edits}`))
@@ -105,7 +160,9 @@ export async function startWorld(framework, options, tally) {
     async finish() {
       await releaseAll()
       for (const path of Object.keys(pages)) await request({ path })
-      expect(site.events.error).toEqual([])
+      const errors = site.events.error.map((event) => (event.error ?? event).message)
+      expect(errors.filter((message) => message !== 'pagekeep: a background render failed')).toEqual([])
+      expect(errors.length).toBeLessThanOrEqual(renders.filter(({ fails }) => fails).length)
     },
     async close() {
       await releaseAll().catch(() => {})
