@@ -20,10 +20,12 @@ export function invalidateAfter(exchange: Exchange, invalidate: (paths: string[]
 /** The request's own path, and those in Location and Content-Location that are on its host. */
 function pathsOf({ req, res, url }: Exchange): string[] {
   const hosts = hostsOf(originOf(req))
-  const base = `http://own.invalid${url.startsWith('/') ? url : '/'}`
+  // Routers also take a target in absolute form (RFC 9112 §3.2.2).
+  const own = URL.canParse(url) ? new URL(url).pathname : (url.split('?', 1)[0] ?? '')
+  const base = `http://own.invalid${own.startsWith('/') ? own : '/'}`
   const targets = [res.getHeader('location'), res.getHeader('content-location')]
     .filter((header) => header !== undefined && URL.canParse(joined(header), base))
     .map((header) => new URL(joined(header), base))
     .filter(({ host }) => host === 'own.invalid' || hosts.includes(foldHost(host)))
-  return [...new Set([url.split('?', 1)[0] ?? '', ...targets.map(({ pathname }) => pathname)])]
+  return [...new Set([own, ...targets.map(({ pathname }) => pathname)])]
 }

@@ -4,8 +4,11 @@ import { type HeaderValue, joined } from './headers.ts'
 export type Directives = ReadonlyMap<string, string | true>
 
 const NONE: Directives = new Map()
-/** A list member. Commas inside a closed quoted string do not end it. */
-const MEMBER = /(?:"(?:[^"\\]|\\.)*"|[^,])+/g
+/**
+ * A list member. Commas inside a closed quoted string do not end it. Escapes are skipped outside one too, or each `\"`
+ * after an unclosed quote would start another search to the end.
+ */
+const MEMBER = /(?:"(?:[^"\\]|\\.)*"|\\[^,]|[^,])+/gs
 /** The largest delta-seconds that a cache has to represent (RFC 9111 §1.2.2). */
 const MAX_SECONDS = 2 ** 31
 

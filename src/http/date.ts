@@ -16,9 +16,10 @@ export function parseHttpDate(header: HeaderValue | undefined, now: number): num
     if (!parts) continue
     const month = String(MONTHS.indexOf(parts.month.toLowerCase()) / 3 + 1).padStart(2, '0')
     const year = parts.year.length === 2 ? widenYear(Number(parts.year), now) : parts.year
-    return /^\d\d$/.test(month)
-      ? Date.parse(`${year}-${month}-${parts.day.replace(' ', '0')}T${parts.time}Z`)
-      : Number.NaN
+    const day = parts.day.replace(' ', '0')
+    const time = /^\d\d$/.test(month) ? Date.parse(`${year}-${month}-${day}T${parts.time}Z`) : Number.NaN
+    // Date.parse rolls 31 February over into March.
+    return new Date(time).getUTCDate() === Number(day) ? time : Number.NaN
   }
   return Number.NaN
 }

@@ -31,14 +31,19 @@ function declaredAge(headers: HeaderValues): number {
   return deltaOf(joined(headers.age).split(',', 1)[0]?.trim()) ?? 0
 }
 
-const DICTIONARY_MEMBER = String.raw`[a-z*][a-z\d_.*-]*(?:=(?:"(?:[^"\\]|\\.)*"|[^\s",;]+))?(?:;[^,]*)?`
+// No character may fit two neighbouring parts, or a header that fails to match takes exponential time (RFC 8941 §3.2).
+const STRING = String.raw`"(?:[^"\\]|\\.)*"`
+const PAIR = String.raw`[a-z*][a-z\d_.*-]*(?:=(?:${STRING}|[^\s",;]+))?`
+const PARAMETER = `; *${PAIR}`
+const STRING_OR_PARAMETER = new RegExp(`(${STRING})|${PARAMETER}`, 'g')
+const DICTIONARY_MEMBER = `${PAIR}(?:${PARAMETER})*`
 const DICTIONARY = new RegExp(String.raw`^${DICTIONARY_MEMBER}(?:[ \t]*,[ \t]*${DICTIONARY_MEMBER})*$`)
 
 /** A valid CDN-Cache-Control replaces Cache-Control and Expires; an invalid one is ignored (RFC 9213 §2.1, §2.2). */
 function targetedDirectives(headers: HeaderValues): Directives | undefined {
   const header = joined(headers['cdn-cache-control']).trim()
-  if (!DICTIONARY.test(header) || /max-?age="/.test(header)) return undefined
-  return parseCacheControl(header.replace(/;[^,]*/g, ''))
+  if (!DICTIONARY.test(header) || /(?:^|,)[ \t]*(?:max-age|s-maxage)="/.test(header)) return undefined
+  return parseCacheControl(header.replace(STRING_OR_PARAMETER, '$1'))
 }
 
 const HEURISTICALLY_CACHEABLE = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501])
