@@ -2,10 +2,8 @@ import type { ServerResponse } from 'node:http'
 import type { Awaitable } from '../support/awaitable.ts'
 import { applyHead, type Call } from './tap.ts'
 
-/** A body to send in place of the app's, with the status and headers already on the response. */
-export interface Substitute {
-  body: Buffer | undefined
-}
+/** Puts another head on the response, and gives the body to send in place of the app's. */
+export type Substitute = () => Buffer | undefined
 
 const OUTPUTS = ['writeHead', 'write', 'end', 'flushHeaders'] as const
 type Output = (typeof OUTPUTS)[number]
@@ -29,9 +27,10 @@ export function gate(res: ServerResponse, decide: () => Awaitable<Substitute | u
     Reflect.deleteProperty(res, 'headersSent')
     state = substitute ? 'replaced' : 'open'
     if (substitute) {
+      const body = substitute()
       // Straight to the head, past the hooks of middleware below: they belong to the response that is being dropped.
       originals.writeHead.call(res, res.statusCode)
-      originals.end.call(res, substitute.body)
+      originals.end.call(res, body)
     }
     for (const [name, args] of held) substitute ? discard(args) : originals[name].apply(res, args)
     if (held.some(([name]) => name === 'write') && !res.writableEnded && !res.writableNeedDrain) res.emit('drain')

@@ -9,7 +9,7 @@ import type { Background } from './background.ts'
 import type { Core } from './core.ts'
 import type { Crowd, Turn } from './crowd.ts'
 import type { Flight } from './flights.ts'
-import { gate } from './gate.ts'
+import { gate, type Substitute } from './gate.ts'
 import { type Lookup, lookUp } from './lookup.ts'
 import { addValidator, answerConditions, negotiate } from './negotiate.ts'
 import { Recording } from './recording.ts'
@@ -71,23 +71,23 @@ export class Miss {
     this.#followContext()
   }
 
-  /** The app has failed with this status. Gives the old page, with its head on the response, if it may still be served. */
+  /** The app has failed with this status. Gives the old page if it may still be served, to pass to `replaceHead`. */
   rescue(status: number): Awaitable<Page | undefined> {
     if (!this.#mayRescue || status < 500) return undefined
     this.#mayRescue = false
-    const { settings, reporter } = this.#parts
-    const serveOld = ({ use, page }: Lookup): Page | undefined => {
-      if (use === 'none' || !page) return undefined
-      this.#standDown({ reason: 'stale-if-error', note: String(status) })
-      this.recording.resetHeaders()
-      serveHead(settings, this.#visit.exchange.res, page, { forward: 'stale', status, reason: 'stale-if-error' })
-      return page
-    }
     // Looked up afresh, since it may have been invalidated while the app was failing.
     return attempt(
-      () => when(lookUp(this.#parts, this.#visit), serveOld),
-      (error) => void reporter.error(error),
+      () => when(lookUp(this.#parts, this.#visit), ({ use, page }) => (use === 'none' ? undefined : page)),
+      (error) => void this.#parts.reporter.error(error),
     )
+  }
+
+  /** Swaps the head of the app's failure for that of the old page. */
+  replaceHead(page: Page, status: number): void {
+    const { settings } = this.#parts
+    this.#standDown({ reason: 'stale-if-error', note: String(status) })
+    this.recording.resetHeaders()
+    serveHead(settings, this.#visit.exchange.res, page, { forward: 'stale', status, reason: 'stale-if-error' })
   }
 
   /** Puts back the conditions for middleware above the cache. */
@@ -106,12 +106,21 @@ export class Miss {
     return page
   }
 
-  #substitute(): Awaitable<{ body: Buffer | undefined } | undefined> {
+  #substitute(): Awaitable<Substitute | undefined> {
     const { req, res } = this.#visit.exchange
     if (this.recording.isDiverted) return undefined
     const renewed = this.renew()
-    if (renewed) return { body: renewed.body }
-    return when(this.rescue(res.statusCode), (page) => page && { body: negotiate(req, res, page) })
+    if (renewed) return () => renewed.body
+    const status = res.statusCode
+    return when(
+      this.rescue(status),
+      (page) =>
+        page &&
+        (() => {
+          this.replaceHead(page, status)
+          return negotiate(req, res, page)
+        }),
+    )
   }
 
   /** An app that saw them would answer 304, and leave nothing to store. */

@@ -66,8 +66,10 @@ async function runBelow(ctx: KoaContext, { context, miss }: Onward, next: () => 
   const announced = miss ? undefined : res.getHeader('cache-status')
   const rescue = async (status: number): Promise<boolean> => {
     const page = res.headersSent || ctx.respond === false ? undefined : await miss?.rescue(status)
-    if (page) serveToKoa(ctx, page, true)
-    return page !== undefined
+    if (!page) return false
+    miss?.replaceHead(page, status)
+    serveToKoa(ctx, page, true)
+    return true
   }
   try {
     await runInContext(context, next)
