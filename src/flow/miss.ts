@@ -1,5 +1,6 @@
 import type { Registrations } from '../context/context.ts'
 import { type Conditions, conditionsOf } from '../http/conditional.ts'
+import { etagOf } from '../page/finish.ts'
 import type { Page } from '../page/page.ts'
 import type { Decision } from '../report/decision.ts'
 import type { Reason, Refusal } from '../report/reasons.ts'
@@ -57,7 +58,7 @@ export class Miss {
 
     this.recording = new Recording(parts, visit, lookup.stamp, context, {
       head: () => this.#answerConditions(),
-      finalHead: (result, isAsRecorded) => this.#announce(result, isAsRecorded),
+      finalHead: (result) => this.#announce(result),
       settled: (result) =>
         attempt(
           () => this.#settle(result),
@@ -131,12 +132,18 @@ export class Miss {
       return
     this.#conditions = conditionsOf(exchange.req.headers)
     for (const name in this.#conditions) delete exchange.req.headers[name]
-    this.#validators = validatorsToSend(this.#lookup)
+    this.#validators = validatorsToSend(this.#lookup, this.#parts.settings.now())
     Object.assign(exchange.req.headers, this.#validators)
   }
 
   #answerConditions(): void {
-    answerConditions(this.#visit.exchange.res, this.#conditions)
+    const { res } = this.#visit.exchange
+    const { isSentAsRecorded, body } = this.recording
+    if (!this.#conditions || !isSentAsRecorded) return
+    // The visitor may hold our ETag, from a page that has been rendered again with the same result.
+    const ours = body && !res.hasHeader('etag') ? etagOf(body) : undefined
+    if (ours) res.setHeader('ETag', ours)
+    if (!answerConditions(res, this.#conditions) && ours) res.removeHeader('etag')
   }
 
   /** A route's rules tell early whether the render is worth waiting for. */
@@ -165,10 +172,10 @@ export class Miss {
     this.recording.standDown(refusal)
   }
 
-  #announce(result: Page | Refusal | undefined, isAsRecorded: boolean): void {
+  #announce(result: Page | Refusal | undefined): void {
     const { res } = this.#visit.exchange
     if (this.#visit.identity.user !== undefined) markPrivate(res)
-    if (result && !('reason' in result) && isAsRecorded) addValidator(res, result)
+    if (result && !('reason' in result) && this.recording.isSentAsRecorded) addValidator(res, result)
     announce(this.#parts.settings, res, this.#decisionOn(result))
   }
 

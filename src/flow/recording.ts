@@ -26,7 +26,7 @@ export interface RecordingHooks {
   /** The head has been captured and is about to be written. */
   head(): void
   /** The last chance to set a header. There is no result yet while the body streams. */
-  finalHead(result: Page | Refusal | undefined, isAsRecorded: boolean): void
+  finalHead(result: Page | Refusal | undefined): void
   settled(result: Page | Refusal): void
 }
 
@@ -49,8 +49,10 @@ export class Recording {
   #body: Buffer | undefined
   #result: Page | Refusal | undefined
   /** A diverted body that was given in one piece, and whether that is what then went out. */
+
   #whole: Uint8Array | string | undefined
-  #isSentAsRecorded = false
+  #isWholeSent = false
+  #isStreamSent: (() => boolean) | undefined
   #hasStoodDown = false
 
   constructor(core: Core, visit: Visit, stamp: Stamp, context: Registrations, hooks: RecordingHooks) {
@@ -73,7 +75,7 @@ export class Recording {
       finalHead: () => this.#finishHead(),
       chunk: (chunk, encoding, last) => {
         if (this.#readsResponse()) this.#add(chunk, encoding, last)
-        else this.#isSentAsRecorded = last && chunk === this.#whole
+        else this.#isWholeSent = last && chunk === this.#whole
       },
       end: () => this.#readsResponse() && this.#finishBody(),
       cut: () => this.refuse({ reason: 'incomplete' }),
@@ -84,6 +86,18 @@ export class Recording {
     return this.#result !== undefined
   }
 
+  /** The whole body, once it is known. */
+  get body(): Buffer | undefined {
+    return this.#body
+  }
+
+  /** False if middleware above the cache has changed the status or body, so that a validator no longer describes them. */
+  get isSentAsRecorded(): boolean {
+    const { statusCode } = this.#visit.exchange.res
+    if (!this.isDiverted) return true
+    return (statusCode === this.#head?.status || statusCode === 304) && (this.#isStreamSent?.() ?? this.#isWholeSent)
+  }
+
   get isDiverted(): boolean {
     return this.#source === 'framework'
   }
@@ -92,10 +106,11 @@ export class Recording {
    * Takes the head as it stands and the body from the caller, before middleware above can change either. Undefined if
    * the app has already written to the response, or the body is not wanted.
    */
-  divert(form: BodyForm): BodySink | undefined {
+  divert(form: BodyForm, isStreamSent?: () => boolean): BodySink | undefined {
     if (this.#source !== 'unknown') return undefined
     this.#source = 'framework'
     this.#form = form
+    this.#isStreamSent = isStreamSent
     this.#captureHead()
     if (!this.#wantsBody()) return undefined
     return {
@@ -162,7 +177,7 @@ export class Recording {
     const head = this.#head
     if (this.#hasStoodDown || !head) return
     if (!this.#result) this.#guard(() => this.#review(head))
-    this.#hooks.finalHead(this.#result, !this.isDiverted || this.#isSentAsRecorded)
+    this.#hooks.finalHead(this.#result)
   }
 
   #review(head: Head): void {

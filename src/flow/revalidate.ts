@@ -9,8 +9,9 @@ import type { Lookup } from './lookup.ts'
  * The conditions with which to ask the app whether an expired page still holds (RFC 9111 §4.3.1). Only a page that lived
  * by its own headers qualifies: an app that states lifetimes and validators expects to be asked.
  */
-export function validatorsToSend({ page, reason }: Lookup): Conditions | undefined {
+export function validatorsToSend({ page, reason }: Lookup, now: number): Conditions | undefined {
   if (reason !== 'expired' || page?.status !== 200 || page.lifetime.cause !== 'header') return undefined
+  if (now >= (page.lifetime.registeredEnd ?? Number.POSITIVE_INFINITY)) return undefined
   const stored = (wanted: string): string => joined(page.headers.find(([name]) => name.toLowerCase() === wanted)?.[1])
   const [etag, lastModified] = [stored('etag'), stored('last-modified')]
   if (etag) return { 'if-none-match': etag }

@@ -12,7 +12,11 @@ export function recordBody(ctx: KoaContext, recording: Recording): void {
   if (body === undefined || body === null) recording.divert('none')?.end()
   else if (typeof body === 'string') recordWhole(recording.divert('text'), () => body)
   else if (Buffer.isBuffer(body)) recordWhole(recording.divert('bytes'), () => body)
-  else if (isNodeStream(ctx, body)) listenTo(body, recording.divert('bytes'))
+  else if (isNodeStream(ctx, body))
+    listenTo(
+      body,
+      recording.divert('bytes', () => ctx.body === body),
+    )
   else if (ctx.app.compose && isWebBody(body)) teeWebBody(ctx, body, recording.divert('bytes'))
   else recordWhole(recording.divert('json'), () => JSON.stringify(body))
 }

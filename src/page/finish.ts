@@ -1,6 +1,10 @@
 import { digest } from '../support/digest.ts'
 import { type Page, weighPage } from './page.ts'
 
+export function etagOf(body: Buffer): string {
+  return `"${digest(body)}"`
+}
+
 /** Completes a page with what every stored page has: a Date (RFC 9110 §6.6.1), a validator and its weight. */
 export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked'>): Page {
   const has = (wanted: string): boolean => draft.headers.some(([name]) => name.toLowerCase() === wanted)
@@ -9,7 +13,7 @@ export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked'>): Pag
     headers: has('date')
       ? draft.headers
       : [...draft.headers, ['Date', new Date(draft.lifetime.cachedAt).toUTCString()]],
-    etag: has('etag') ? undefined : `"${digest(draft.body)}"`,
+    etag: has('etag') ? undefined : etagOf(draft.body),
     bytes: 0,
     checked: undefined,
   }
