@@ -30,6 +30,7 @@ export class Crowd {
   readonly flights = new Flights()
   readonly unstorable: Unstorable
   readonly #core: Core
+  #isClosed = false
 
   constructor(core: Core) {
     this.#core = core
@@ -50,8 +51,14 @@ export class Crowd {
     return this.flights.start(lookup.key, visit, lookup.stamp)
   }
 
+  /** Lets every waiter go, and keeps them from choosing a new leader. */
+  close(): void {
+    this.#isClosed = true
+    this.flights.landAll()
+  }
+
   #isWorthWaiting(visit: Visit): boolean {
-    return this.#core.settings.maxWait > 0 && !this.unstorable.has(visit.key)
+    return !this.#isClosed && this.#core.settings.maxWait > 0 && !this.unstorable.has(visit.key)
   }
 
   #round(visit: Visit, turn: Turn, progress: Progress): Awaitable<Turn> {

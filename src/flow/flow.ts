@@ -63,7 +63,7 @@ export class Flow {
   close(): void {
     this.#isClosed = true
     this.#parts.background.close()
-    this.#parts.crowd.flights.landAll()
+    this.#parts.crowd.close()
   }
 
   #admit(exchange: Exchange): Visit | Refusal {

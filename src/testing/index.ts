@@ -3,6 +3,7 @@ import { badInput } from '../support/errors.ts'
 import type { StoreBacking } from './backing.ts'
 import { boundsChecks } from './bounds.ts'
 import { ledgerChecks } from './ledger.ts'
+import { lockChecks } from './locks.ts'
 import { pageChecks } from './pages.ts'
 import { sharingChecks } from './sharing.ts'
 import { runCheck } from './trial.ts'
@@ -17,7 +18,13 @@ export interface StoreContractOptions {
 }
 
 const fields = { test: field.callback, create: field.callback }
-const checks = { pages: pageChecks, ledger: ledgerChecks, bounds: boundsChecks, sharing: sharingChecks }
+const checks = {
+  pages: pageChecks,
+  ledger: ledgerChecks,
+  bounds: boundsChecks,
+  sharing: sharingChecks,
+  locks: lockChecks,
+}
 
 /**
  * Declares the tests that every store must pass.

@@ -30,7 +30,9 @@ export const pageChecks: Checks = {
   async 'a page comes back with its status, headers, tags and every byte'(open) {
     const [writer, reader] = [await open(), await open()]
     const body = Buffer.alloc(70_000, Buffer.from(Array.from({ length: 256 }, (_, byte) => byte)))
-    const headers = { 'content-type': 'image/png', link: ['</a>', '</b>'] }
+    // The cache would add these two if they were missing.
+    const validators = { date: new Date().toUTCString(), etag: '"1"' }
+    const headers = { ...validators, 'content-type': 'image/png', link: ['</a>', '</b>'] }
     await writer.cache.put('/café?q=1', { status: 404, headers, body }, { tags: ['größe:1'] })
     const page = await reader.cache.get('/café?q=1')
     assert.ok(page, 'the page was not found')
