@@ -1,3 +1,4 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
 import type {
   CachedPage,
   CacheEvents,
@@ -45,6 +46,16 @@ export interface ResponseCache extends Middleware {
   /** A listener that throws or rejects causes an `error` event and nothing worse. */
   on<Name extends keyof CacheEvents>(event: Name, listener: (event: CacheEvents[Name]) => unknown): this
   off<Name extends keyof CacheEvents>(event: Name, listener: (event: CacheEvents[Name]) => unknown): this
+
+  /**
+   * A request listener that answers hits before the framework is entered, on http, https or http2. Everything in the app
+   * is then below the cache, guards and logging too.
+   *
+   * @example http.createServer(cache.wrap(app))
+   */
+  wrap<Req = IncomingMessage, Res = ServerResponse>(
+    listener: ((req: Req, res: Res) => unknown) | { callback(): unknown },
+  ): (req: object, res: object) => void
 
   /** Ends background work and releases the store. Later requests bypass the cache. */
   close(): Promise<void>

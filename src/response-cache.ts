@@ -4,6 +4,7 @@ import { Flow } from './flow/flow.ts'
 import { type ExpressRequest, type ExpressResponse, handleExpress } from './frameworks/express.ts'
 import { handleKoa } from './frameworks/koa.ts'
 import type { KoaContext } from './frameworks/koa-context.ts'
+import { wrapListener } from './frameworks/node.ts'
 import { planClear, planForget } from './invalidation/plan.ts'
 import { findPage, toCachedPage } from './manage/find.ts'
 import { Invalidator } from './manage/invalidator.ts'
@@ -15,7 +16,6 @@ import type { CacheOptions } from './options/options.ts'
 import { LIFETIME_OPTIONS } from './options/schema.ts'
 import { resolveSettings } from './options/settings.ts'
 import { Files } from './page/files.ts'
-import type { Page } from './page/page.ts'
 import { Reporter } from './report/reporter.ts'
 import { memoryStore } from './stores/memory.ts'
 import type { Store } from './stores/store.ts'
@@ -42,11 +42,13 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const origins = new Origins(core)
   const sweeper = new Sweeper(core)
   const invalidator = new Invalidator(core, sweeper)
-  const noteStored = (page: Page): void => {
-    origins.note(page)
-    sweeper.stored()
-  }
-  const flow = new Flow(core, { onStored: noteStored, onWritten: (paths) => invalidator.written(paths) })
+  const flow = new Flow(core, {
+    onStored(page) {
+      origins.note(page)
+      sweeper.stored()
+    },
+    onWritten: (paths) => invalidator.written(paths),
+  })
   let closing: Promise<void> | undefined
 
   const pagekeep: Middleware = (request, second, next) =>
@@ -59,7 +61,10 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
     clear: async (input) => invalidator.apply(planClear(input)),
     has: async (url, variant) => (await findPage(core, origins, url, variant)) !== undefined,
     get: (url, variant) => findPage(core, origins, url, variant).then((page) => page && toCachedPage(page)),
-    put: async (...args) => (await putPage(core, origins, args)).forEach(noteStored),
+    async put(...args) {
+      for (const page of await putPage(core, origins, args)) flow.stored(page)
+    },
+    wrap: (listener) => wrapListener(flow, settings, listener) as never,
     stats: () => gatherStats(core),
     tags: () => countTags(core),
     entries: () => listEntries(core),

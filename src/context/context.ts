@@ -46,6 +46,8 @@ export class Registrations implements CacheContext {
   request: object | undefined
   /** Tells the cache that is recording the response that one further in has taken over. */
   handOver: (() => void) | undefined
+  /** Whether a mount of the same cache may do so too, as it may from `wrap`. */
+  yieldsToMount = false
   /** Called after a route's rules have been applied, and when a reason not to store is found. */
   onChange: (() => void) | undefined
   readonly tagSet = new Set<string>()

@@ -30,7 +30,7 @@ export interface Visit extends Wanted {
 
 /** Decides whether a request may use the cache, and under which key. Throws what a callback throws. */
 export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
-  const { req, url, request } = exchange
+  const { req, url, place } = exchange
   const method = req.method ?? 'GET'
   const mark = url.indexOf('?')
   const path = mark < 0 ? url : url.slice(0, mark)
@@ -52,11 +52,11 @@ export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
     method: reads ? 'GET' : method,
     path,
     query,
-    customKey: settings.key && asText('key', settings.key(request)),
+    customKey: settings.key && asText('key', settings.key(exchange.request)),
     body,
     version: settings.version,
-    suffix: (settings.suffix && asText('suffix', settings.suffix(request) ?? '')) || undefined,
-    user: userOf(settings, request),
+    suffix: (settings.suffix && asText('suffix', settings.suffix(exchange.request) ?? '')) || undefined,
+    user: settings.user && userOf(settings, exchange.request),
     cookies: cookies.keyed,
   }
   const key = baseKeyOf(identity)
@@ -72,6 +72,7 @@ export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
     key,
     credential,
     headers: req.headers,
+    place,
     hasIgnoredParams,
     demands,
     isBackground: isReplayed(req),
@@ -80,8 +81,8 @@ export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
 
 function reasonToBypass(settings: Settings, exchange: Exchange, method: string, path: string): Reason | undefined {
   const { enabled, shouldCacheRequest } = settings
-  const { req, request, url } = exchange
-  if (enabled !== true && !(enabled && asAnswer('enabled', enabled(request)))) return 'disabled'
+  const { req, url } = exchange
+  if (enabled !== true && !(enabled && asAnswer('enabled', enabled(exchange.request)))) return 'disabled'
   if (!settings.methods.has(method)) return 'method'
   if (!path.startsWith('/')) return 'malformed-url'
   if (url.length > limits.keyLength) return 'key-too-long'
@@ -89,7 +90,8 @@ function reasonToBypass(settings: Settings, exchange: Exchange, method: string, 
   if (settings.isExcluded(path)) return 'excluded'
   if (settings.bypass && carriesSecret(req, settings.bypass)) return 'bypass-header'
   if (existingContext(req)?.refusal?.reason === 'opted-out') return 'opted-out'
-  if (shouldCacheRequest && !asAnswer('shouldCacheRequest', shouldCacheRequest(request))) return 'request-vetoed'
+  if (shouldCacheRequest && !asAnswer('shouldCacheRequest', shouldCacheRequest(exchange.request)))
+    return 'request-vetoed'
   return undefined
 }
 

@@ -1,6 +1,7 @@
 import { sourcesOf } from '../code/sources.ts'
-import { decodeBody } from '../http/encodings.ts'
+import { decodeBody, encodingIn } from '../http/encodings.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
+import { bodiesOf } from '../page/compressible.ts'
 import { finishPage } from '../page/finish.ts'
 import { memberOf, varyValuesOf } from '../page/key.ts'
 import type { BodyForm, FileDependency, Lifetime, Page } from '../page/page.ts'
@@ -8,7 +9,7 @@ import type { Refusal } from '../report/reasons.ts'
 import type { Core } from './core.ts'
 import { storableHeaders } from './head.ts'
 import { lifetimeOf } from './lifetime.ts'
-import { type Draft, encodingOf, reviewVisitor, type Terms } from './review.ts'
+import { type Draft, reviewVisitor, type Terms } from './review.ts'
 import { holdsAny, type Secrets } from './secrets.ts'
 
 /** A response that is complete, and whose head allowed storing. */
@@ -46,7 +47,17 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
   const files = core.files.describe([...settings.dependsOn, ...context.files], rendered.startedAt)
   if ('reason' in files) return files
 
-  const vary = varyValuesOf(terms.varyFields, visit.headers, settings.credentialHeaders)
+  const bodies = bodiesOf(
+    settings,
+    { ...head.headers, ...rendered.final.headers, 'content-encoding': head.headers['content-encoding'] ?? '' },
+    rendered.body,
+  )
+  // The cache chooses the encoding of such a page itself.
+  const isNegotiated = bodies.compression !== 'never'
+  const fields = terms.varyFields.filter((name) => !isNegotiated || name !== 'accept-encoding')
+  const own = head.own.filter(([name]) => !isNegotiated || name.toLowerCase() !== 'content-encoding')
+  const { place } = visit.exchange
+  const vary = varyValuesOf(fields, visit.headers, settings.credentialHeaders)
   return finishPage({
     kind: 'page',
     key: visit.key + memberOf(vary),
@@ -59,9 +70,10 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
     stamp: rendered.stamp,
     lifetime,
     statusMessage: head.statusMessage,
-    headers: storableHeaders(head.own, head.headers),
+    headers: storableHeaders(own, head.headers, place),
     removedHeaders: head.removed,
-    body: rendered.body,
+    ...bodies,
+    place,
     form: rendered.form,
     audience: terms.audience,
   })
@@ -90,7 +102,7 @@ function reviewSecrets({ head, final, body, secrets }: Rendered, limit: number):
   const tokens = secrets.tokens()
   const nonces = secrets.nonces({ ...head.headers, ...final.headers })
   if (tokens.length + nonces.length === 0) return undefined
-  const encoding = encodingOf(head.headers)
+  const encoding = encodingIn(head.headers['content-encoding'])
   const plain = encoding ? decodeBody(body, encoding, limit) : body
   if (!plain) return { reason: 'encoding', note: encoding }
   if (holdsAny(plain, head.own, tokens)) return { reason: 'csrf-token' }

@@ -1,8 +1,10 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import type { AnyFunction } from '../code/inspect.ts'
+import type { Place } from '../page/page.ts'
 
 /** One request and its response, as a framework adapter presents them to the flow. */
 export interface Exchange {
+  readonly place: Place
   readonly req: IncomingMessage
   readonly res: ServerResponse
   /** The framework's own request, which callbacks receive. */

@@ -1,22 +1,25 @@
 import type { ContextHost, Registrations } from '../context/context.ts'
 import { contextOf, existingContext } from '../context/current.ts'
+import type { Settings } from '../options/settings.ts'
 import type { Page } from '../page/page.ts'
 import type { Decision } from '../report/decision.ts'
 import type { Refusal } from '../report/reasons.ts'
 import { type Awaitable, attempt, when } from '../support/awaitable.ts'
 import { admit, type Visit } from './admit.ts'
 import { Background } from './background.ts'
+import { Compressor } from './compressor.ts'
 import type { Core } from './core.ts'
 import { Crowd, type Turn } from './crowd.ts'
 import type { Exchange } from './exchange.ts'
 import { isServable, type Lookup, lookUp } from './lookup.ts'
 import { flightOf } from './loopback.ts'
 import { Miss, type MissParts } from './miss.ts'
-import { ageOf, announce, serveHead } from './serve.ts'
+import { preparedHead } from './send.ts'
+import { ageOf, announce, type Hit, hitOn } from './serve.ts'
 import { invalidateAfter, isWrite } from './writes.ts'
 
-/** What an adapter does next: send a stored page, whose head is on the response, or run the app within a context. */
-export type Step = { page: Page } | Onward
+/** What an adapter does next: send a stored page, or run the app within a context. */
+export type Step = Hit | Onward
 
 export interface Onward {
   page?: undefined
@@ -35,6 +38,8 @@ const HIT: Decision = {}
 
 /** The one way through the cache: admit, look up, wait with the crowd, then serve or record. It never throws or rejects. */
 export class Flow {
+  readonly settings: Settings
+  readonly #compressor: Compressor
   readonly #parts: MissParts
   readonly #hooks: FlowHooks
   readonly #host: ContextHost
@@ -42,14 +47,16 @@ export class Flow {
 
   constructor(core: Core, hooks: FlowHooks) {
     const crowd = new Crowd(core)
-    this.#parts = { ...core, crowd, background: new Background(core, crowd), onStored: hooks.onStored }
+    this.settings = core.settings
+    this.#compressor = new Compressor(core)
+    this.#parts = { ...core, crowd, background: new Background(core, crowd), onStored: (page) => this.stored(page) }
     this.#hooks = hooks
     this.#host = { now: core.settings.now, noteLifetime: (lifetime) => core.reporter.warnings.lifetime(lifetime) }
   }
 
   enter(exchange: Exchange): Awaitable<Step> {
     const context = existingContext(exchange.req)
-    if (context?.host === this.#host) return { context }
+    if (context?.host === this.#host && !(context.yieldsToMount && exchange.place === 'mount')) return { context }
     context?.handOver?.()
 
     const visit = this.#admit(exchange)
@@ -60,8 +67,16 @@ export class Flow {
     )
   }
 
+  /** For every page that has been stored, by a render or by hand. */
+  stored(page: Page): void {
+    if (page.place === 'wrap') preparedHead(this.settings, page)
+    this.#compressor.stored(page)
+    this.#hooks.onStored(page)
+  }
+
   close(): void {
     this.#isClosed = true
+    this.#compressor.close()
     this.#parts.background.close()
     this.#parts.crowd.close()
   }
@@ -84,7 +99,10 @@ export class Flow {
       }
       if (!this.#meetsDemands(visit, lookup))
         return { lookup: { ...lookup, use: 'none', forward: 'request', reason: undefined } }
-      return isServable(lookup) ? { lookup } : this.#parts.crowd.join(visit, lookup, arrivedAt ?? performance.now())
+      // A page that a mount recorded is that mount's to serve, or to wait for.
+      return isServable(lookup) || lookup.reason === 'inner-cache'
+        ? { lookup }
+        : this.#parts.crowd.join(visit, lookup, arrivedAt ?? performance.now())
     })
   }
 
@@ -115,10 +133,11 @@ export class Flow {
       : waited
         ? { forward: 'uri-miss', collapsed: true }
         : HIT
-    serveHead(settings, visit.exchange.res, page, decision)
-    if (!visit.isBackground) reporter.hit(visit, ageOf(page, settings.now()), isStale)
+    const hit = hitOn(page, settings.now(), decision)
+    if (!visit.isBackground) reporter.hit(visit, hit.age, isStale)
+    if (page.compression === 'pending' && visit.headers['accept-encoding']) this.#compressor.request(page)
     if (isStale) background.render(visit, lookup)
-    return { page }
+    return hit
   }
 
   #bypass(exchange: Exchange, { reason, note }: Refusal): Onward {
@@ -129,6 +148,8 @@ export class Flow {
     reporter.forwarded({ method: req.method ?? '', url }, decision)
     if (isWrite(settings, req.method) && !this.#isClosed) invalidateAfter(exchange, this.#hooks.onWritten)
     const context = this.#attach(exchange)
+    // Only these can turn out differently once the framework has the request.
+    context.yieldsToMount &&= reason === 'callback-error' || reason === 'request-body'
     context.handOver = () => res.headersSent || res.removeHeader('cache-status')
     return { context }
   }
@@ -137,6 +158,7 @@ export class Flow {
     const context = contextOf(exchange.req)
     context.host = this.#host
     context.request = exchange.request
+    context.yieldsToMount = exchange.place === 'wrap'
     exchange.locals().pageCache = context
     return context
   }

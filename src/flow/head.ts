@@ -2,7 +2,7 @@ import { type ServerResponse, STATUS_CODES } from 'node:http'
 import { parseCacheControl } from '../http/cache-control.ts'
 import { type HeaderValue, hopByHop, joined, readHeaders, tokens } from '../http/headers.ts'
 import { mergeVary } from '../http/vary.ts'
-import type { StoredHeader } from '../page/page.ts'
+import type { Place, StoredHeader } from '../page/page.ts'
 import type { HeaderValues } from '../types.ts'
 
 /** A response's head at the cache's place in the middleware chain. */
@@ -94,9 +94,15 @@ function difference(name: string, before: HeaderValue | undefined, after: Header
 /** These are worked out afresh for each hit, or must never be repeated. */
 const NOT_STORED: ReadonlySet<string> = new Set(['age', 'content-length', 'set-cookie', ...hopByHop])
 
+/** Under `wrap` all middleware is below the cache, so what it sets for one request is known only by name. */
+const PER_REQUEST =
+  /^(x-)?((request|correlation|trace|transaction|span)-?id|rate-?limit(-.*)?|response-time|runtime|amzn-trace-id|cloud-trace-context|b3(-.*)?|trace(parent|state|response)|server-timing|request-context)$/
+
 /** RFC 9111 §3.1, with the fields that `Connection` and `no-cache="…"` name. */
-export function storableHeaders(own: readonly StoredHeader[], headers: HeaderValues): StoredHeader[] {
+export function storableHeaders(own: readonly StoredHeader[], headers: HeaderValues, place?: Place): StoredHeader[] {
   const noCache = parseCacheControl(headers['cache-control']).get('no-cache')
   const named = [...tokens(headers.connection), ...tokens(noCache === true ? undefined : noCache)]
-  return own.filter(([name]) => !NOT_STORED.has(name.toLowerCase()) && !named.includes(name.toLowerCase()))
+  const isDropped = (name: string): boolean =>
+    NOT_STORED.has(name) || named.includes(name) || (place === 'wrap' && PER_REQUEST.test(name))
+  return own.filter(([name]) => !isDropped(name.toLowerCase()))
 }

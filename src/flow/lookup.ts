@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http'
 import { judge } from '../invalidation/judge.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
 import { ANY_ORIGIN, memberOf, onAnyOrigin, varyValuesOf } from '../page/key.ts'
-import type { Entry, Identity, Page, PageSummary } from '../page/page.ts'
+import type { Entry, Identity, Page, PageSummary, Place } from '../page/page.ts'
 import type { Forward } from '../report/decision.ts'
 import { inTime } from '../stores/store.ts'
 import { type Awaitable, when } from '../support/awaitable.ts'
@@ -18,6 +18,8 @@ export interface Wanted {
   /** Limits the search to pages that are open to such visitors. Unset when `user` has given it pages of its own. */
   credential: Credential | undefined
   headers: IncomingHttpHeaders
+  /** Limits the search to pages that may be served there. */
+  place?: Place | undefined
 }
 
 export interface Lookup extends Standing {
@@ -86,6 +88,16 @@ function assess(
 ): Awaitable<Lookup> {
   if (page?.kind !== 'page' || !admits(page.audience, wanted.credential)) {
     return { use: 'none', reason: undefined, stamp, key, page: undefined, forward: absent }
+  }
+  if (wanted.place && page.place && page.place !== wanted.place) {
+    return {
+      use: 'none',
+      reason: page.place === 'mount' ? 'inner-cache' : undefined,
+      stamp,
+      key,
+      page: undefined,
+      forward: absent,
+    }
   }
   return when(judge(core.store, asRequested(page, wanted.identity), stamp), (verdict) => {
     const { use, reason } = standingOf(core, page, verdict)

@@ -12,14 +12,15 @@ import type { Crowd, Turn } from './crowd.ts'
 import type { Flight } from './flights.ts'
 import { gate, type Substitute } from './gate.ts'
 import { type Lookup, lookUp } from './lookup.ts'
-import { addValidator, answerConditions, negotiate } from './negotiate.ts'
+import { addOwnHeaders, answerConditions, negotiate } from './negotiate.ts'
 import { Recording } from './recording.ts'
 import { renew, validatorsToSend } from './revalidate.ts'
-import { announce, markPrivate, serveHead } from './serve.ts'
+import { announce, hitOn, markPrivate, serveHead } from './serve.ts'
 
 /** Refusals that come from one request or one moment, and say nothing about the URL's next render. */
 const PASSING: ReadonlySet<Reason> = new Set<Reason>([
   'head',
+  'inner-cache',
   'ignored-query',
   'incomplete',
   'invalidated',
@@ -53,8 +54,7 @@ export class Miss {
     this.#context = context
     this.#flight = flight
     this.#mayRescue = lookup.use !== 'none' && !visit.isBackground
-    // A visitor with credentials may yet turn out to be a bypass.
-    if (!visit.credential && !visit.isBackground) parts.reporter.forwarded(visit, lookup)
+    if (!this.#isReportedLate && !visit.isBackground) parts.reporter.forwarded(visit, lookup)
 
     this.recording = new Recording(parts, visit, lookup.stamp, context, {
       head: () => this.#answerConditions(),
@@ -70,6 +70,11 @@ export class Miss {
     context.handOver = () => this.#standDown({ reason: 'inner-cache' })
     context.onChange = () => this.#followContext()
     this.#followContext()
+  }
+
+  /** A visitor with credentials may yet turn out to be a bypass, and a mount may yet take over from `wrap`. */
+  get #isReportedLate(): boolean {
+    return this.#visit.credential !== undefined || this.#visit.place === 'wrap'
   }
 
   /** The app has failed with this status. Gives the old page if it may still be served, to pass to `replaceHead`. */
@@ -88,7 +93,11 @@ export class Miss {
     const { settings } = this.#parts
     this.#standDown({ reason: 'stale-if-error', note: String(status) })
     this.recording.resetHeaders()
-    serveHead(settings, this.#visit.exchange.res, page, { forward: 'stale', status, reason: 'stale-if-error' })
+    serveHead(
+      settings,
+      this.#visit.exchange.res,
+      hitOn(page, settings.now(), { forward: 'stale', status, reason: 'stale-if-error' }),
+    )
   }
 
   /** Puts back the conditions for middleware above the cache. */
@@ -175,7 +184,7 @@ export class Miss {
   #announce(result: Page | Refusal | undefined): void {
     const { res } = this.#visit.exchange
     if (this.#visit.identity.user !== undefined) markPrivate(res)
-    if (result && !('reason' in result) && this.recording.isSentAsRecorded) addValidator(res, result)
+    if (result && !('reason' in result) && this.recording.isSentAsRecorded) addOwnHeaders(res, result)
     announce(this.#parts.settings, res, this.#decisionOn(result))
   }
 
@@ -204,10 +213,13 @@ export class Miss {
       'reason' in result ? !this.#speaksForUrl(result) : result.lifetime.revalidateUntil > settings.now()
     if (!isWorthWaiting) crowd.unstorable.add(visit.key)
     else if (!('reason' in result)) crowd.unstorable.delete(visit.key)
-    this.#flight?.land()
+    const isHandedToMount = 'reason' in result && result.reason === 'inner-cache' && visit.place === 'wrap'
+    // The mount that takes a background render over leads the same flight.
+    if (!(isHandedToMount && visit.isBackground)) this.#flight?.land()
+    if (isHandedToMount) return
 
     if (this.#context.error !== undefined) reporter.error(this.#context.error)
-    if (visit.credential)
+    if (this.#isReportedLate && !visit.isBackground)
       reporter.forwarded(visit, result === visit.credential ? this.#decisionOn(result) : this.#lookup)
     if (!('reason' in result)) {
       this.#parts.onStored(result)

@@ -136,6 +136,10 @@ export class Recording {
     this.refuse(refusal)
   }
 
+  watchTokens(): void {
+    this.#secrets.watchSlots()
+  }
+
   resetHeaders(): void {
     this.#capture.reset()
   }

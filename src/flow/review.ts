@@ -3,7 +3,7 @@ import type { Registrations } from '../context/context.ts'
 import { resolveTtl } from '../context/route.ts'
 import { forbids, parseCacheControl } from '../http/cache-control.ts'
 import { setCookieNames } from '../http/cookies.ts'
-import { acceptsEncoding, isStandardEncoding } from '../http/encodings.ts'
+import { acceptsEncoding, encodingIn, isStandardEncoding } from '../http/encodings.ts'
 import { type Freshness, isSharedDespiteAuthorization, isStorableStatus, readFreshness } from '../http/freshness.ts'
 import { joined, mediaType, tokens } from '../http/headers.ts'
 import { isUsableVaryField } from '../http/vary.ts'
@@ -52,6 +52,7 @@ export function reviewHead(settings: Settings, draft: Draft): Terms | Refusal {
     context.refusal ??
     reviewPrivacy(settings, visit, head.headers) ??
     reviewPrivacy(settings, visit, final.headers) ??
+    reviewCors(draft) ??
     (varyFields.every(isUsableVaryField) ? reviewEncoding(draft) : { reason: 'vary-star' })
   if (refusal) return refusal
 
@@ -70,13 +71,8 @@ export function audienceOf(context: Registrations, freshness: Freshness): Audien
 
 function varyFieldsOf({ head, final }: Draft): string[] {
   const above = tokens(final.headers.vary).filter((name) => !LIVE_VARY.has(name))
-  const implied = encodingOf(head.headers) ? ['accept-encoding'] : []
+  const implied = encodingIn(head.headers['content-encoding']) ? ['accept-encoding'] : []
   return [...new Set([...head.ownVary, ...above, ...implied])].sort()
-}
-
-export function encodingOf(headers: HeaderValues): string | undefined {
-  const encoding = tokens(headers['content-encoding']).filter((name) => name !== 'identity')
-  return encoding.join(', ') || undefined
 }
 
 function reviewKind(
@@ -123,10 +119,17 @@ export function reviewPrivacy(
  * HTTP does not define is between the app and its clients.
  */
 function reviewEncoding({ visit, head }: Draft): Refusal | undefined {
-  const encoding = encodingOf(head.headers)
+  const encoding = encodingIn(head.headers['content-encoding'])
   const accepted = joined(visit.exchange.req.headers['accept-encoding'])
   const unaccepted = tokens(encoding).find((each) => isStandardEncoding(each) && !acceptsEncoding(accepted, each))
   return unaccepted ? { reason: 'encoding', note: unaccepted } : undefined
+}
+
+/** An origin that was echoed for this request would be replayed to every other. */
+function reviewCors({ visit, head }: Draft): Refusal | undefined {
+  const allowed = head.own.find(([name]) => name.toLowerCase() === 'access-control-allow-origin')?.[1]
+  const isEchoed = allowed !== undefined && joined(allowed) === visit.headers.origin
+  return isEchoed && !head.ownVary.includes('origin') ? { reason: 'cors' } : undefined
 }
 
 /** Whether the visitor turned out to be someone else than the key says. Authentication may sit below the cache. */

@@ -10,14 +10,22 @@ const MIN_SECRET_LENGTH = 8
 /** Notices the CSRF tokens and CSP nonces that belong to one response alone. */
 export class Secrets {
   readonly #used = new Set<unknown>()
-  readonly #slots: { holder: object; name: string; getter: unknown }[]
+  readonly #slots: { holder: object; name: string; getter: unknown }[] = []
   readonly #exchange: Exchange
   #isLooking = false
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange
+    this.watchSlots()
+  }
+
+  /** To call again when the exchange has gained slots. */
+  watchSlots(): void {
     const onUse = (token: unknown): unknown => this.#isLooking || this.#used.add(token)
-    this.#slots = exchange.tokenSlots().map(([holder, name]) => ({ holder, name, getter: watch(holder, name, onUse) }))
+    for (const [holder, name] of this.#exchange.tokenSlots()) {
+      if (this.#slots.some((slot) => slot.holder === holder && slot.name === name)) continue
+      this.#slots.push({ holder, name, getter: watch(holder, name, onUse) })
+    }
   }
 
   /** Whether the app asked for a token. Where its property was redefined over our watch, we must assume that it did. */

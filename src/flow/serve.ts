@@ -6,6 +6,19 @@ import type { Settings } from '../options/settings.ts'
 import type { Page } from '../page/page.ts'
 import { cacheStatus, type Decision } from '../report/decision.ts'
 
+/** A page to serve, and what to say about it. */
+export interface Hit {
+  page: Page
+  /** In seconds. */
+  age: number
+  decision: Decision
+}
+
+export function hitOn(page: Page, now: number, { forward, status, collapsed, reason }: Decision): Hit {
+  const ttl = Math.floor((page.lifetime.staleAt - now) / 1000)
+  return { page, age: Math.floor(ageOf(page, now) / 1000), decision: { forward, status, collapsed, reason, ttl } }
+}
+
 /** In milliseconds. */
 export function ageOf({ lifetime }: Page, now: number): number {
   return Math.max(0, now - lifetime.cachedAt) + lifetime.initialAge
@@ -23,8 +36,7 @@ export function markPrivate(res: ServerResponse): void {
 }
 
 /** Lays a page's status and headers over what middleware above the cache has set for this request. */
-export function serveHead(settings: Settings, res: ServerResponse, page: Page, decision: Decision): void {
-  const now = settings.now()
+export function serveHead(settings: Settings, res: ServerResponse, { page, age, decision }: Hit): void {
   res.statusCode = page.status
   if (res.req.httpVersionMajor < 2) res.statusMessage = page.statusMessage ?? ''
   for (const name of page.removedHeaders) res.removeHeader(name)
@@ -34,7 +46,7 @@ export function serveHead(settings: Settings, res: ServerResponse, page: Page, d
     if (append) res.appendHeader(name, value)
     else res.setHeader(name, name.toLowerCase() === 'vary' ? mergeVary(res.getHeader(name), value) : value)
   }
-  res.setHeader('Age', Math.floor(ageOf(page, now) / 1000))
+  res.setHeader('Age', age)
   if (page.identity.user !== undefined) markPrivate(res)
-  announce(settings, res, { ...decision, ttl: Math.floor((page.lifetime.staleAt - now) / 1000) })
+  announce(settings, res, decision)
 }

@@ -1,3 +1,4 @@
+import { plainTags } from '../http/encodings.ts'
 import { joined } from '../http/headers.ts'
 import { foldHost } from '../http/url.ts'
 import type { Settings } from '../options/settings.ts'
@@ -14,6 +15,9 @@ export function isWrite({ invalidateOnWrite, enabled, methods }: Settings, metho
 
 /** RFC 9111 §4.4. The response is held until `invalidate` is done, so that the redirect after an edit shows the edit. */
 export function invalidateAfter(exchange: Exchange, invalidate: (paths: string[]) => Awaitable<undefined>): void {
+  const { headers } = exchange.req
+  // The client may have its ETag from a compressed hit.
+  if (headers['if-match']) headers['if-match'] = plainTags(headers['if-match'])
   gate(exchange.res, () => (exchange.res.statusCode < 400 ? invalidate(pathsOf(exchange)) : undefined))
 }
 

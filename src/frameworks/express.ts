@@ -3,7 +3,7 @@ import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Step } from '../flow/flow.ts'
-import { negotiate } from '../flow/negotiate.ts'
+import { send } from '../flow/send.ts'
 import { expressHandlers, type RoutedRequest } from './handlers.ts'
 
 type App = RequestListener & { parent?: App }
@@ -22,6 +22,7 @@ export interface ExpressResponse extends ServerResponse {
 
 /** Express and Connect add to Node's own request and response. */
 export class ExpressExchange implements Exchange {
+  readonly place = 'mount'
   readonly req: ExpressRequest
   readonly res: ExpressResponse
   readonly request: object
@@ -77,7 +78,7 @@ export function handleExpress(
   next: (error?: unknown) => void,
 ): void {
   const act = (step: Step): unknown =>
-    step.page ? res.end(negotiate(req, res, step.page)) : runInContext(step.context, next)
+    step.page ? send(flow.settings, req, res, step) : runInContext(step.context, next)
   const step = flow.enter(new ExpressExchange(req, res))
   // What throws here is other middleware's code, and goes where it would have gone had we not waited.
   if (step instanceof Promise) step.then(act).catch(next)

@@ -19,4 +19,5 @@ export interface KoaContext {
   message: string
   body: unknown
   respond?: boolean
+  compress?: boolean | undefined
 }

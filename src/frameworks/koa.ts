@@ -3,6 +3,8 @@ import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Onward } from '../flow/flow.ts'
+import { sendDirectly } from '../flow/send.ts'
+import { serveHead } from '../flow/serve.ts'
 import { beforeHead } from '../flow/tap.ts'
 import { when } from '../support/awaitable.ts'
 import { toError } from '../support/errors.ts'
@@ -13,6 +15,7 @@ import type { KoaContext } from './koa-context.ts'
 import { serveToKoa, setBody } from './koa-serve.ts'
 
 export class KoaExchange implements Exchange {
+  readonly place = 'mount'
   readonly req: IncomingMessage
   readonly res: ServerResponse
   readonly request: KoaContext
@@ -68,7 +71,7 @@ async function runBelow(ctx: KoaContext, { context, miss }: Onward, next: () => 
     const page = res.headersSent || ctx.respond === false ? undefined : await miss?.rescue(status)
     if (!page) return false
     miss?.replaceHead(page, status)
-    serveToKoa(ctx, page, true)
+    serveToKoa(ctx, page)
     return true
   }
   try {
@@ -98,7 +101,14 @@ export function handleKoa(
   next: () => Promise<unknown>,
   self: unknown,
 ): void | Promise<void> {
-  return when(flow.enter(new KoaExchange(ctx)), (step) =>
-    step.page ? serveToKoa(ctx, step.page, ctx.app.middleware[0] !== self) : runBelow(ctx, step, next),
-  )
+  return when(flow.enter(new KoaExchange(ctx)), (step) => {
+    if (!step.page) return runBelow(ctx, step, next)
+    // With no middleware above the cache, nobody is waiting to read `ctx.body`.
+    if (ctx.app.middleware[0] === self && step.page.form !== 'none') {
+      ctx.respond = false
+      return sendDirectly(flow.settings, ctx.req, ctx.res, step)
+    }
+    serveHead(flow.settings, ctx.res, step)
+    return serveToKoa(ctx, step.page)
+  })
 }

@@ -4,7 +4,8 @@ import type { Core } from '../flow/core.ts'
 import { storableHeaders } from '../flow/head.ts'
 import { keep } from '../flow/keep.ts'
 import { chooseBasis, lifetimeOf } from '../flow/lifetime.ts'
-import { encodingOf, reviewPrivacy } from '../flow/review.ts'
+import { reviewPrivacy } from '../flow/review.ts'
+import { encodingIn } from '../http/encodings.ts'
 import { readFreshness } from '../http/freshness.ts'
 import { lowerCaseNames, tokens } from '../http/headers.ts'
 import { parseGivenUrl } from '../http/url.ts'
@@ -13,6 +14,7 @@ import { keyName } from '../invalidation/names.ts'
 import { type Checked, checkOptions, field, tagList } from '../options/check.ts'
 import type { Settings } from '../options/settings.ts'
 import { DURATION_FORMS } from '../options/units.ts'
+import { bodiesOf } from '../page/compressible.ts'
 import { finishPage } from '../page/finish.ts'
 import { ANY_ORIGIN, baseKeyOf, memberOf, varyValuesOf } from '../page/key.ts'
 import { limits } from '../page/limits.ts'
@@ -120,7 +122,8 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
   })
   const lifetime = lifetimeOf(settings, basis, Number.POSITIVE_INFINITY)
   if ('reason' in lifetime) throw refused(lifetime)
-  if (encodingOf(headers)) throw new TypeError('pagekeep: put() takes a body without a Content-Encoding')
+  if (encodingIn(headers['content-encoding']))
+    throw new TypeError('pagekeep: put() takes a body without a Content-Encoding')
   const files = core.files.describe(settings.dependsOn, Number.POSITIVE_INFINITY)
   if ('reason' in files) throw refused(files)
 
@@ -143,7 +146,8 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
     lifetime,
     headers: storableHeaders(Object.entries(response.headers), headers),
     removedHeaders: [],
-    body: response.body,
+    ...bodiesOf(settings, headers, response.body),
+    place: undefined,
     form: 'bytes',
     audience: 'anonymous',
   })

@@ -71,6 +71,8 @@ export interface CacheOptions<Request = AnyRequest> {
   fileCheckInterval?: Duration | undefined
   /** Larger responses stream through unstored. Default `'8mb'`. */
   maxBodySize?: Size | undefined
+  /** Whether text pages are kept and served in Brotli, gzip and zstd as well. Default `true`. */
+  compression?: boolean | undefined
   /** Whether to send the `Cache-Status` header. Default `true`. */
   cacheStatus?: boolean | undefined
   /** `false` silences this cache's process warnings. Default `true`. */

@@ -67,6 +67,7 @@ export const optionFields = {
   root: field.path,
   fileCheckInterval: field.duration,
   maxBodySize: field.size,
+  compression: field.flag,
   cacheStatus: field.flag,
   warnings: field.flag,
   now: field.callback.describe('a function that returns epoch milliseconds'),

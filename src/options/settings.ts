@@ -11,6 +11,7 @@ type PassedOn =
 type Defaulted =
   | 'enabled'
   | 'ttl'
+  | 'compression'
   | 'staleWhileRevalidate'
   | 'staleIfError'
   | 'maxWait'
@@ -63,6 +64,7 @@ export function resolveSettings(options: unknown): Settings {
     statuses: [200, 301, 308],
     fileCheckInterval: 0,
     maxBodySize: 8 * 1024 * 1024,
+    compression: true,
     cacheStatus: true,
     warnings: true,
     ...given,

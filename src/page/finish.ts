@@ -6,7 +6,7 @@ export function etagOf(body: Buffer): string {
 }
 
 /** Completes a page with what every stored page has: a Date (RFC 9110 §6.6.1), a validator and its weight. */
-export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked'>): Page {
+export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked' | 'prepared'>): Page {
   const has = (wanted: string): boolean => draft.headers.some(([name]) => name.toLowerCase() === wanted)
   const page: Page = {
     ...draft,
@@ -16,6 +16,7 @@ export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked'>): Pag
     etag: has('etag') ? undefined : etagOf(draft.body),
     bytes: 0,
     checked: undefined,
+    prepared: undefined,
   }
   page.bytes = weighPage(page)
   return page

@@ -11,7 +11,7 @@ import type { Entry, Index, Page, PageSummary } from './page.ts'
  *   9  CRC-32 of the summary
  *  13  CRC-32 of the payload
  *  17  summary: the entry as JSON, without its bytes
- *   …  payload: the body
+ *   …  payload: the body, then each encoding in the order and of the length that the summary gives
  *
  * The summary comes first and has its own checksum, so that listing pages need not read their bodies.
  */
@@ -19,18 +19,22 @@ const MAGIC = Buffer.from('pgkp')
 export const FORMAT_VERSION = 1
 const HEADER_LENGTH = 17
 
-type Summary = Index | Omit<Page, 'body'>
+type Summary = Index | (Omit<Page, 'body' | 'encodings'> & { encodings: Record<string, number> })
 
 export function encodeEntry(entry: Entry): Buffer {
-  const summary = Buffer.from(JSON.stringify({ ...entry, body: undefined, checked: undefined }))
-  const payload = entry.kind === 'page' ? entry.body : Buffer.alloc(0)
+  const encoded = entry.kind === 'page' ? Object.entries(entry.encodings) : undefined
+  const encodings = encoded && Object.fromEntries(encoded.map(([name, body]) => [name, body.length]))
+  const summary = Buffer.from(
+    JSON.stringify({ ...entry, encodings, body: undefined, checked: undefined, prepared: undefined }),
+  )
+  const payload = entry.kind === 'page' ? [entry.body, ...Object.values(entry.encodings)] : []
   const header = Buffer.alloc(HEADER_LENGTH)
   MAGIC.copy(header)
   header.writeUInt8(FORMAT_VERSION, 4)
   header.writeUInt32BE(summary.length, 5)
   header.writeUInt32BE(crc32(summary), 9)
-  header.writeUInt32BE(crc32(payload), 13)
-  return Buffer.concat([header, summary, payload])
+  header.writeUInt32BE(crc32(Buffer.concat(payload)), 13)
+  return Buffer.concat([header, summary, ...payload])
 }
 
 function asBuffer(bytes: Uint8Array): Buffer {
@@ -76,5 +80,15 @@ export function decodeEntry(bytes: Uint8Array, key: string): Entry {
   const summary = readSummary(value)
   const payload = value.subarray(summaryLength(value))
   if (summary.key !== key || crc32(payload) !== value.readUInt32BE(13)) throw damaged()
-  return summary.kind === 'index' ? summary : { ...summary, checked: undefined, body: ownedCopy([payload]) }
+  if (summary.kind === 'index') return summary
+
+  let offset = 0
+  const take = (length: number): Buffer => {
+    offset += length
+    return ownedCopy([payload.subarray(offset - length, offset)])
+  }
+  const lengths = Object.entries(summary.encodings)
+  const body = take(lengths.reduce((rest, [, length]) => rest - length, payload.length))
+  const encodings = Object.fromEntries(lengths.map(([name, length]) => [name, take(length)]))
+  return { ...summary, checked: undefined, prepared: undefined, body, encodings }
 }

@@ -79,12 +79,26 @@ export type Audience = 'anonymous' | 'authorized' | 'anyone'
 /** What a Koa app had put in `ctx.body`, so that middleware above the cache finds the same on a hit. */
 export type BodyForm = 'bytes' | 'text' | 'json' | 'none'
 
+/** In front of the framework, or mounted within it and so behind whatever guards come first. */
+export type Place = 'wrap' | 'mount'
+
+/** Names and values in turn. */
+export type PreparedHead = (HeaderValue | number)[]
+
 export interface Page extends PageSummary {
   statusMessage?: string | undefined
   headers: StoredHeader[]
   /** Headers set above the cache that the app removed. */
   removedHeaders: string[]
+  /** Not encoded, unless the app's Content-Encoding is among the headers. */
   body: Buffer
+  encodings: Record<string, Buffer>
+  /** Whether the cache serves this page in encodings of its own, and whether it has made them yet. */
+  compression: 'never' | 'pending' | 'done'
+  /** Where it was recorded, and so where it may be served. A page that was `put` is served anywhere. */
+  place: Place | undefined
+  /** Heads ready for `writeHead`, by encoding. Never stored. */
+  prepared?: Record<string, PreparedHead | null> | undefined
   /** Ours, when the app sent none. */
   etag: string | undefined
   form: BodyForm
@@ -106,6 +120,8 @@ export type Entry = Page | Index
 /** Measured heap cost of the objects around a page's text and bytes, and around each item in its lists. */
 const ENTRY_OVERHEAD = 1600
 const ITEM_OVERHEAD = 100
+/** With the head that is prepared for it. */
+const BUFFER_OVERHEAD = 600
 
 function textBytes(texts: readonly string[]): number {
   return texts.reduce((total, text) => total + text.length + ITEM_OVERHEAD, 0)
@@ -114,9 +130,23 @@ function textBytes(texts: readonly string[]): number {
 export function weighPage(page: Page): number {
   const headers = page.headers.map(([name, value]) => name + value)
   const files = page.files.map((file) => file.path + file.hash)
+  const bodies = [page.body, ...Object.values(page.encodings)].reduce(
+    (total, body) => total + body.length + BUFFER_OVERHEAD,
+    0,
+  )
   // The key's text is held again in the identity and the base key.
   const key = 3 * page.key.length
-  return ENTRY_OVERHEAD + key + page.body.length + 2 * textBytes(headers) + textBytes(page.tags) + 2 * textBytes(files)
+  return ENTRY_OVERHEAD + key + bodies + 2 * textBytes(headers) + textBytes(page.tags) + 2 * textBytes(files)
+}
+
+/** Whether an entry is still this render of the page, perhaps with more encodings. */
+export function isSameRender(entry: Entry | undefined, page: Page): boolean {
+  return (
+    entry?.kind === 'page' &&
+    entry.lifetime.cachedAt === page.lifetime.cachedAt &&
+    entry.stamp.revision === page.stamp.revision &&
+    entry.body.equals(page.body)
+  )
 }
 
 export function makeIndex(key: string, fields: string[], members: string[], deleteAt: number): Index {

@@ -53,6 +53,7 @@ export const reasons = {
     'Remove the directive, or override it with `cacheRoute({ ttl })`.',
   ],
   'vary-star': ['The response has `Vary: *`, or a Vary that cannot be read.', 'Name the headers on which it depends.'],
+  cors: ['Access-Control-Allow-Origin echoes the request, without `Vary: Origin`.', 'Send `Vary: Origin`.'],
   'csrf-token': ['The page used a CSRF token.', 'Keep the form off cached pages.'],
   nonce: ['The page holds the CSP nonce.', 'Use hashes in the policy.'],
   encoding: [

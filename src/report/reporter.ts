@@ -49,7 +49,7 @@ export class Reporter {
   hit({ method, url }: RequestEvent, age: number, stale: boolean): void {
     this.#counts.hits++
     this.warnings.served()
-    if (this.#listeners.hit.length > 0) this.emit('hit', { method, url, age: Math.floor(age / 1000), stale })
+    if (this.#listeners.hit.length > 0) this.emit('hit', { method, url, age, stale })
   }
 
   /** A request that went on to the app. */

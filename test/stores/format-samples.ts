@@ -44,6 +44,9 @@ export const page = {
   removedHeaders: ['x-powered-by'],
   body: Buffer.from('<h1>Café</h1>'),
   etag: '"v1"',
+  encodings: { br: Buffer.from('brotli bytes'), gzip: Buffer.from('gzip') },
+  compression: 'done',
+  place: 'mount',
   form: 'text',
   audience: 'anonymous',
 }

@@ -1,0 +1,69 @@
+import { responseCache } from 'pagekeep'
+import { redisStore } from 'pagekeep/redis'
+import { apps } from './apps.js'
+import { checkPage, runWrk } from './load.js'
+import { ACCEPT_ENCODING } from './page.js'
+import { isInstalled, proxies, startApp, startProxy, startRedis } from './servers.js'
+
+const rendersEachTime = (name) => /^(Express|Koa), /.test(name)
+
+function namesToRun(only) {
+  const missing = Object.keys(proxies).filter((name) => !isInstalled(proxies[name].program))
+  if (!isInstalled('redis-server')) missing.push(...Object.keys(apps).filter((name) => name.includes('Redis')))
+  if (missing.length > 0) console.log(`Not installed, so left out: ${missing.join('; ')}`)
+  const all = [...Object.keys(apps), ...Object.keys(proxies)].filter(
+    (name) => name !== 'origin' && !missing.includes(name),
+  )
+  return all.filter((name) => name === 'bare Node' || only.test(name))
+}
+
+async function startCases(name) {
+  const server = await (name in proxies ? startProxy(name) : startApp(name))
+  const base = { name, server, distinct: name.includes('miss'), rates: [] }
+  const plain = { ...base, client: 'plain', headers: name.includes('cookie') ? { Cookie: 'sid=1' } : {} }
+  return rendersEachTime(name)
+    ? [plain]
+    : [plain, { ...base, client: 'compressed', headers: { 'Accept-Encoding': ACCEPT_ENCODING }, rates: [] }]
+}
+
+async function whileInvalidating(work) {
+  const cache = responseCache({ store: redisStore({ url: process.env.REDIS_URL, namespace: 'busy' }) })
+  await cache.clear(['unrelated'])
+  const timer = setInterval(() => cache.clear([`unrelated:${performance.now()}`]), 10)
+  try {
+    return await work()
+  } finally {
+    clearInterval(timer)
+    await cache.close()
+  }
+}
+
+async function measure(each, seconds) {
+  const before = await each.server.renders()
+  const rate = await (each.name.includes('invalidations')
+    ? whileInvalidating(() => runWrk(each, seconds))
+    : runWrk(each, seconds))
+  const status = await checkPage(each)
+  const renders = (await each.server.renders()) - before
+  const expected = each.distinct ? /stored/ : each.name.includes('bypassed') ? /fwd=bypass/ : /^/
+  if (!expected.test(status)) throw new Error(`${each.name} said ${status}`)
+  if (renders > 0 && !rendersEachTime(each.name)) throw new Error(`${each.name} rendered ${renders} times under load`)
+  return rate
+}
+
+/** Every contender runs once in each round, so that a slow moment of the machine falls on them all. */
+export async function measureThroughput({ only, rounds, seconds }) {
+  const names = namesToRun(only)
+  if (names.some((name) => name.includes('Redis'))) process.env.REDIS_URL = await startRedis()
+  const cases = []
+  for (const name of names) cases.push(...(await startCases(name)))
+  for (const each of cases) {
+    await checkPage(each)
+    await runWrk(each, 1)
+  }
+  for (let round = 1; round <= rounds; round++) {
+    console.log(`Round ${round} of ${rounds}`)
+    for (const each of cases) each.rates.push(await measure(each, seconds))
+  }
+  return cases
+}
