@@ -1,4 +1,4 @@
-import type { Page } from '../page/page.ts'
+import { isSameRender, type Page } from '../page/page.ts'
 import { readEntry } from '../stores/store.ts'
 import { outsideRequest } from '../support/outside.ts'
 import type { Visit } from './admit.ts'
@@ -64,8 +64,6 @@ export class Background {
   /** The app's answer was not an error, yet it did not replace the page: it is gone, or private now. */
   async #retire(stale: Page): Promise<void> {
     const { store } = this.#core
-    const current = await readEntry(store, stale.key)
-    const isSame = current?.kind === 'page' && current.lifetime.cachedAt === stale.lifetime.cachedAt
-    if (isSame && current.stamp.revision === stale.stamp.revision) await store.delete(stale.key)
+    if (isSameRender(await readEntry(store, stale.key), stale)) await store.delete(stale.key)
   }
 }

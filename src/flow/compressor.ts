@@ -1,5 +1,5 @@
 import { encoders } from '../http/encodings.ts'
-import { isSameRender, type Page, weighPage } from '../page/page.ts'
+import { copyPage, isSameRender, type Page, weighPage } from '../page/page.ts'
 import { readEntry } from '../stores/store.ts'
 import { ownedCopy } from '../support/bytes.ts'
 import { outsideRequest } from '../support/outside.ts'
@@ -68,9 +68,9 @@ export class Compressor {
 
     const current = store.fetch ? await store.fetch(key) : store.peek(key)
     if (!isSameRender(current, page)) return
-    const done: Page = { ...page, encodings, compression: 'done', prepared: undefined }
+    const done = copyPage({ ...page, encodings, compression: 'done' })
     done.bytes = weighPage(done)
-    const kept: Page = store.fits(done.bytes) ? done : { ...page, compression: 'done' }
+    const kept = store.fits(done.bytes) ? done : copyPage({ ...page, compression: 'done' })
     await store.set(kept, page.lifetime.deleteAt - settings.now())
   }
 }

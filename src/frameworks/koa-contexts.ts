@@ -8,12 +8,14 @@ import type { KoaContext } from './koa-context.ts'
  */
 
 export interface KoaApp {
-  createContext(req: IncomingMessage, res: unknown): KoaContext
+  createContext(req: Waiting, res: unknown): KoaContext
   callback(): (req: never, res: never) => unknown
 }
 
 const watched = new WeakSet<object>()
-const waiting = new WeakMap<IncomingMessage, (ctx: KoaContext) => void>()
+const LISTENER = Symbol('pagekeep.onContext')
+
+type Waiting = IncomingMessage & { [LISTENER]?: (ctx: KoaContext) => void }
 
 export function isKoaApp(value: unknown): value is KoaApp {
   const has = (name: string): boolean => typeof (value as Record<string, unknown> | undefined)?.[name] === 'function'
@@ -25,7 +27,7 @@ export function watchContexts(app: KoaApp): void {
   if (watched.has(createContext)) return
   app.createContext = function (req, res) {
     const ctx = createContext.call(this, req, res)
-    waiting.get(req)?.(ctx)
+    req[LISTENER]?.(ctx)
     return ctx
   }
   watched.add(app.createContext)
@@ -39,6 +41,6 @@ export function watchLoadedKoa(): void {
   }
 }
 
-export function onContext(req: IncomingMessage, listener: (ctx: KoaContext) => void): void {
-  waiting.set(req, listener)
+export function onContext(req: Waiting, listener: (ctx: KoaContext) => void): void {
+  req[LISTENER] = listener
 }

@@ -1,5 +1,5 @@
 import { digest } from '../support/digest.ts'
-import { type Page, weighPage } from './page.ts'
+import { copyPage, type Page, weighPage } from './page.ts'
 
 export function etagOf(body: Buffer): string {
   return `"${digest(body)}"`
@@ -8,16 +8,9 @@ export function etagOf(body: Buffer): string {
 /** Completes a page with what every stored page has: a Date (RFC 9110 §6.6.1), a validator and its weight. */
 export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked' | 'prepared'>): Page {
   const has = (wanted: string): boolean => draft.headers.some(([name]) => name.toLowerCase() === wanted)
-  const page: Page = {
-    ...draft,
-    headers: has('date')
-      ? draft.headers
-      : [...draft.headers, ['Date', new Date(draft.lifetime.cachedAt).toUTCString()]],
-    etag: has('etag') ? undefined : etagOf(draft.body),
-    bytes: 0,
-    checked: undefined,
-    prepared: undefined,
-  }
+  const page = copyPage(draft as Page)
+  if (!has('date')) page.headers = [...draft.headers, ['Date', new Date(draft.lifetime.cachedAt).toUTCString()]]
+  page.etag = has('etag') ? undefined : etagOf(draft.body)
   page.bytes = weighPage(page)
   return page
 }

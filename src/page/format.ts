@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib'
 import { ownedCopy } from '../support/bytes.ts'
-import type { Entry, Index, Page, PageSummary } from './page.ts'
+import { copyPage, type Entry, type Index, type Page, type PageSummary } from './page.ts'
 
 /*
  * A stored value, with big-endian numbers:
@@ -90,5 +90,5 @@ export function decodeEntry(bytes: Uint8Array, key: string): Entry {
   const lengths = Object.entries(summary.encodings)
   const body = take(lengths.reduce((rest, [, length]) => rest - length, payload.length))
   const encodings = Object.fromEntries(lengths.map(([name, length]) => [name, take(length)]))
-  return { ...summary, checked: undefined, prepared: undefined, body, encodings }
+  return copyPage({ ...summary, body, encodings })
 }

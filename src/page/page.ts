@@ -139,6 +139,35 @@ export function weighPage(page: Page): number {
   return ENTRY_OVERHEAD + key + bodies + 2 * textBytes(headers) + textBytes(page.tags) + 2 * textBytes(files)
 }
 
+/** Every page is made here, field by field, so that all have one shape and the hit path stays monomorphic. */
+export function copyPage(page: Page): Page {
+  return {
+    kind: page.kind,
+    key: page.key,
+    baseKey: page.baseKey,
+    identity: page.identity,
+    vary: page.vary,
+    status: page.status,
+    tags: page.tags,
+    files: page.files,
+    stamp: page.stamp,
+    lifetime: page.lifetime,
+    bytes: page.bytes,
+    statusMessage: page.statusMessage,
+    headers: page.headers,
+    removedHeaders: page.removedHeaders,
+    body: page.body,
+    encodings: page.encodings,
+    compression: page.compression,
+    place: page.place,
+    etag: page.etag,
+    form: page.form,
+    audience: page.audience,
+    checked: undefined,
+    prepared: undefined,
+  }
+}
+
 /** Whether an entry is still this render of the page, perhaps with more encodings. */
 export function isSameRender(entry: Entry | undefined, page: Page): boolean {
   return (

@@ -73,13 +73,16 @@ export function testCache(options = {}) {
 
 /**
  * Starts `above`, the cache, `below` and `routes` on a real socket. `above` and `below` are arrays of middleware, or
- * functions of the app that return one. `renders(path)` counts a route's runs.
+ * functions of the app that return one. `renders(path)` counts a route's runs. With `wrap`, the cache is in front of them all.
  */
-export async function startSite(framework, { options, above = [], below = [], routes = { '/': numbered } } = {}) {
+export async function startSite(
+  framework,
+  { options, above = [], below = [], routes = { '/': numbered }, wrap = false } = {},
+) {
   const { cache, clock, events } = testCache(options)
   const app = framework.create()
   const resolve = (list) => (typeof list === 'function' ? list(app) : list)
-  for (const middleware of [...resolve(above), cache, ...resolve(below)]) app.use(middleware)
+  for (const middleware of [...resolve(above), ...(wrap ? [] : [cache]), ...resolve(below)]) app.use(middleware)
 
   const counts = new Map()
   const table = Object.entries(routes).map(([name, route]) => {
@@ -94,7 +97,7 @@ export async function startSite(framework, { options, above = [], below = [], ro
   })
   framework.route(app, table)
 
-  const site = await listen(framework.listener(app))
+  const site = await listen(wrap ? cache.wrap(framework.listener(app)) : framework.listener(app))
   return { ...site, app, cache, clock, events, renders: (name = '/') => counts.get(name) ?? 0 }
 }
 
