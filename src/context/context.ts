@@ -42,6 +42,8 @@ export interface RouteSettings {
 
 export class Registrations implements CacheContext {
   host: ContextHost | undefined
+  /** Whether `cacheContext()` can find it. On a bypass nothing that is registered matters. */
+  isTracked = false
   /** The framework's own request, once a cache has seen it. */
   request: object | undefined
   /** Tells the cache that is recording the response that one further in has taken over. */

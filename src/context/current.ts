@@ -1,4 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
+import type { ServerResponse } from 'node:http'
+import { setTimeout } from 'node:timers'
+import { outsideRequest } from '../support/outside.ts'
 import { type CacheContext, Registrations } from './context.ts'
 
 const CONTEXT = Symbol('pagekeep.context')
@@ -28,7 +31,27 @@ export function currentContext(): Registrations {
 }
 
 export function runInContext<Result>(context: Registrations, action: () => Result): Result {
-  return storage.run(context, action)
+  return context.isTracked ? storage.run(context, action) : action()
+}
+
+const IDLE_AFTER = 200
+let tracked = 0
+let idleTimer: NodeJS.Timeout | undefined
+
+/**
+ * Lets `cacheContext()` find this context until the response closes. Before Node 24, AsyncLocalStorage slows every
+ * callback in the process, hits included, so it is switched off while no request needs it.
+ */
+export function track(context: Registrations, res: ServerResponse): void {
+  if (context.isTracked) return
+  context.isTracked = true
+  if (res.closed) return
+  tracked++
+  res.once('close', () => {
+    if (--tracked > 0) return
+    idleTimer ??= outsideRequest(() => setTimeout(() => tracked === 0 && storage.disable(), IDLE_AFTER).unref())
+    idleTimer.refresh()
+  })
 }
 
 /**

@@ -42,8 +42,16 @@ export function resolveTtl(
   return result instanceof Date ? new Date(toTime(result, 'ttl')) : toDuration(result, 'the result of ttl()')
 }
 
+let hasPublicRoute = false
+
+/** Until this is true, no page can be open to a visitor with a cookie, so such a request need not be followed at all. */
+export function anyRouteIsPublic(): boolean {
+  return hasPublicRoute
+}
+
 export function routeRule(caller: string, options: RouteOptions<never> | undefined): RouteRule {
   const { ttl, tags, dependsOn, ...flags } = checkOptions(caller, routeFields, options)
+  hasPublicRoute ||= flags.public === true
   return (context, request) => {
     try {
       for (const name of LIFETIME_OPTIONS) context.host?.noteLifetime(options?.[name])

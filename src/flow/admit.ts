@@ -1,6 +1,7 @@
 import { timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import { existingContext } from '../context/current.ts'
+import { anyRouteIsPublic } from '../context/route.ts'
 import { joined, mediaType, tokens } from '../http/headers.ts'
 import { type Demands, demandsOf } from '../http/request-directives.ts'
 import { withoutParams } from '../http/url.ts'
@@ -63,6 +64,7 @@ export function admit(settings: Settings, exchange: Exchange): Visit | Refusal {
   if (key.length > limits.keyLength) return { reason: 'key-too-long' }
 
   const credential = identity.user === undefined ? findCredential(settings, exchange, cookies) : undefined
+  if (credential && !credential.authorizationOnly && !anyRouteIsPublic()) return credential
   const hasIgnoredParams = query.length !== sentQuery.length
   return {
     exchange,

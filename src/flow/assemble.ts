@@ -12,12 +12,17 @@ import { lifetimeOf } from './lifetime.ts'
 import { type Draft, reviewVisitor, type Terms } from './review.ts'
 import { holdsAny, type Secrets } from './secrets.ts'
 
-/** A response that is complete, and whose head allowed storing. */
-export interface Rendered extends Draft {
+/** A response whose head allowed storing. */
+export interface Accepted {
+  draft: Draft
   terms: Terms
+  secrets: Secrets
+}
+
+/** What is known once it is complete. */
+export interface Rendered {
   body: Buffer
   form: BodyForm
-  secrets: Secrets
   stamp: Stamp
   /** By `performance.now()`. */
   startedAt: number
@@ -26,7 +31,7 @@ export interface Rendered extends Draft {
 /** What can change until the response ends: registrations, the user and the use of tokens. */
 export function reviewSoFar(
   { settings }: Core,
-  { visit, context, terms, secrets }: Pick<Rendered, 'visit' | 'context' | 'terms' | 'secrets'>,
+  { draft: { visit, context }, terms, secrets }: Accepted,
 ): Lifetime | Refusal {
   return (
     context.refusal ??
@@ -36,22 +41,19 @@ export function reviewSoFar(
 }
 
 /** Makes the page to store. Throws what a callback or the file system throws. */
-export function assemble(core: Core, rendered: Rendered): Page | Refusal {
+export function assemble(core: Core, accepted: Accepted, rendered: Rendered): Page | Refusal {
   const { settings } = core
-  const { visit, context, head, terms } = rendered
-  const lifetime = reviewSoFar(core, rendered)
+  const { draft, terms } = accepted
+  const { visit, context, head } = draft
+  const lifetime = reviewSoFar(core, accepted)
   if ('reason' in lifetime) return lifetime
-  const refusal = reviewLength(rendered) ?? reviewSecrets(rendered, settings.maxBodySize)
+  const refusal = reviewLength(draft, rendered.body) ?? reviewSecrets(accepted, rendered.body, settings.maxBodySize)
   if (refusal) return refusal
   if (visit.hasIgnoredParams) return { reason: 'ignored-query' }
   const files = core.files.describe([...settings.dependsOn, ...context.files], rendered.startedAt)
   if ('reason' in files) return files
 
-  const bodies = bodiesOf(
-    settings,
-    { ...head.headers, ...rendered.final.headers, 'content-encoding': head.headers['content-encoding'] ?? '' },
-    rendered.body,
-  )
+  const bodies = bodiesOf(settings, draft.headers, rendered.body, encodingIn(head.headers['content-encoding']))
   // The cache chooses the encoding of such a page itself.
   const isNegotiated = bodies.compression !== 'never'
   const fields = terms.varyFields.filter((name) => !isNegotiated || name !== 'accept-encoding')
@@ -66,13 +68,15 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
     vary,
     status: head.status,
     tags: [...new Set([...settings.tags, ...context.tagSet])],
-    files: [...files, ...describeCode(core, rendered)],
+    files: [...files, ...describeCode(core, draft)],
     stamp: rendered.stamp,
     lifetime,
     statusMessage: head.statusMessage,
     headers: storableHeaders(own, head.headers, place),
     removedHeaders: head.removed,
-    ...bodies,
+    body: bodies.body,
+    encodings: bodies.encodings,
+    compression: bodies.compression,
     place,
     form: rendered.form,
     audience: terms.audience,
@@ -80,7 +84,7 @@ export function assemble(core: Core, rendered: Rendered): Page | Refusal {
 }
 
 /** Only a shared store outlives the code that filled it. */
-function describeCode({ store, files, reporter }: Core, { visit, context }: Rendered): FileDependency[] {
+function describeCode({ store, files, reporter }: Core, { visit, context }: Draft): FileDependency[] {
   if (!store.fetch) return []
   try {
     return files.describeCode(new Set([...visit.exchange.handlers(), ...context.methods].flatMap(sourcesOf)))
@@ -92,15 +96,19 @@ function describeCode({ store, files, reporter }: Core, { visit, context }: Rend
   }
 }
 
-function reviewLength({ head, body }: Rendered): Refusal | undefined {
+function reviewLength({ head }: Draft, body: Buffer): Refusal | undefined {
   const declared = head.headers['content-length']
   if (declared !== undefined && Number(declared) !== body.length) return { reason: 'incomplete' }
   return head.status === 200 && body.length === 0 ? { reason: 'empty-body' } : undefined
 }
 
-function reviewSecrets({ head, final, body, secrets }: Rendered, limit: number): Refusal | undefined {
+function reviewSecrets(
+  { draft: { head, headers }, secrets }: Accepted,
+  body: Buffer,
+  limit: number,
+): Refusal | undefined {
   const tokens = secrets.tokens()
-  const nonces = secrets.nonces({ ...head.headers, ...final.headers })
+  const nonces = secrets.nonces(headers)
   if (tokens.length + nonces.length === 0) return undefined
   const encoding = encodingIn(head.headers['content-encoding'])
   const plain = encoding ? decodeBody(body, encoding, limit) : body

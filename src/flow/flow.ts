@@ -1,5 +1,5 @@
 import type { ContextHost, Registrations } from '../context/context.ts'
-import { contextOf, existingContext } from '../context/current.ts'
+import { contextOf, existingContext, track } from '../context/current.ts'
 import type { Settings } from '../options/settings.ts'
 import type { Page } from '../page/page.ts'
 import type { Decision } from '../report/decision.ts'
@@ -122,6 +122,7 @@ export class Flow {
     }
     if (lookup.page && isServable(lookup)) return this.#hit(visit, lookup.page, turn)
     const context = this.#attach(visit.exchange)
+    track(context, visit.exchange.res)
     return { context, miss: new Miss(this.#parts, visit, turn, context) }
   }
 

@@ -4,14 +4,15 @@ import type { Stamp } from '../invalidation/ledger.ts'
 import type { BodyForm, Page } from '../page/page.ts'
 import type { Refusal } from '../report/reasons.ts'
 import { attempt, when } from '../support/awaitable.ts'
+import type { HeaderValues } from '../types.ts'
 import type { Visit } from './admit.ts'
-import { assemble, reviewSoFar } from './assemble.ts'
+import { type Accepted, assemble, reviewSoFar } from './assemble.ts'
 import { BodyCollector } from './body.ts'
 import type { Core } from './core.ts'
 import { admits } from './credentials.ts'
 import { type Head, HeadCapture } from './head.ts'
 import { keep } from './keep.ts'
-import { type Draft, reviewHead, type Terms } from './review.ts'
+import { reviewHead } from './review.ts'
 import { Secrets } from './secrets.ts'
 import { tap } from './tap.ts'
 
@@ -45,7 +46,7 @@ export class Recording {
   #source: 'unknown' | 'response' | 'framework' = 'unknown'
   #form: BodyForm = 'bytes'
   #head: Head | undefined
-  #accepted: (Draft & { terms: Terms }) | undefined
+  #accepted: Accepted | undefined
   #body: Buffer | undefined
   #result: Page | Refusal | undefined
   /** A diverted body that was given in one piece, and whether that is what then went out. */
@@ -187,18 +188,19 @@ export class Recording {
   #review(head: Head): void {
     const { res } = this.#visit.exchange
     const final = { status: res.statusCode, headers: readHeaders(res) }
-    const draft = { visit: this.#visit, context: this.#context, head, final }
+    const headers = Object.assign(Object.create(null), head.headers, final.headers) as HeaderValues
+    const draft = { visit: this.#visit, context: this.#context, head, final, headers }
     const terms = reviewHead(this.#core.settings, draft)
     if ('reason' in terms) {
       this.refuse(terms)
       return
     }
-    this.#accepted = { ...draft, terms }
+    this.#accepted = { draft, terms, secrets: this.#secrets }
     if (this.#body) {
       this.#store()
       return
     }
-    const soFar = reviewSoFar(this.#core, { ...this.#accepted, secrets: this.#secrets })
+    const soFar = reviewSoFar(this.#core, this.#accepted)
     if ('reason' in soFar) this.refuse(soFar)
   }
 
@@ -210,11 +212,9 @@ export class Recording {
 
   #store(): void {
     if (!this.#accepted || !this.#body) return
-    const page = assemble(this.#core, {
-      ...this.#accepted,
+    const page = assemble(this.#core, this.#accepted, {
       body: this.#body,
       form: this.#form,
-      secrets: this.#secrets,
       stamp: this.#stamp,
       startedAt: this.#startedAt,
     })

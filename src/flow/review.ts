@@ -24,6 +24,8 @@ export interface Draft {
   head: Head
   /** The head as it leaves, after middleware above the cache. */
   final: { status: number; headers: HeaderValues }
+  /** The final headers, with any that middleware above has removed. */
+  headers: HeaderValues
 }
 
 /** The terms on which a response may be stored. */
@@ -38,9 +40,8 @@ const LIVE_VARY = new Set(['origin', 'accept-encoding', 'access-control-request-
 
 /** Whether the head allows storing. Throws what a callback throws. */
 export function reviewHead(settings: Settings, draft: Draft): Terms | Refusal {
-  const { visit, context, head, final } = draft
+  const { visit, context, head, final, headers } = draft
   const { request } = visit.exchange
-  const headers = { ...head.headers, ...final.headers }
   const freshness = readFreshness(headers, settings.now())
   const audience = audienceOf(context, freshness)
   const varyFields = varyFieldsOf(draft)

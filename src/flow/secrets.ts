@@ -45,7 +45,7 @@ export class Secrets {
 
   nonces(headers: HeaderValues): string[] {
     const policy = POLICY_HEADERS.map((name) => joined(headers[name])).join()
-    const stated = [...policy.matchAll(/'nonce-([^']+)'/gi)].map((match) => match[1] ?? '')
+    const stated = (policy.match(/'nonce-[^']+/gi) ?? []).map((source) => source.slice("'nonce-".length))
     return [...stated, ...this.#locals(/nonce/i, /announce/i)]
   }
 

@@ -12,10 +12,22 @@ export function serveToKoa(ctx: KoaContext, page: Page): void {
   if (page.form !== 'none' && page.status !== 204) restoreBody(ctx, page)
 }
 
+/** Decoding is most of such a hit's cost. The text is held weakly, so it lasts while a page is hot and needs no budget. */
+const texts = new WeakMap<Buffer, WeakRef<{ text: string }>>()
+
+function textOf(body: Buffer): string {
+  let held = texts.get(body)?.deref()
+  if (!held) {
+    held = { text: body.toString() }
+    texts.set(body, new WeakRef(held))
+  }
+  return held.text
+}
+
 /** A fresh value each time, since middleware may change it in place. */
 function asItWasSet({ body, form }: Page): unknown {
   if (form === 'bytes') return Buffer.from(body)
-  const text = body.toString()
+  const text = textOf(body)
   // Koa would send a parsed string without its quotes.
   return form === 'text' || /^["n]/.test(text) ? text : JSON.parse(text)
 }
@@ -28,11 +40,26 @@ export function setBody(ctx: KoaContext, page: Page): unknown {
   return body
 }
 
+const IS_UNTOUCHED = Symbol('pagekeep.isUntouched')
+
+type Restored = KoaContext & { [IS_UNTOUCHED]?: () => boolean }
+
+/** koa-compress stands aside when `ctx.compress` is false. One descriptor for all requests keeps V8's fast objects. */
+const COMPRESS: PropertyDescriptor & ThisType<Restored> = {
+  configurable: true,
+  get(): boolean | undefined {
+    return this[IS_UNTOUCHED]?.() ? false : undefined
+  },
+  set(value: unknown): void {
+    Object.defineProperty(this, 'compress', { value, writable: true })
+  },
+}
+
 /**
  * Middleware above finds the whole page in `ctx.body`, as it did on the miss. Only if it leaves that alone do our
  * validator, ranges and encodings describe what goes out, so they are applied when Koa ends the response.
  */
-function restoreBody(ctx: KoaContext, page: Page): void {
+function restoreBody(ctx: Restored, page: Page): void {
   const { req, res } = ctx
   const body = setBody(ctx, page)
 
@@ -43,9 +70,8 @@ function restoreBody(ctx: KoaContext, page: Page): void {
     )
   }
   if (chooseEncoding(req.headers, page) && ctx.compress === undefined) {
-    // koa-compress stands aside when this is false.
-    const set = (value: unknown): unknown => Object.defineProperty(ctx, 'compress', { value, writable: true })
-    Object.defineProperty(ctx, 'compress', { configurable: true, get: () => (isUntouched() ? false : undefined), set })
+    ctx[IS_UNTOUCHED] = isUntouched
+    Object.defineProperty(ctx, 'compress', COMPRESS)
   }
   const patchable = res as unknown as { end: Call }
   const { end } = patchable

@@ -10,6 +10,7 @@ const FORMATS = [
 
 /** The three forms of RFC 9110 §5.6.7, or NaN. Date.parse alone would take `0` for the year 2000. */
 export function parseHttpDate(header: HeaderValue | undefined, now: number): number {
+  if (header === undefined) return Number.NaN
   const text = joined(header).trim()
   for (const format of FORMATS) {
     const parts = format.exec(text)?.groups as Record<'day' | 'month' | 'year' | 'time', string> | undefined

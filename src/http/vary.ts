@@ -22,6 +22,7 @@ export function isUsableVaryField(name: string): boolean {
 }
 
 export function mergeVary(first: HeaderValue | number | undefined, second: HeaderValue | undefined): string {
+  if (first === undefined) return joined(second)
   const known = tokens(first)
   if (known.length === 0) return joined(second)
   const added = joined(second)
