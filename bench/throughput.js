@@ -5,6 +5,8 @@ import { checkPage, runWrk } from './load.js'
 import { ACCEPT_ENCODING } from './page.js'
 import { isInstalled, proxies, startApp, startProxy, startRedis } from './servers.js'
 
+const WARM_UP_SECONDS = 3
+
 const rendersEachTime = (name) => /^(Express|Koa), /.test(name)
 
 function namesToRun(only) {
@@ -59,7 +61,7 @@ export async function measureThroughput({ only, rounds, seconds }) {
   for (const name of names) cases.push(...(await startCases(name)))
   for (const each of cases) {
     await checkPage(each)
-    await runWrk(each, 1)
+    await runWrk(each, each.client === 'plain' ? WARM_UP_SECONDS : 1)
   }
   for (let round = 1; round <= rounds; round++) {
     console.log(`Round ${round} of ${rounds}`)

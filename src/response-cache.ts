@@ -54,7 +54,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const pagekeep: Middleware = (request, second, next) =>
     typeof second === 'function'
       ? handleKoa(flow, request as KoaContext, second as () => Promise<unknown>, pagekeep)
-      : handleExpress(flow, request as ExpressRequest, second as ExpressResponse, next as () => void)
+      : handleExpress(flow, request as ExpressRequest, second as ExpressResponse, next as () => void, pagekeep)
 
   const methods: Methods = {
     forget: async (...args: unknown[]) => invalidator.apply(planForget(settings, args)),

@@ -14,7 +14,7 @@ import type { Exchange } from './exchange.ts'
 import { isServable, type Lookup, lookUp } from './lookup.ts'
 import { flightOf } from './loopback.ts'
 import { Miss, type MissParts } from './miss.ts'
-import { preparedHead } from './send.ts'
+import { preparedHead } from './prepared-head.ts'
 import { ageOf, announce, type Hit, hitOn } from './serve.ts'
 import { invalidateAfter, isWrite } from './writes.ts'
 
@@ -69,7 +69,7 @@ export class Flow {
 
   /** For every page that has been stored, by a render or by hand. */
   stored(page: Page): void {
-    if (page.place === 'wrap') preparedHead(this.settings, page)
+    if (page.place === 'wrap') preparedHead(page)
     this.#compressor.stored(page)
     this.#hooks.onStored(page)
   }

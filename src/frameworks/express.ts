@@ -3,8 +3,8 @@ import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Step } from '../flow/flow.ts'
-import { send } from '../flow/send.ts'
-import { expressHandlers, type RoutedRequest } from './handlers.ts'
+import { send, sendDirectly } from '../flow/send.ts'
+import { expressHandlers, isFirstInExpress, type RoutedRequest } from './handlers.ts'
 
 type App = RequestListener & { parent?: App }
 
@@ -76,9 +76,12 @@ export function handleExpress(
   req: ExpressRequest,
   res: ExpressResponse,
   next: (error?: unknown) => void,
+  self: unknown,
 ): void {
   const act = (step: Step): unknown =>
-    step.page ? send(flow.settings, req, res, step) : runInContext(step.context, next)
+    step.page
+      ? (isFirstInExpress(req as RoutedRequest, self) ? sendDirectly : send)(flow.settings, req, res, step)
+      : runInContext(step.context, next)
   const step = flow.enter(new ExpressExchange(req, res))
   // What throws here is other middleware's code, and goes where it would have gone had we not waited.
   if (step instanceof Promise) step.then(act).catch(next)

@@ -11,12 +11,18 @@ interface ExpressLayer {
 export interface RoutedRequest {
   route?: { stack?: ExpressLayer[] }
   /** Express 4 keeps its router in `_router`, and throws if `router` is read. */
-  app?: { _router?: { stack: ExpressLayer[] }; router?: { stack: ExpressLayer[] } }
+  app?: { parent?: unknown; _router?: { stack: ExpressLayer[] }; router?: { stack: ExpressLayer[] } }
   method?: string | undefined
 }
 
 function middlewareIn(stack: readonly ExpressLayer[]): AnyFunction[] {
   return stack.flatMap(({ route, handle }) => (route ? [] : handle.stack ? middlewareIn(handle.stack) : [handle]))
+}
+
+/** Whether no middleware runs before this one. Express 4 begins every stack with two layers of its own. */
+export function isFirstInExpress({ app }: RoutedRequest, middleware: unknown): boolean {
+  if (!app || app.parent) return false
+  return (app._router ? app._router.stack[2] : app.router?.stack[0])?.handle === middleware
 }
 
 /** The route's handlers, or all plain middleware when no route answered. */

@@ -82,8 +82,12 @@ export type BodyForm = 'bytes' | 'text' | 'json' | 'none'
 /** In front of the framework, or mounted within it and so behind whatever guards come first. */
 export type Place = 'wrap' | 'mount'
 
-/** Names and values in turn. */
-export type PreparedHead = (HeaderValue | number)[]
+export interface PreparedHead {
+  /** Names and values in turn. */
+  lines: HeaderValue[]
+  /** The head as Node last wrote it, and what went into that. */
+  last: { age: number; ttl: number | undefined; keepAlive: unknown; poweredBy: unknown; text: string } | undefined
+}
 
 export interface Page extends PageSummary {
   statusMessage?: string | undefined
