@@ -32,6 +32,13 @@ const onKoa = (render, ...middleware) =>
     })
     .callback()
 
+/** Each hole gives back the text that it replaced, so that the page can be checked like any other. */
+const holes = { text: (_request, text) => text }
+const withHoles = (page) =>
+  page
+    .replace('Bench', () => cacheContext().hole('text', 'Bench'))
+    .replace(/.$/s, (end) => cacheContext().hole('text', end))
+
 const quiet = (options) => responseCache({ warnings: false, ...options })
 const onRedis = (render, namespace) =>
   quiet({ store: redisStore({ url: process.env.REDIS_URL, namespace }) }).wrap(onExpress(render))
@@ -56,6 +63,9 @@ export const apps = {
   'app.use on Express': (render) => onExpress(render, quiet()),
   'app.use on Koa': (render) => onKoa(render, quiet()),
   'app.use on Koa, below middleware': (render) => onKoa(render, (_ctx, next) => next(), quiet()),
+
+  'app.use on Express, two holes': (render) => onExpress(() => withHoles(render()), quiet({ holes })),
+  'app.use on Koa, two holes': (render) => onKoa(() => withHoles(render()), quiet({ holes })),
 
   // Its faster order: with compression above, every hit is compressed again.
   apicache: (render) =>

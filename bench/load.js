@@ -23,7 +23,7 @@ export async function checkPage({ name, server, headers, distinct }) {
 /** Requests a second. */
 export async function runWrk({ name, server, headers, distinct }, seconds) {
   const { stdout } = await promisify(execFile)('taskset', [
-    ...['-c', LOAD_CORE, 'wrk', '-t1', '-c50', `-d${seconds}s`],
+    ...['-c', LOAD_CORE, 'wrk', '-t1', '-c50', '--timeout', '30s', `-d${seconds}s`],
     ...Object.entries(headers).flatMap((header) => ['-H', header.join(': ')]),
     ...(distinct ? ['-s', join(import.meta.dirname, 'distinct.lua')] : []),
     `http://127.0.0.1:${server.port}/`,

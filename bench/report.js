@@ -51,6 +51,10 @@ function* throughputTargets(cases) {
         Math.min(...ratios) >= least,
       ]
   }
+  for (const plain of ['app.use on Express', 'app.use on Koa']) {
+    const ratio = compare(cases, `${plain}, two holes`, plain, 'plain')
+    if (ratio) yield [`${plain}, two holes ÷ none`, '≥ 0.6', ratio.toFixed(2), ratio >= 0.6]
+  }
   for (const { name } of cases.filter((each) => /bypassed|miss/.test(each.name))) {
     const baseline = `${name.split(',')[0]}, no cache`
     const added = compare(cases, name, baseline, 'plain', (a, b) => 1000 / a - 1000 / b)

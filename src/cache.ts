@@ -1,10 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { KeepsFragments } from './context/api.ts'
 import type {
   CachedPage,
   CacheEvents,
   CacheStats,
   ClearOptions,
   ForgetSelector,
+  InvalidationOptions,
   Middleware,
   PageEntry,
   PutOptions,
@@ -14,7 +16,7 @@ import type {
 } from './types.ts'
 
 /** The middleware, with the calls that manage it. An invalidation that could not be recorded rejects. */
-export interface ResponseCache extends Middleware {
+export interface ResponseCache extends Middleware, KeepsFragments {
   /**
    * Removes each path in all its queries, hosts, users and variants; given a query or host, only that. `/a/*` is
    * everything below `/a/`.
@@ -31,6 +33,18 @@ export interface ResponseCache extends Middleware {
    * @example await cache.clear({ tags: ['posts:7'] })
    */
   clear(tags?: ClearOptions | readonly string[]): Promise<void>
+
+  /**
+   * Says that some content changed. `posts:7` clears the tags `posts:7` and `posts`.
+   *
+   * @example await cache.invalidate('posts:7')
+   */
+  invalidate(...names: (string | readonly string[])[]): Promise<void>
+  invalidate(...args: [...names: (string | readonly string[])[], options: InvalidationOptions]): Promise<void>
+
+  hasFragment(key: string): Promise<boolean>
+  /** Removes a fragment, and the fragments and pages that hold it. */
+  forgetFragment(key: string): Promise<void>
 
   /** Whether a request for this URL would find a fresh page. A path finds the page of any host. */
   has(url: string | URL, variant?: Variant): Promise<boolean>

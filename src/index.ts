@@ -1,8 +1,11 @@
 export type { ResponseCache } from './cache.ts'
-export type { CacheContext } from './context/context.ts'
+export type { CacheContext, FragmentOptions } from './context/api.ts'
+export { cacheBag, nextChange } from './context/bags.ts'
 export { cacheContext } from './context/current.ts'
 export { Cached, NotCached } from './context/decorators.ts'
 export { cacheRoute, doNotCache, type RouteOptions } from './context/route.ts'
+export { type Hole, type Replacer, raw } from './dynamic/api.ts'
+export { csrfReplacer, nonceReplacer } from './dynamic/replacers.ts'
 export type { LedgerChange, LedgerView, Stamp } from './invalidation/ledger.ts'
 export { ledgerLimits } from './invalidation/ledger.ts'
 export { trackingCookies, trackingParams } from './options/defaults.ts'
@@ -15,6 +18,7 @@ export { createStore } from './stores/shared/create-store.ts'
 export type { PageStore } from './stores/store.ts'
 export type {
   AnyRequest,
+  CacheBag,
   CachedPage,
   CacheEvents,
   CacheStats,
@@ -22,6 +26,7 @@ export type {
   DateInput,
   Duration,
   ForgetSelector,
+  InvalidationOptions,
   Middleware,
   PageEntry,
   PutOptions,

@@ -1,11 +1,15 @@
 import type { ResponseCache } from './cache.ts'
+import { openHosts } from './context/context.ts'
+import { currentContext } from './context/current.ts'
+import { checkFragmentKey, Fragments } from './dynamic/fragments.ts'
+import { Host } from './dynamic/host.ts'
 import type { Core } from './flow/core.ts'
 import { Flow } from './flow/flow.ts'
 import { type ExpressRequest, type ExpressResponse, handleExpress } from './frameworks/express.ts'
 import { handleKoa } from './frameworks/koa.ts'
 import type { KoaContext } from './frameworks/koa-context.ts'
 import { wrapListener } from './frameworks/node.ts'
-import { planClear, planForget } from './invalidation/plan.ts'
+import { planClear, planForget, planForgetFragment, planInvalidate } from './invalidation/plan.ts'
 import { findPage, toCachedPage } from './manage/find.ts'
 import { Invalidator } from './manage/invalidator.ts'
 import { Origins } from './manage/origins.ts'
@@ -42,7 +46,10 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const origins = new Origins(core)
   const sweeper = new Sweeper(core)
   const invalidator = new Invalidator(core, sweeper)
-  const flow = new Flow(core, {
+  const fragments = new Fragments(core, () => sweeper.stored())
+  const host = new Host(core, fragments)
+  openHosts.add(host)
+  const flow = new Flow(core, host, {
     onStored(page) {
       origins.note(page)
       sweeper.stored()
@@ -59,6 +66,10 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const methods: Methods = {
     forget: async (...args: unknown[]) => invalidator.apply(planForget(settings, args)),
     clear: async (input) => invalidator.apply(planClear(input)),
+    invalidate: async (...args: unknown[]) => invalidator.apply(planInvalidate(args)),
+    fragment: (...args: unknown[]) => host.fragment(currentContext(), args),
+    hasFragment: (key) => fragments.has(key),
+    forgetFragment: async (key) => invalidator.apply(planForgetFragment(checkFragmentKey('forgetFragment()', key))),
     has: async (url, variant) => (await findPage(core, origins, url, variant)) !== undefined,
     get: (url, variant) => findPage(core, origins, url, variant).then((page) => page && toCachedPage(page)),
     async put(...args) {
@@ -77,6 +88,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
       return cache
     },
     close() {
+      openHosts.delete(host)
       flow.close()
       closing ??= sweeper.close().then(releaseStore)
       return closing

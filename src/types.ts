@@ -20,6 +20,13 @@ export interface AnyRequest {
 /** Middleware for Express, Connect (`req, res, next`) and Koa (`ctx, next`). */
 export type Middleware = (request: object, responseOrNext: object, next?: (error?: unknown) => void) => void
 
+/** What some data means for the pages that show it. A plain value, so a data layer can return it without a request. */
+export interface CacheBag {
+  tags?: readonly string[] | undefined
+  expiresAt?: DateInput | null | undefined
+  files?: readonly string[] | undefined
+}
+
 export type HeaderValues = Record<string, string | string[]>
 
 export interface InvalidationOptions {
@@ -147,6 +154,8 @@ export interface InvalidationEvent {
   automatic: boolean
   urls: string[]
   tags: string[]
+  /** The key given to `forgetFragment`. */
+  fragment?: string
   /** The further conditions of `forget({ ... })` or `match: 'all'`, when there are any. */
   selector: ForgetSelector | ClearOptions | undefined
 }
@@ -160,6 +169,8 @@ export interface CacheEvents {
   store: RequestEvent & { tags: string[]; expiresAt: Date; bytes: number }
   /** A miss whose response was not stored. */
   skip: RefusalEvent
+  /** A bag was added to a page or fragment. */
+  bag: CacheBag
   clearing: InvalidationEvent
   cleared: InvalidationEvent
   clearFailed: InvalidationEvent & { error: Error }

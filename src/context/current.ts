@@ -1,8 +1,7 @@
-import { AsyncLocalStorage } from 'node:async_hooks'
 import type { ServerResponse } from 'node:http'
-import { setTimeout } from 'node:timers'
-import { outsideRequest } from '../support/outside.ts'
-import { type CacheContext, Registrations } from './context.ts'
+import type { CacheContext } from './api.ts'
+import { Registrations } from './context.ts'
+import { holdStorage, releaseStorage, storage } from './storage.ts'
 
 const CONTEXT = Symbol('pagekeep.context')
 
@@ -11,8 +10,6 @@ interface Carrier {
   /** Koa's `ctx` and Express's `res` lead to Node's request. */
   req?: Carrier
 }
-
-const storage = new AsyncLocalStorage<Registrations>()
 
 /** The request's context, if anything has asked for it yet. */
 export function existingContext(req: object): Registrations | undefined {
@@ -27,31 +24,20 @@ export function contextOf(request: object): Registrations {
 }
 
 export function currentContext(): Registrations {
-  return storage.getStore() ?? new Registrations()
+  return (storage.getStore() as Registrations | undefined) ?? new Registrations()
 }
 
 export function runInContext<Result>(context: Registrations, action: () => Result): Result {
   return context.isTracked ? storage.run(context, action) : action()
 }
 
-const IDLE_AFTER = 200
-let tracked = 0
-let idleTimer: NodeJS.Timeout | undefined
-
-/**
- * Lets `cacheContext()` find this context until the response closes. Before Node 24, AsyncLocalStorage slows every
- * callback in the process, hits included, so it is switched off while no request needs it.
- */
+/** Lets `cacheContext()` find this context until the response closes. */
 export function track(context: Registrations, res: ServerResponse): void {
   if (context.isTracked) return
   context.isTracked = true
   if (res.closed) return
-  tracked++
-  res.once('close', () => {
-    if (--tracked > 0) return
-    idleTimer ??= outsideRequest(() => setTimeout(() => tracked === 0 && storage.disable(), IDLE_AFTER).unref())
-    idleTimer.refresh()
-  })
+  holdStorage()
+  res.once('close', releaseStorage)
 }
 
 /**

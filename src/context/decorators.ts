@@ -20,8 +20,8 @@ interface MetadataApi {
 function wrap(method: Method, rule: RouteRule): Method {
   function decorated(this: unknown, ...args: unknown[]): unknown {
     const context = currentContext()
-    if (context.request) rule(context, context.request)
-    context.methods.push(method)
+    if (context.root.exchange) rule(context, context.root.exchange.request)
+    context.root.methods.push(method)
     return method.apply(this, args)
   }
   Object.defineProperties(decorated, { name: { value: method.name }, length: { value: method.length } })

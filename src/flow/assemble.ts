@@ -1,7 +1,8 @@
 import { sourcesOf } from '../code/sources.ts'
-import { decodeBody, encodingIn } from '../http/encodings.ts'
+import { toTemplate } from '../dynamic/template.ts'
+import { encodingIn } from '../http/encodings.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
-import { bodiesOf } from '../page/compressible.ts'
+import { type Bodies, bodiesOf } from '../page/compressible.ts'
 import { finishPage } from '../page/finish.ts'
 import { memberOf, varyValuesOf } from '../page/key.ts'
 import type { BodyForm, FileDependency, Lifetime, Page } from '../page/page.ts'
@@ -10,7 +11,7 @@ import type { Core } from './core.ts'
 import { storableHeaders } from './head.ts'
 import { lifetimeOf } from './lifetime.ts'
 import { type Draft, reviewVisitor, type Terms } from './review.ts'
-import { holdsAny, type Secrets } from './secrets.ts'
+import type { Secrets } from './secrets.ts'
 
 /** A response whose head allowed storing. */
 export interface Accepted {
@@ -36,7 +37,9 @@ export function reviewSoFar(
   return (
     context.refusal ??
     reviewVisitor(settings, visit, terms.audience) ??
-    (secrets.hasUsedToken() ? { reason: 'csrf-token' } : lifetimeOf(settings, terms.basis, context.expiry))
+    (secrets.hasUsedToken(settings.replacesTokens)
+      ? { reason: 'csrf-token' }
+      : lifetimeOf(settings, terms.basis, context.expiry))
   )
 }
 
@@ -47,17 +50,21 @@ export function assemble(core: Core, accepted: Accepted, rendered: Rendered): Pa
   const { visit, context, head } = draft
   const lifetime = reviewSoFar(core, accepted)
   if ('reason' in lifetime) return lifetime
-  const refusal = reviewLength(draft, rendered.body) ?? reviewSecrets(accepted, rendered.body, settings.maxBodySize)
-  if (refusal) return refusal
+  const template = reviewLength(draft, rendered.body) ?? toTemplate(core, draft, accepted.secrets, rendered.body)
+  if ('reason' in template) return template
   if (visit.hasIgnoredParams) return { reason: 'ignored-query' }
   const files = core.files.describe([...settings.dependsOn, ...context.files], rendered.startedAt)
   if ('reason' in files) return files
 
-  const bodies = bodiesOf(settings, draft.headers, rendered.body, encodingIn(head.headers['content-encoding']))
-  // The cache chooses the encoding of such a page itself.
-  const isNegotiated = bodies.compression !== 'never'
+  const { body, dynamic } = template
+  const bodies: Bodies = dynamic
+    ? { body, encodings: {}, compression: 'never' }
+    : bodiesOf(settings, draft.headers, body, encodingIn(head.headers['content-encoding']))
+  // Such a page is kept plain, whatever encoding it was sent in.
+  const isNegotiated = dynamic !== undefined || bodies.compression !== 'never'
+  const dropped = [...(isNegotiated ? ['content-encoding'] : []), ...(dynamic ? ['etag', 'last-modified'] : [])]
   const fields = terms.varyFields.filter((name) => !isNegotiated || name !== 'accept-encoding')
-  const own = head.own.filter(([name]) => !isNegotiated || name.toLowerCase() !== 'content-encoding')
+  const own = head.own.filter(([name]) => !dropped.includes(name.toLowerCase()))
   const { place } = visit.exchange
   const vary = varyValuesOf(fields, visit.headers, settings.credentialHeaders)
   return finishPage({
@@ -68,6 +75,7 @@ export function assemble(core: Core, accepted: Accepted, rendered: Rendered): Pa
     vary,
     status: head.status,
     tags: [...new Set([...settings.tags, ...context.tagSet])],
+    fragments: [...new Set(context.fragments)],
     files: [...files, ...describeCode(core, draft)],
     stamp: rendered.stamp,
     lifetime,
@@ -75,6 +83,7 @@ export function assemble(core: Core, accepted: Accepted, rendered: Rendered): Pa
     headers: storableHeaders(own, head.headers, place),
     removedHeaders: head.removed,
     body: bodies.body,
+    dynamic,
     encodings: bodies.encodings,
     compression: bodies.compression,
     place,
@@ -100,19 +109,4 @@ function reviewLength({ head }: Draft, body: Buffer): Refusal | undefined {
   const declared = head.headers['content-length']
   if (declared !== undefined && Number(declared) !== body.length) return { reason: 'incomplete' }
   return head.status === 200 && body.length === 0 ? { reason: 'empty-body' } : undefined
-}
-
-function reviewSecrets(
-  { draft: { head, headers }, secrets }: Accepted,
-  body: Buffer,
-  limit: number,
-): Refusal | undefined {
-  const tokens = secrets.tokens()
-  const nonces = secrets.nonces(headers)
-  if (tokens.length + nonces.length === 0) return undefined
-  const encoding = encodingIn(head.headers['content-encoding'])
-  const plain = encoding ? decodeBody(body, encoding, limit) : body
-  if (!plain) return { reason: 'encoding', note: encoding }
-  if (holdsAny(plain, head.own, tokens)) return { reason: 'csrf-token' }
-  return holdsAny(plain, head.own, nonces) ? { reason: 'nonce' } : undefined
 }

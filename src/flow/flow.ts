@@ -1,5 +1,9 @@
-import type { ContextHost, Registrations } from '../context/context.ts'
+import { type ContextHost, openHosts, type Registrations } from '../context/context.ts'
 import { contextOf, existingContext, track } from '../context/current.ts'
+import { filterResponse, type Stage } from '../dynamic/filter-response.ts'
+import { markersOf } from '../dynamic/fragments.ts'
+import { holeStage } from '../dynamic/stages.ts'
+import { personalise } from '../dynamic/template.ts'
 import type { Settings } from '../options/settings.ts'
 import type { Page } from '../page/page.ts'
 import type { Decision } from '../report/decision.ts'
@@ -25,6 +29,8 @@ export interface Onward {
   page?: undefined
   context: Registrations
   miss?: Miss | undefined
+  /** Fills the holes. It is on the response already, for an adapter to apply sooner if it can. */
+  holes?: Stage | undefined
 }
 
 /** How the flow reaches the managing side of its cache. */
@@ -45,13 +51,13 @@ export class Flow {
   readonly #host: ContextHost
   #isClosed = false
 
-  constructor(core: Core, hooks: FlowHooks) {
+  constructor(core: Core, host: ContextHost, hooks: FlowHooks) {
     const crowd = new Crowd(core)
     this.settings = core.settings
     this.#compressor = new Compressor(core)
     this.#parts = { ...core, crowd, background: new Background(core, crowd), onStored: (page) => this.stored(page) }
     this.#hooks = hooks
-    this.#host = { now: core.settings.now, noteLifetime: (lifetime) => core.reporter.warnings.lifetime(lifetime) }
+    this.#host = host
   }
 
   enter(exchange: Exchange): Awaitable<Step> {
@@ -113,17 +119,26 @@ export class Flow {
     return use === 'fresh' && ageOf(page, now) < demands.maxAge && page.lifetime.staleAt - now >= demands.minFresh
   }
 
-  #answer(visit: Visit, turn: Turn): Step {
+  #answer(visit: Visit, turn: Turn): Awaitable<Step> {
     const { lookup, flight } = turn
     // Middleware above has begun the response already, so it is not ours to give or to keep.
     if (visit.exchange.res.headersSent) {
       flight?.land()
       return this.#bypass(visit.exchange, { reason: 'incomplete' })
     }
-    if (lookup.page && isServable(lookup)) return this.#hit(visit, lookup.page, turn)
+    const page = isServable(lookup) ? lookup.page : undefined
+    if (page && !page.dynamic) return this.#hit(visit, page, turn)
+    if (page?.dynamic) {
+      const { dynamic } = page
+      return attempt(
+        () => when(personalise(this.#parts, visit.exchange, page, dynamic), (own) => this.#hit(visit, own, turn)),
+        (error) => this.#bypass(visit.exchange, this.#parts.reporter.failed('callback-error', error)),
+      )
+    }
     const context = this.#attach(visit.exchange)
+    const holes = this.#filterHoles(visit.exchange, context, true)
     track(context, visit.exchange.res)
-    return { context, miss: new Miss(this.#parts, visit, turn, context) }
+    return { context, holes, miss: new Miss(this.#parts, visit, turn, context) }
   }
 
   #hit(visit: Visit, page: Page, { lookup, waited }: Turn): Step {
@@ -149,16 +164,27 @@ export class Flow {
     reporter.forwarded({ method: req.method ?? '', url }, decision)
     if (isWrite(settings, req.method) && !this.#isClosed) invalidateAfter(exchange, this.#hooks.onWritten)
     const context = this.#attach(exchange)
+    const holes = this.#filterHoles(exchange, context, false)
+    // `cacheContext()` is needed here only to fill holes, or to tell which cache keeps a fragment.
+    if (holes || openHosts.size > 1) track(context, res)
     // Only these can turn out differently once the framework has the request.
     context.yieldsToMount &&= reason === 'callback-error' || reason === 'request-body'
     context.handOver = () => res.headersSent || res.removeHeader('cache-status')
-    return { context }
+    return { context, holes }
+  }
+
+  #filterHoles(exchange: Exchange, context: Registrations, isRecorded: boolean): Stage | undefined {
+    if (!this.settings.holes) return undefined
+    const markers = markersOf(context)
+    const stage = holeStage(this.#parts, exchange, context, markers, isRecorded)
+    filterResponse(exchange.res, stage, () => markers.areHolesFilled)
+    return stage
   }
 
   #attach(exchange: Exchange): Registrations {
     const context = contextOf(exchange.req)
     context.host = this.#host
-    context.request = exchange.request
+    context.exchange = exchange
     context.yieldsToMount = exchange.place === 'wrap'
     exchange.locals().pageCache = context
     return context

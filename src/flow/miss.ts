@@ -1,4 +1,5 @@
 import type { Registrations } from '../context/context.ts'
+import { personalise } from '../dynamic/template.ts'
 import { type Conditions, conditionsOf } from '../http/conditional.ts'
 import { etagOf } from '../page/finish.ts'
 import type { Page } from '../page/page.ts'
@@ -15,7 +16,7 @@ import { type Lookup, lookUp } from './lookup.ts'
 import { addOwnHeaders, answerConditions, negotiate } from './negotiate.ts'
 import { Recording } from './recording.ts'
 import { renew, validatorsToSend } from './revalidate.ts'
-import { announce, hitOn, markPrivate, serveHead } from './serve.ts'
+import { announce, hitOn, markPersonal, markPrivate, serveHead } from './serve.ts'
 
 /** Refusals that come from one request or one moment, and say nothing about the URL's next render. */
 const PASSING: ReadonlySet<Reason> = new Set<Reason>([
@@ -83,7 +84,11 @@ export class Miss {
     this.#mayRescue = false
     // Looked up afresh, since it may have been invalidated while the app was failing.
     return attempt(
-      () => when(lookUp(this.#parts, this.#visit), ({ use, page }) => (use === 'none' ? undefined : page)),
+      () =>
+        when(lookUp(this.#parts, this.#visit), ({ use, page }) => {
+          if (use === 'none' || !page) return undefined
+          return page.dynamic ? personalise(this.#parts, this.#visit.exchange, page, page.dynamic) : page
+        }),
       (error) => void this.#parts.reporter.error(error),
     )
   }
@@ -145,10 +150,16 @@ export class Miss {
     Object.assign(exchange.req.headers, this.#validators)
   }
 
+  /** Whether a page is one visitor's is known only once replacers have seen it. */
+  get #mayBeReplaced(): boolean {
+    const { replacers, replacesTokens, replacesNonces } = this.#parts.settings
+    return replacers.length > 0 || replacesTokens || replacesNonces
+  }
+
   #answerConditions(): void {
     const { res } = this.#visit.exchange
     const { isSentAsRecorded, body } = this.recording
-    if (!this.#conditions || !isSentAsRecorded) return
+    if (!this.#conditions || !isSentAsRecorded || this.#context.markers?.slots.size || this.#mayBeReplaced) return
     // The visitor may hold our ETag, from a page that has been rendered again with the same result.
     const ours = body && !res.hasHeader('etag') ? etagOf(body) : undefined
     if (ours) res.setHeader('ETag', ours)
@@ -183,7 +194,8 @@ export class Miss {
 
   #announce(result: Page | Refusal | undefined): void {
     const { res } = this.#visit.exchange
-    if (this.#visit.identity.user !== undefined) markPrivate(res)
+    if (this.#context.markers?.slots.size || (result && 'dynamic' in result && result.dynamic)) markPersonal(res)
+    else if (this.#visit.identity.user !== undefined) markPrivate(res)
     if (result && !('reason' in result) && this.recording.isSentAsRecorded) addOwnHeaders(res, result)
     announce(this.#parts.settings, res, this.#decisionOn(result))
   }

@@ -49,6 +49,10 @@ export function chooseEncoding(headers: IncomingHttpHeaders, { compression, enco
 /** Fits a stored page to this request: whole, a range of it, or nothing. Its headers are on `res` already. */
 export function negotiate({ method, headers }: IncomingMessage, res: ServerResponse, page: Page): Buffer | undefined {
   if (page.status === 204) return undefined
+  if (page.dynamic) {
+    res.setHeader('Content-Length', page.body.length)
+    return method === 'HEAD' ? undefined : page.body
+  }
   addOwnHeaders(res, page)
   if (page.identity.method === 'GET' && answerConditions(res, conditionsOf(headers))) return undefined
 

@@ -1,3 +1,5 @@
+import { ReadStream } from 'node:fs'
+import { resolve } from 'node:path'
 import type { Registrations } from '../context/context.ts'
 import { readHeaders } from '../http/headers.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
@@ -67,7 +69,8 @@ export class Recording {
     visit.headers = { ...visit.headers }
     this.#capture = new HeadCapture(res)
     this.#collector = new BodyCollector(core.settings.maxBodySize)
-    this.#secrets = new Secrets(visit.exchange)
+    context.secrets ??= new Secrets(visit.exchange)
+    this.#secrets = context.secrets
     tap(res, {
       head: () => {
         this.#captureHead()
@@ -80,6 +83,7 @@ export class Recording {
       },
       end: () => this.#readsResponse() && this.#finishBody(),
       cut: () => this.refuse({ reason: 'incomplete' }),
+      source: (stream) => this.noteSource(stream),
     })
   }
 
@@ -135,6 +139,11 @@ export class Recording {
     this.#hasStoodDown = true
     this.#capture.release()
     this.refuse(refusal)
+  }
+
+  /** A body that is read from a file, as by `sendFile`, depends on that file. */
+  noteSource(stream: object): void {
+    if (stream instanceof ReadStream && stream.path) this.#context.dependOn(resolve(String(stream.path)))
   }
 
   watchTokens(): void {

@@ -34,5 +34,6 @@ export function renew(res: ServerResponse, context: Registrations, page: Page): 
   }
   res.setHeader('Content-Length', page.body.length)
   const files = page.files.filter(({ code }) => !code).map(({ path }) => path)
+  context.fragments.push(...page.fragments)
   context.tag(page.tags).dependOn(files).expireAt(page.lifetime.registeredEnd)
 }

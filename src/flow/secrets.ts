@@ -1,3 +1,4 @@
+import { storage } from '../context/storage.ts'
 import { joined } from '../http/headers.ts'
 import type { StoredHeader } from '../page/page.ts'
 import type { HeaderValues } from '../types.ts'
@@ -6,6 +7,44 @@ import type { Exchange } from './exchange.ts'
 const POLICY_HEADERS = ['content-security-policy', 'content-security-policy-report-only']
 /** Shorter values in the view locals, such as a field's name, would be found in any page. */
 const MIN_SECRET_LENGTH = 8
+
+export function isPolicyHeader(name: string): boolean {
+  return POLICY_HEADERS.includes(name.toLowerCase())
+}
+
+function isSecret(value: unknown): value is string {
+  return typeof value === 'string' && value.length >= MIN_SECRET_LENGTH
+}
+
+function inLocals(exchange: Exchange, wanted: RegExp, unwanted: RegExp): string[] {
+  const locals = exchange.locals()
+  return Object.keys(locals)
+    .filter((name) => wanted.test(name) && !unwanted.test(name))
+    .map((name) => locals[name])
+    .filter(isSecret)
+}
+
+function tokensInLocals(exchange: Exchange): string[] {
+  return inLocals(exchange, /[cx]srf/i, /(field|header|param|cookie)(_?name)?$|name$/i)
+}
+
+/** A token for this request, from whatever CSRF middleware has run. */
+export function currentToken(exchange: Exchange): string | undefined {
+  const [offered] = tokensInLocals(exchange)
+  if (offered) return offered
+  for (const [holder, name] of exchange.tokenSlots()) {
+    const value: unknown = Reflect.get(holder, name)
+    const token: unknown = typeof value === 'function' ? value.call(holder) : value
+    if (isSecret(token)) return token
+  }
+  return undefined
+}
+
+export function currentNonces(exchange: Exchange, headers: HeaderValues): string[] {
+  const policy = POLICY_HEADERS.map((name) => joined(headers[name])).join()
+  const stated = (policy.match(/'nonce-[^']+/gi) ?? []).map((source) => source.slice("'nonce-".length))
+  return [...new Set([...stated, ...inLocals(exchange, /nonce/i, /announce/i)])]
+}
 
 /** Notices the CSRF tokens and CSP nonces that belong to one response alone. */
 export class Secrets {
@@ -21,17 +60,23 @@ export class Secrets {
 
   /** To call again when the exchange has gained slots. */
   watchSlots(): void {
-    const onUse = (token: unknown): unknown => this.#isLooking || this.#used.add(token)
+    // What a hole uses goes to one visitor only.
+    const isInHole = (): boolean =>
+      (storage.getStore() as { part?: { hole?: string } } | undefined)?.part?.hole !== undefined
+    const onUse = (token: unknown): unknown => this.#isLooking || isInHole() || this.#used.add(token)
     for (const [holder, name] of this.#exchange.tokenSlots()) {
       if (this.#slots.some((slot) => slot.holder === holder && slot.name === name)) continue
       this.#slots.push({ holder, name, getter: watch(holder, name, onUse) })
     }
   }
 
-  /** Whether the app asked for a token. Where its property was redefined over our watch, we must assume that it did. */
-  hasUsedToken(): boolean {
+  /**
+   * Whether the app asked for a token that will not be replaced. Where its property was redefined over our watch, we must
+   * assume that it did.
+   */
+  hasUsedToken(areReplaced: boolean): boolean {
     return (
-      this.#used.size > 0 ||
+      (areReplaced ? ![...this.#used].every(isSecret) : this.#used.size > 0) ||
       this.#slots.some(({ holder, name, getter }) => {
         const descriptor = Object.getOwnPropertyDescriptor(holder, name)
         return descriptor !== undefined && descriptor.get !== getter
@@ -39,33 +84,29 @@ export class Secrets {
     )
   }
 
+  /** Those that middleware put in the view locals, whether or not the page has a form. */
+  offeredTokens(): string[] {
+    this.#isLooking = true
+    try {
+      return tokensInLocals(this.#exchange)
+    } finally {
+      this.#isLooking = false
+    }
+  }
+
   tokens(): string[] {
-    return this.#locals(/[cx]srf/i, /(field|header|param|cookie)(_?name)?$|name$/i)
+    return [...new Set([...this.offeredTokens(), ...[...this.#used].filter(isSecret)])]
   }
 
   nonces(headers: HeaderValues): string[] {
-    const policy = POLICY_HEADERS.map((name) => joined(headers[name])).join()
-    const stated = (policy.match(/'nonce-[^']+/gi) ?? []).map((source) => source.slice("'nonce-".length))
-    return [...stated, ...this.#locals(/nonce/i, /announce/i)]
-  }
-
-  #locals(wanted: RegExp, unwanted: RegExp): string[] {
-    const locals = this.#exchange.locals()
-    this.#isLooking = true
-    const values = Object.keys(locals)
-      .filter((name) => wanted.test(name) && !unwanted.test(name))
-      .map((name) => locals[name])
-    this.#isLooking = false
-    return values.filter((value): value is string => typeof value === 'string' && value.length >= MIN_SECRET_LENGTH)
+    return currentNonces(this.#exchange, headers)
   }
 }
 
 /** Templates escape `+`, `/` and `=` in different ways, so the search is for the longest run that none of them touch. */
 export function holdsAny(body: Buffer, headers: readonly StoredHeader[], secrets: readonly string[]): boolean {
   if (secrets.length === 0) return false
-  const lines = headers
-    .filter(([name]) => !POLICY_HEADERS.includes(name.toLowerCase()))
-    .map(([, value]) => joined(value))
+  const lines = headers.filter(([name]) => !isPolicyHeader(name)).map(([, value]) => joined(value))
   return secrets.some((secret) => {
     const longest = secret.split(/[^\w.-]/).reduce((a, b) => (b.length > a.length ? b : a))
     const needle = longest.length >= 6 ? longest : secret

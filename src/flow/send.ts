@@ -19,7 +19,7 @@ export function sendDirectly(settings: Settings, req: IncomingMessage, res: Serv
   const poweredBy = names[0] === 'x-powered-by' ? res.getHeader('x-powered-by') : undefined
   const isOrdinary = (headers['if-none-match'] ?? headers['if-modified-since'] ?? headers.range) === undefined
   const encoding = chooseEncoding(headers, page)
-  const head = isOrdinary && names.length === (poweredBy ? 1 : 0) ? preparedHead(page, encoding) : null
+  const head = isOrdinary && !page.dynamic && names.length === (poweredBy ? 1 : 0) ? preparedHead(page, encoding) : null
   if (!head) {
     send(settings, req, res, hit)
     return

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http'
-import { markedPrivate } from '../http/cache-control.ts'
+import { forcedPrivate, markedPrivate } from '../http/cache-control.ts'
 import { joined } from '../http/headers.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Settings } from '../options/settings.ts'
@@ -35,6 +35,12 @@ export function markPrivate(res: ServerResponse): void {
   res.setHeader('Cache-Control', markedPrivate(res.getHeader('cache-control')))
 }
 
+/** For a page with a part that is one visitor's, which no other cache may keep or validate whatever the app said. */
+export function markPersonal(res: ServerResponse): void {
+  res.setHeader('Cache-Control', forcedPrivate(res.getHeader('cache-control')))
+  for (const name of ['etag', 'last-modified', 'cdn-cache-control', 'surrogate-control']) res.removeHeader(name)
+}
+
 /** Lays a page's status and headers over what middleware above the cache has set for this request. */
 export function serveHead(settings: Settings, res: ServerResponse, { page, age, decision }: Hit): void {
   res.statusCode = page.status
@@ -47,6 +53,7 @@ export function serveHead(settings: Settings, res: ServerResponse, { page, age, 
     else res.setHeader(name, name.toLowerCase() === 'vary' ? mergeVary(res.getHeader(name), value) : value)
   }
   res.setHeader('Age', age)
-  if (page.identity.user !== undefined) markPrivate(res)
+  if (page.dynamic) markPersonal(res)
+  else if (page.identity.user !== undefined) markPrivate(res)
   announce(settings, res, decision)
 }

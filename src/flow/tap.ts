@@ -10,6 +10,8 @@ export interface Observer {
   /** The chunk belongs to the app again once this returns. */
   chunk(chunk: Uint8Array | string, encoding: BufferEncoding | undefined, last: boolean): void
   end(): void
+  /** A stream has been piped into it. */
+  source(stream: Readable): void
   /** The response was cut off, or its source was. */
   cut(): void
 }
@@ -103,6 +105,7 @@ export function tap(res: ServerResponse, observer: Observer): void {
   res.on('pipe', (piped: Readable) => {
     if (isUnfinished(source) && source?.destroyed) observer.cut()
     source = piped
+    observer.source(piped)
   })
   res.once('close', () => observer.cut())
 }

@@ -1,9 +1,11 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import type { AnyFunction } from '../code/inspect.ts'
+import type { Registrations } from '../context/context.ts'
 import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Step } from '../flow/flow.ts'
 import { send, sendDirectly } from '../flow/send.ts'
+import { trackViews } from './express-views.ts'
 import { expressHandlers, isFirstInExpress, type RoutedRequest } from './handlers.ts'
 
 type App = RequestListener & { parent?: App }
@@ -78,10 +80,14 @@ export function handleExpress(
   next: (error?: unknown) => void,
   self: unknown,
 ): void {
+  const runBelow = (context: Registrations): void => {
+    trackViews(req.app)
+    runInContext(context, next)
+  }
   const act = (step: Step): unknown =>
     step.page
       ? (isFirstInExpress(req as RoutedRequest, self) ? sendDirectly : send)(flow.settings, req, res, step)
-      : runInContext(step.context, next)
+      : runBelow(step.context)
   const step = flow.enter(new ExpressExchange(req, res))
   // What throws here is other middleware's code, and goes where it would have gone had we not waited.
   if (step instanceof Promise) step.then(act).catch(next)

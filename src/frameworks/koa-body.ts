@@ -9,6 +9,7 @@ import type { KoaContext } from './koa-context.ts'
 
 export function recordBody(ctx: KoaContext, recording: Recording): void {
   const { body } = ctx
+  if (body) recording.noteSource(body)
   if (body === undefined || body === null) recording.divert('none')?.end()
   else if (typeof body === 'string') recordWhole(recording.divert('text'), () => body)
   else if (Buffer.isBuffer(body)) recordWhole(recording.divert('bytes'), () => body)
@@ -31,7 +32,7 @@ function recordWhole(sink: BodySink | undefined, read: () => string | Buffer): v
   }
 }
 
-function isNodeStream(ctx: KoaContext, body: unknown): body is Stream {
+export function isNodeStream(ctx: KoaContext, body: unknown): body is Stream {
   const { pipe, read, emit } = body as Record<string, unknown>
   const looksLikeOne = [pipe, read, emit].every((method) => typeof method === 'function')
   return body instanceof Stream || (ctx.app.compose !== undefined && looksLikeOne)
@@ -56,7 +57,7 @@ function passOn(chunk: unknown, sink: BodySink): void {
 
 type WebBody = ReadableStream | Blob | Response
 
-function isWebBody(body: unknown): body is WebBody {
+export function isWebBody(body: unknown): body is WebBody {
   // Touching the global Response loads Node's whole fetch implementation.
   return (
     body instanceof ReadableStream ||
@@ -65,9 +66,13 @@ function isWebBody(body: unknown): body is WebBody {
   )
 }
 
+export function webStreamOf(body: WebBody): ReadableStream | null {
+  return body instanceof ReadableStream ? body : body instanceof Blob ? body.stream() : body.body
+}
+
 function teeWebBody(ctx: KoaContext, body: WebBody, sink: BodySink | undefined): void {
   if (!sink) return
-  const stream = body instanceof ReadableStream ? body : body instanceof Blob ? body.stream() : body.body
+  const stream = webStreamOf(body)
   if (!stream) sink.end()
   else if (stream.locked) sink.cut()
   else {

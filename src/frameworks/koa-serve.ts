@@ -28,8 +28,17 @@ function textOf(body: Buffer): string {
 function asItWasSet({ body, form }: Page): unknown {
   if (form === 'bytes') return Buffer.from(body)
   const text = textOf(body)
-  // Koa would send a parsed string without its quotes.
-  return form === 'text' || /^["n]/.test(text) ? text : JSON.parse(text)
+  return form === 'text' ? text : fromJson(text)
+}
+
+/** The value for `ctx.body`, or the text itself where Koa would not write that value back as it is. */
+export function fromJson(text: string): unknown {
+  try {
+    return /^["n]/.test(text) ? text : JSON.parse(text)
+  } catch {
+    // A hole's raw() value can break the syntax, which is the app's affair.
+    return text
+  }
 }
 
 export function setBody(ctx: KoaContext, page: Page): unknown {

@@ -1,6 +1,7 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
+import { fragmentStage } from '../dynamic/stages.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Onward } from '../flow/flow.ts'
 import { sendDirectly } from '../flow/send.ts'
@@ -12,6 +13,7 @@ import { isSet, namesUser } from './express.ts'
 import { koaHandlers } from './handlers.ts'
 import { recordBody } from './koa-body.ts'
 import type { KoaContext } from './koa-context.ts'
+import { fillBody } from './koa-fill.ts'
 import { serveToKoa, setBody } from './koa-serve.ts'
 
 export class KoaExchange implements Exchange {
@@ -64,7 +66,11 @@ function statusOf(error: unknown): number {
   return typeof stated === 'number' && stated >= 300 ? stated : 500
 }
 
-async function runBelow(ctx: KoaContext, { context, miss }: Onward, next: () => Promise<unknown>): Promise<void> {
+async function runBelow(
+  ctx: KoaContext,
+  { context, miss, holes }: Onward,
+  next: () => Promise<unknown>,
+): Promise<void> {
   const { res } = ctx
   const announced = miss ? undefined : res.getHeader('cache-status')
   const rescue = async (status: number): Promise<boolean> => {
@@ -76,6 +82,10 @@ async function runBelow(ctx: KoaContext, { context, miss }: Onward, next: () => 
   }
   try {
     await runInContext(context, next)
+    if (context.markers?.fragments.size && ctx.respond !== false) {
+      context.markers.areFragmentsFilled = true
+      await fillBody(ctx, fragmentStage(res, context.markers))
+    }
   } catch (error) {
     miss?.restoreRequest()
     if (await rescue(statusOf(error))) {
@@ -92,7 +102,12 @@ async function runBelow(ctx: KoaContext, { context, miss }: Onward, next: () => 
   miss?.restoreRequest()
   const renewed = res.headersSent ? undefined : miss?.renew()
   if (renewed) setBody(ctx, renewed)
-  if (miss && !(ctx.status >= 500 && (await rescue(ctx.status)))) recordBody(ctx, miss.recording)
+  if (miss && ctx.status >= 500 && (await rescue(ctx.status))) return
+  if (miss) recordBody(ctx, miss.recording)
+  if (holes && context.markers && !res.headersSent) {
+    await fillBody(ctx, holes)
+    context.markers.areHolesFilled = true
+  }
 }
 
 export function handleKoa(

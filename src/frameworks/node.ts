@@ -7,6 +7,7 @@ import { sendDirectly } from '../flow/send.ts'
 import type { Settings } from '../options/settings.ts'
 import { badInput } from '../support/errors.ts'
 import { ExpressExchange } from './express.ts'
+import { trackViews } from './express-views.ts'
 import { KoaExchange } from './koa.ts'
 import { isKoaApp, onContext, watchContexts, watchLoadedKoa } from './koa-contexts.ts'
 
@@ -71,10 +72,20 @@ class NodeExchange implements Exchange {
 }
 
 /** Options that only work with what the framework's middleware puts on a request. */
-const NEED_FRAMEWORK = ['user'] as const
+function optionNeedingFramework({
+  user,
+  holes,
+  replacers,
+  replacesTokens,
+  replacesNonces,
+}: Settings): string | undefined {
+  if (user) return 'user'
+  if (holes) return 'holes'
+  return replacers.length > 0 || replacesTokens || replacesNonces ? 'replacers' : undefined
+}
 
 export function wrapListener(flow: Flow, settings: Settings, given: unknown): RequestListener {
-  const refused = NEED_FRAMEWORK.find((name) => settings[name] !== undefined)
+  const refused = optionNeedingFramework(settings)
   if (refused) {
     throw new TypeError(
       `pagekeep: the \`${refused}\` option needs the framework's request, which wrap() comes before. Use app.use(cache)`,
@@ -85,11 +96,12 @@ export function wrapListener(flow: Flow, settings: Settings, given: unknown): Re
   const listener = (isKoaApp(given) ? given.callback() : given) as RequestListener
   if (typeof listener !== 'function') throw badInput('wrap()', 'a request listener, an Express app or a Koa app', given)
 
+  trackViews(listener)
+
   const enterApp = (server: unknown, exchange: NodeExchange, { context, miss }: Onward): unknown => {
     const { req, res } = exchange
     const adopt = (inner: Exchange): void => {
       exchange.inner = inner
-      context.request = inner.request
       inner.locals().pageCache = context
       miss?.recording.watchTokens()
     }

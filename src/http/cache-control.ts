@@ -53,3 +53,12 @@ export function markedPrivate(header: HeaderValue | number | undefined): string 
   const decided = ['private', 'public', 's-maxage', 'no-store'].some((name) => directives.has(name))
   return decided ? joined(header) : `private, ${joined(header)}`
 }
+
+/** A Cache-Control with `private` in place of any leave for shared caches. */
+export function forcedPrivate(header: HeaderValue | number | undefined): string {
+  const members = joined(header).match(MEMBER) ?? []
+  return [
+    'private',
+    ...members.map((member) => member.trim()).filter((member) => !/^(public|private|s-maxage)\b|^$/i.test(member)),
+  ].join(', ')
+}

@@ -1,3 +1,4 @@
+import { FRAGMENT } from '../page/key.ts'
 import type { PageSummary } from '../page/page.ts'
 import type { Store } from '../stores/store.ts'
 import { type Awaitable, when } from '../support/awaitable.ts'
@@ -25,7 +26,7 @@ export function judge(store: Store, page: Judged, head: Stamp): Awaitable<Verdic
 export function judgeAll(store: Store, pages: readonly Judged[], head: Stamp): Awaitable<Verdict[]> {
   const cases = pages.map((page) => {
     const verdict = judgeByStamp(page, head)
-    const [names, slots] = verdict ? [[], []] : [namesOf(page), slotNames((page.alias ?? page.identity).path)]
+    const [names, slots] = verdict ? [[], []] : [namesOf(page), slotsOf(page)]
     return { page, verdict, since: page.checked ?? page.stamp, names, slots }
   })
   const open = cases.filter(({ verdict }) => !verdict)
@@ -36,6 +37,10 @@ export function judgeAll(store: Store, pages: readonly Judged[], head: Stamp): A
     const records = indexRecords(names, view)
     return cases.map((each) => each.verdict ?? judgeByRecords(each, records))
   })
+}
+
+function slotsOf({ alias, identity }: Judged): string[] {
+  return identity.method === FRAGMENT ? [] : slotNames((alias ?? identity).path)
 }
 
 interface Records {
@@ -64,7 +69,12 @@ function judgeByRecords(
   const selected = selectors.filter(
     ({ revision, selector }) => revision > since.revision && selects(selector, page, own),
   )
-  if (names.some(isMarked) || slots.every(isMarked) || selected.some(({ selector }) => !selector.soft)) return 'invalid'
+  if (
+    names.some(isMarked) ||
+    (slots.length > 0 && slots.every(isMarked)) ||
+    selected.some(({ selector }) => !selector.soft)
+  )
+    return 'invalid'
   if (selected.length > 0 || names.map(softName).some(isMarked)) return 'soft'
   page.checked = stamp
   return 'valid'

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { foldPath, foldQuery } from '../http/url.ts'
-import { ANY_ORIGIN, hostsOf, onAnyOrigin } from '../page/key.ts'
+import { ANY_ORIGIN, FRAGMENT, hostsOf, onAnyOrigin } from '../page/key.ts'
 import type { Identity, PageSummary } from '../page/page.ts'
 import { digest } from '../support/digest.ts'
 
@@ -14,7 +14,8 @@ import { digest } from '../support/digest.ts'
 const MAX_DEPTH = 16
 const SLOTS_PER_TABLE = 8192
 
-export type Named = Pick<PageSummary, 'key' | 'baseKey' | 'identity' | 'alias' | 'vary' | 'tags'>
+export type Named = Pick<PageSummary, 'key' | 'baseKey' | 'identity' | 'alias' | 'vary' | 'tags'> &
+  Partial<Pick<PageSummary, 'fragments'>>
 
 function name(kind: string, text: string): string {
   return text.length > 96 || !/^[ -~]*$/.test(text) ? `${kind}#${digest(text)}` : `${kind}:${text}`
@@ -41,6 +42,10 @@ export function urlName(path: string, query?: string): string {
   return query === undefined ? name('u', folded) : name('q', `${folded}?${foldQuery(query)}`)
 }
 
+export function fragmentName(key: string): string {
+  return name('f', key)
+}
+
 export function keyName(key: string): string {
   return name('k', key)
 }
@@ -50,7 +55,8 @@ export function hostName(host: string, path: string): string {
   return name('h', host + foldPath(path))
 }
 
-function urlNamesOf({ origin, path, query }: Identity): string[] {
+function urlNamesOf({ origin, method, path, query }: Identity): string[] {
+  if (method === FRAGMENT) return []
   const folded = foldPath(path)
   const prefixes = ancestors(path.endsWith('/') && folded !== '/' ? `${folded}/` : folded, '/')
   const hosts = origin === ANY_ORIGIN ? [origin] : hostsOf(origin).slice(0, MAX_DEPTH)
@@ -82,6 +88,7 @@ export function slotNames(path: string): string[] {
 export function namesOf(page: Named): string[] {
   const names = new Set([EVERY_PAGE, ...urlNamesOf(page.identity), ...(page.alias ? urlNamesOf(page.alias) : [])])
   for (const key of new Set([page.key, page.baseKey])) names.add(keyName(key)).add(keyName(onAnyOrigin(key)))
+  for (const key of page.fragments ?? []) names.add(fragmentName(key))
   for (const tag of page.tags) {
     names.add(name('t', tag))
     for (const namespace of ancestors(tag, ':')) names.add(name('n', namespace))

@@ -7,7 +7,7 @@ import { ANY_ORIGIN, varyValuesOf } from '../page/key.ts'
 import { badInput } from '../support/errors.ts'
 import type { ClearOptions, ForgetSelector, InvalidationEvent, InvalidationOptions } from '../types.ts'
 import type { LedgerChange } from './ledger.ts'
-import { EVERY_PAGE, hostName, slotNames, softName, tagName, urlName } from './names.ts'
+import { EVERY_PAGE, fragmentName, hostName, slotNames, softName, tagName, urlName } from './names.ts'
 import type { Selector } from './selector.ts'
 
 /** A call to `forget` or `clear`, as the ledger will record it and as listeners will hear of it. */
@@ -109,6 +109,29 @@ export function planClear(input: unknown): Plan {
   return {
     change: changeOf([{ groups: needsAll ? names.map((name) => [name]) : [names] }], soft),
     event: { all: false, soft, automatic: false, urls: [], tags, selector: needsAll ? { tags, match } : undefined },
+  }
+}
+
+export function planForgetFragment(key: string): Plan {
+  return {
+    change: { names: [fragmentName(key)] },
+    event: { all: false, soft: false, automatic: false, urls: [], tags: [], selector: undefined, fragment: key },
+  }
+}
+
+/** `posts:7` names the record's own tag, and `posts`, the tag of the listings that it may be in. */
+export function planInvalidate(args: unknown[]): Plan {
+  const options = isOptions(args.at(-1)) ? args.at(-1) : undefined
+  const { soft = false } = checkOptions('invalidate()', commonFields, options)
+  const given = (options ? args.slice(0, -1) : args).flat()
+  const names = tagList.safeParse(given).data
+  if (!names || args.length === (options ? 1 : 0)) throw badInput('invalidate()', "names such as 'posts:7'", given)
+  const withParents = (name: string): string[] =>
+    name.split(':').map((_part, at, parts) => parts.slice(0, parts.length - at).join(':'))
+  const tags = [...new Set(names.flatMap(withParents))].filter(Boolean)
+  return {
+    change: changeOf([{ groups: [tags.map(tagName)] }], soft),
+    event: { all: false, soft, automatic: false, urls: [], tags, selector: undefined },
   }
 }
 

@@ -148,6 +148,8 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
     removedHeaders: [],
     ...bodiesOf(settings, headers, response.body),
     place: undefined,
+    dynamic: undefined,
+    fragments: [],
     form: 'bytes',
     audience: 'anonymous',
   })

@@ -2,7 +2,7 @@ import type { Core } from '../flow/core.ts'
 import { type Standing, standingOf } from '../flow/standing.ts'
 import { joinTarget } from '../http/url.ts'
 import { judgeAll } from '../invalidation/judge.ts'
-import { hostsOf } from '../page/key.ts'
+import { FRAGMENT, hostsOf } from '../page/key.ts'
 import type { PageSummary } from '../page/page.ts'
 import type { CacheStats, PageEntry, TagCount } from '../types.ts'
 
@@ -23,8 +23,12 @@ export async function* survey(core: Core): AsyncGenerator<Surveyed[]> {
   }
 }
 
+function isLivePage({ page, use }: Surveyed): boolean {
+  return use !== 'none' && page.identity.method !== FRAGMENT
+}
+
 async function eachLivePage(core: Core, visit: (page: PageSummary) => void): Promise<void> {
-  for await (const batch of survey(core)) for (const { page, use } of batch) if (use !== 'none') visit(page)
+  for await (const batch of survey(core)) for (const { page } of batch.filter(isLivePage)) visit(page)
 }
 
 export function describe(page: PageSummary, stale: boolean): PageEntry {
@@ -51,7 +55,7 @@ export function describe(page: PageSummary, stale: boolean): PageEntry {
 
 export async function* listEntries(core: Core): AsyncGenerator<PageEntry> {
   for await (const batch of survey(core))
-    for (const { page, use } of batch) if (use !== 'none') yield describe(page, use !== 'fresh')
+    for (const { page, use } of batch.filter(isLivePage)) yield describe(page, use !== 'fresh')
 }
 
 export async function gatherStats(core: Core): Promise<CacheStats> {

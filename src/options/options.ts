@@ -1,3 +1,4 @@
+import type { Hole, Replacer, SecretReplacer } from '../dynamic/api.ts'
 import type { PageStore } from '../stores/store.ts'
 import type { AnyRequest, Duration, HeaderValues, Size } from '../types.ts'
 
@@ -71,6 +72,10 @@ export interface CacheOptions<Request = AnyRequest> {
   fileCheckInterval?: Duration | undefined
   /** Larger responses stream through unstored. Default `'8mb'`. */
   maxBodySize?: Size | undefined
+  /** Parts of a page that are rendered for each visitor, where `cacheContext().hole(name)` was printed. */
+  holes?: Record<string, Hole<Request>> | undefined
+  /** `csrfReplacer()`, `nonceReplacer()` or your own. */
+  replacers?: readonly (Replacer<Request> | SecretReplacer)[] | undefined
   /** Whether text pages are kept and served in Brotli, gzip and zstd as well. Default `true`. */
   compression?: boolean | undefined
   /** Whether to send the `Cache-Status` header. Default `true`. */

@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { Raw, type Replacer } from '../dynamic/api.ts'
 import type { Store } from '../stores/store.ts'
 import { field, listOf, pathList, tagList } from './check.ts'
 import type { CacheOptions } from './options.ts'
@@ -11,6 +12,17 @@ function isStore(value: unknown): boolean {
   const store = value as Partial<Store> | null
   return typeof store?.head === 'function' && typeof store.record === 'function'
 }
+
+function isReplacer(value: unknown): boolean {
+  const replacer = value as Partial<Replacer> | null
+  return typeof replacer?.beforeStore === 'function' && typeof replacer.beforeServe === 'function'
+}
+
+const holeSettings = z.strictObject({
+  render: field.callback,
+  fallback: z.union([z.string(), z.instanceof(Raw)]).optional(),
+  timeout: field.duration.refine((time) => time >= 1 && time <= 3_600_000).optional(),
+})
 
 export const ttlField = z
   .union([field.callback, field.duration])
@@ -67,6 +79,17 @@ export const optionFields = {
   root: field.path,
   fileCheckInterval: field.duration,
   maxBodySize: field.size,
+  holes: z
+    .record(z.string(), z.union([field.callback.transform((render) => ({ render })), holeSettings]))
+    .describe('an object of functions, or of { render, fallback, timeout }'),
+  replacers: z
+    .array(
+      z.union([
+        z.custom<Replacer<object>>(isReplacer),
+        z.strictObject({ replaces: z.enum(['csrf', 'nonce']), cookies: names }),
+      ]),
+    )
+    .describe('a list of csrfReplacer(), nonceReplacer() or { beforeStore, beforeServe }'),
   compression: field.flag,
   cacheStatus: field.flag,
   warnings: field.flag,

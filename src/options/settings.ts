@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { type Checked, checkOptions } from './check.ts'
+import type { Raw, Replacer } from '../dynamic/api.ts'
+import { type Callback, type Checked, checkOptions } from './check.ts'
 import * as defaults from './defaults.ts'
 import { type Matcher, nameMatcher, pathMatcher } from './patterns.ts'
 import { optionFields } from './schema.ts'
@@ -26,6 +27,11 @@ type Defaulted =
 
 /** The options with their defaults filled in and their patterns compiled, so that a request only reads them. */
 export interface Settings extends Pick<Given, PassedOn>, Required<Pick<Given, Defaulted>> {
+  holes: ReadonlyMap<string, { render: Callback; fallback?: string | Raw | undefined; timeout: number }> | undefined
+  /** The custom ones. */
+  replacers: Replacer<object>[]
+  replacesTokens: boolean
+  replacesNonces: boolean
   methods: ReadonlySet<string>
   credentialHeaders: ReadonlySet<string>
   dependsOn: string[]
@@ -52,6 +58,11 @@ export function resolveSettings(options: unknown): Settings {
   const given = checkOptions('responseCache()', optionFields, options)
   const { contentTypes = defaults.contentTypes, cookies = {}, query = {} } = given
   const isKeptParam = query.only && nameMatcher(query.only)
+  const holes = Object.entries(given.holes ?? {}).map(
+    ([name, hole]) => [name, { ...hole, timeout: ('timeout' in hole && hole.timeout) || 1000 }] as const,
+  )
+  const builtIn = (given.replacers ?? []).filter((replacer) => 'replaces' in replacer)
+  const tokenCookies = builtIn.flatMap((replacer) => replacer.cookies)
   return {
     enabled: true,
     ttl: WEEK,
@@ -68,6 +79,10 @@ export function resolveSettings(options: unknown): Settings {
     cacheStatus: true,
     warnings: true,
     ...given,
+    holes: holes.length > 0 ? new Map(holes) : undefined,
+    replacers: (given.replacers ?? []).filter((replacer) => 'beforeStore' in replacer),
+    replacesTokens: builtIn.some(({ replaces }) => replaces === 'csrf'),
+    replacesNonces: builtIn.some(({ replaces }) => replaces === 'nonce'),
     methods: new Set((given.methods ?? ['GET', 'HEAD']).map((method) => method.toUpperCase())),
     credentialHeaders: new Set([...defaults.credentialHeaders, ...lowerCase(given.credentialHeaders ?? [])]),
     dependsOn: (given.dependsOn ?? []).map(toPath),
@@ -76,8 +91,9 @@ export function resolveSettings(options: unknown): Settings {
     isCachedType: contentTypes === 'any' ? always : nameMatcher(lowerCase(contentTypes)),
     isExcluded: pathMatcher(given.exclude ?? []),
     isIgnoredParam: isKeptParam ? (name) => !isKeptParam(name) : nameMatcher(query.ignore ?? defaults.trackingParams),
-    isIgnoredCookie: nameMatcher([...defaults.trackingCookies, ...(cookies.ignore ?? [])]),
+    isIgnoredCookie: nameMatcher([...defaults.trackingCookies, ...tokenCookies, ...(cookies.ignore ?? [])]),
     isVaryCookie: nameMatcher(cookies.vary ?? []),
-    isStrippedCookie: cookies.stripSetCookie === true ? always : nameMatcher(cookies.stripSetCookie || []),
+    isStrippedCookie:
+      cookies.stripSetCookie === true ? always : nameMatcher([...tokenCookies, ...(cookies.stripSetCookie || [])]),
   }
 }

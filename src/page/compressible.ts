@@ -10,7 +10,7 @@ import type { Page } from './page.ts'
 
 /** A smaller body fits in one packet either way. */
 const MIN_SIZE = 1024
-const isText = nameMatcher(contentTypes)
+export const isText = nameMatcher(contentTypes)
 
 export type Bodies = Pick<Page, 'body' | 'encodings' | 'compression'>
 

@@ -34,15 +34,20 @@ export class Files {
   }
 
   /** `startedAt` is when the render began, by `performance.now()`. */
-  describe(paths: Iterable<string>, startedAt: number): FileDependency[] | Refusal {
+  describe(
+    paths: Iterable<string | [path: string, loadedHash: string | undefined]>,
+    startedAt: number,
+  ): FileDependency[] | Refusal {
     const files = new Map<string, FileDependency>()
     const startTime = Date.now() - (performance.now() - startedAt)
-    for (const given of paths) {
+    for (const each of paths) {
+      const [given, loadedHash] = typeof each === 'string' ? [each] : each
       const path = this.#relative(given)
       const { absolute, state } = this.#look(path)
       if (state.since > startedAt && mayHaveChangedAfter(absolute, startTime)) {
         return { reason: 'file-changed', note: path }
       }
+      if (loadedHash !== undefined && loadedHash !== state.hash) return { reason: 'outdated-template', note: path }
       files.set(path, { path, mtime: state.stats?.mtimeMs ?? 0, size: state.stats?.size ?? 0, hash: state.hash })
     }
     return [...files.values()]

@@ -10,7 +10,7 @@ export function finishPage(draft: Omit<Page, 'bytes' | 'etag' | 'checked' | 'pre
   const has = (wanted: string): boolean => draft.headers.some(([name]) => name.toLowerCase() === wanted)
   const page = copyPage(draft as Page)
   if (!has('date')) page.headers = [...draft.headers, ['Date', new Date(draft.lifetime.cachedAt).toUTCString()]]
-  page.etag = has('etag') ? undefined : etagOf(draft.body)
+  page.etag = has('etag') || draft.dynamic ? undefined : etagOf(draft.body)
   page.bytes = weighPage(page)
   return page
 }

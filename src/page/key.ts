@@ -14,6 +14,9 @@ import type { Identity } from './page.ts'
 /** The origin of a page that was `put` without a host, or keyed by the `key` option. */
 export const ANY_ORIGIN = '*'
 
+/** The method in a fragment's identity. No request can have it. */
+export const FRAGMENT = '(fragment)'
+
 export function originOf({ headers, socket }: IncomingMessage): string {
   const scheme = (socket as TLSSocket | null)?.encrypted ? 'https://' : 'http://'
   const direct = scheme + (headers[':authority'] ?? headers.host ?? '')

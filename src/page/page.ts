@@ -58,6 +58,8 @@ export interface PageSummary {
   vary: Record<string, string | null>
   status: number
   tags: string[]
+  /** The keys of the fragments in it. */
+  fragments: string[]
   files: FileDependency[]
   /** Where the ledger stood before the render. */
   stamp: Stamp
@@ -89,6 +91,24 @@ export interface PreparedHead {
   last: { age: number; ttl: number | undefined; keepAlive: unknown; poweredBy: unknown; text: string } | undefined
 }
 
+export interface HoleSlot {
+  hole: string
+  /** As JSON. */
+  args: string | undefined
+}
+
+/** A place in a body that is filled for each visitor. `index` tells a response's nonces apart. */
+export type Slot = HoleSlot | { secret: 'csrf' | 'nonce'; index: number; inUrl?: boolean }
+
+export interface Dynamic {
+  /** Each with its offset in the body, in order. */
+  slots: [offset: number, slot: Slot][]
+  /** Whether custom replacers have changed the body, and must change it back. */
+  isRewritten: boolean
+  /** The media type for which values are escaped. */
+  type: string
+}
+
 export interface Page extends PageSummary {
   statusMessage?: string | undefined
   headers: StoredHeader[]
@@ -96,6 +116,7 @@ export interface Page extends PageSummary {
   removedHeaders: string[]
   /** Not encoded, unless the app's Content-Encoding is among the headers. */
   body: Buffer
+  dynamic: Dynamic | undefined
   encodings: Record<string, Buffer>
   /** Whether the cache serves this page in encodings of its own, and whether it has made them yet. */
   compression: 'never' | 'pending' | 'done'
@@ -140,7 +161,14 @@ export function weighPage(page: Page): number {
   )
   // The key's text is held again in the identity and the base key.
   const key = 3 * page.key.length
-  return ENTRY_OVERHEAD + key + bodies + 2 * textBytes(headers) + textBytes(page.tags) + 2 * textBytes(files)
+  return (
+    ENTRY_OVERHEAD +
+    key +
+    bodies +
+    2 * textBytes(headers) +
+    textBytes([...page.tags, ...page.fragments, ...(page.dynamic?.slots.map((slot) => JSON.stringify(slot)) ?? [])]) +
+    2 * textBytes(files)
+  )
 }
 
 /** Every page is made here, field by field, so that all have one shape and the hit path stays monomorphic. */
@@ -153,6 +181,7 @@ export function copyPage(page: Page): Page {
     vary: page.vary,
     status: page.status,
     tags: page.tags,
+    fragments: page.fragments,
     files: page.files,
     stamp: page.stamp,
     lifetime: page.lifetime,
@@ -161,6 +190,7 @@ export function copyPage(page: Page): Page {
     headers: page.headers,
     removedHeaders: page.removedHeaders,
     body: page.body,
+    dynamic: page.dynamic,
     encodings: page.encodings,
     compression: page.compression,
     place: page.place,

@@ -54,8 +54,15 @@ export const reasons = {
   ],
   'vary-star': ['The response has `Vary: *`, or a Vary that cannot be read.', 'Name the headers on which it depends.'],
   cors: ['Access-Control-Allow-Origin echoes the request, without `Vary: Origin`.', 'Send `Vary: Origin`.'],
-  'csrf-token': ['The page used a CSRF token.', 'Keep the form off cached pages.'],
-  nonce: ['The page holds the CSP nonce.', 'Use hashes in the policy.'],
+  'csrf-token': [
+    'The page used a CSRF token.',
+    'Add `csrfReplacer()` to `replacers`, with the CSRF middleware above the cache.',
+  ],
+  nonce: [
+    'The page holds the CSP nonce.',
+    'Add `nonceReplacer()` to `replacers`, with the policy set above the cache.',
+  ],
+  'hole-in-header': ["A hole's marker was put in a header, where it cannot be filled.", 'Keep holes in the body.'],
   encoding: [
     'The body is in an encoding that the client did not accept, or that cannot be read.',
     'Negotiate the encoding from Accept-Encoding.',
@@ -75,6 +82,10 @@ export const reasons = {
   'too-many-files': ['The page is past the limit on files.', 'Depend on a manifest or a directory.'],
   'too-many-variants': ['The URL is past the limit on Vary variants.', 'Vary on fewer values, or use `suffix`.'],
   'file-changed': ['A file that the page depends on changed.', 'None: the next render is stored.'],
+  'outdated-template': [
+    'The template engine or a fragment used a copy of a file that has changed since.',
+    'Restart, so that the engine compiles the new file.',
+  ],
   invalidated: ['The page was invalidated.', 'None: the next render is stored.'],
   expired: ['The stored page reached the end of its lifetime.', 'None: the next render is stored.'],
   'stale-while-revalidate': ['The page was served stale, while it is rendered again.', 'None.'],

@@ -22,6 +22,7 @@ export class Reporter {
     bypass: [],
     store: [],
     skip: [],
+    bag: [],
     clearing: [],
     cleared: [],
     clearFailed: [],

@@ -47,6 +47,15 @@ export const page = {
   encodings: { br: Buffer.from('brotli bytes'), gzip: Buffer.from('gzip') },
   compression: 'done',
   place: 'mount',
+  fragments: ['sidebar'],
+  dynamic: {
+    slots: [
+      [4, { hole: 'greeting', args: '[1]' }],
+      [9, { secret: 'csrf', index: 0, inUrl: false }],
+    ],
+    isRewritten: false,
+    type: 'text/html',
+  },
   form: 'text',
   audience: 'anonymous',
 }

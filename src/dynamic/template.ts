@@ -1,0 +1,132 @@
+import type { Core } from '../flow/core.ts'
+import type { Exchange } from '../flow/exchange.ts'
+import type { Draft } from '../flow/review.ts'
+import { currentNonces, currentToken, holdsAny, isPolicyHeader, type Secrets } from '../flow/secrets.ts'
+import { decodeBody, encodingIn } from '../http/encodings.ts'
+import { joined, mediaType, readHeaders } from '../http/headers.ts'
+import { isText } from '../page/compressible.ts'
+import { copyPage, type Dynamic, type Page, type Slot } from '../page/page.ts'
+import type { Refusal } from '../report/reasons.ts'
+import { type Awaitable, when } from '../support/awaitable.ts'
+import { ownedCopy } from '../support/bytes.ts'
+import { badInput } from '../support/errors.ts'
+import { escapeFor, renderHole } from './holes.ts'
+import { cutSlots, joinSlots, Marked, withoutMarkers } from './markers.ts'
+
+/* Turns a rendered body into what all visitors share, and that back into one visitor's page. */
+
+export interface Template {
+  body: Buffer
+  dynamic: Dynamic | undefined
+}
+
+function asBody(step: string, result: unknown): string {
+  if (typeof result !== 'string') throw badInput(`the result of a replacer's ${step}()`, 'the body as text', result)
+  return result
+}
+
+/** The spellings that templates give a secret. The second is how it stands in a URL. */
+function spellingsOf(secret: string): [string, boolean][] {
+  const inUrl = encodeURIComponent(secret)
+  const escaped = [secret.replaceAll('=', '&#x3D;'), secret.replaceAll('/', '&#x2F;')].filter((each) => each !== secret)
+  return [
+    [secret, false],
+    ...(inUrl === secret ? [] : [[inUrl, true] as [string, boolean]]),
+    ...escaped.map((each): [string, boolean] => [each, false]),
+  ]
+}
+
+/** Throws what a replacer throws. */
+export function toTemplate({ settings }: Core, draft: Draft, secrets: Secrets, sent: Buffer): Template | Refusal {
+  const { context, head, headers, visit } = draft
+  const marked = context.markers?.slots ?? new Marked<Slot>()
+  const [tokens, nonces] = [secrets.tokens(), secrets.nonces(headers)]
+  const isRewritten = settings.replacers.length > 0 && isText(mediaType(headers['content-type'])) && sent.length > 0
+  const printed = context.markers?.fragments
+  if (tokens.length + nonces.length + marked.size + (printed?.size ?? 0) === 0 && !isRewritten)
+    return { body: sent, dynamic: undefined }
+
+  const encoding = encodingIn(head.headers['content-encoding'])
+  const plain = encoding ? decodeBody(sent, encoding, settings.maxBodySize) : sent
+  if (!plain) return { reason: 'encoding', note: encoding }
+  // A fragment printed while Koa was already streaming is put in only after this point.
+  if (printed && printed.split(plain, false).length > 1) return { reason: 'incomplete' }
+  // Latin-1 keeps every byte as it is, whatever the charset.
+  let text = plain.toString('latin1')
+  const replace = (secret: string, slot: Slot): boolean => {
+    const found = spellingsOf(secret).filter(([spelling]) => text.includes(spelling))
+    for (const [spelling, inUrl] of found) text = text.replaceAll(spelling, marked.mark({ ...slot, inUrl }))
+    return found.length > 0
+  }
+  if (settings.replacesTokens) {
+    const offered = secrets.offeredTokens()
+    // One that the app fetched and that cannot be found may be there in a form that we do not know.
+    const lost = tokens.filter((token) => !replace(token, { secret: 'csrf', index: 0 }) && !offered.includes(token))
+    if (lost.length > 0) return { reason: 'csrf-token' }
+  }
+  // A policy set below the cache is stored with the page, so a hit would have no new nonce.
+  if (settings.replacesNonces && !head.own.some(([name]) => isPolicyHeader(name))) {
+    for (const [index, nonce] of nonces.entries()) replace(nonce, { secret: 'nonce', index })
+  }
+  let body = Buffer.from(text, 'latin1')
+  for (const replacer of isRewritten ? settings.replacers : []) {
+    body = Buffer.from(asBody('beforeStore', replacer.beforeStore(body.toString(), visit.exchange.request)))
+  }
+
+  if (holdsAny(body, head.own, tokens)) return { reason: 'csrf-token' }
+  if (holdsAny(body, head.own, nonces)) return { reason: 'nonce' }
+  if (head.own.some(([, value]) => withoutMarkers(joined(value)) !== joined(value))) return { reason: 'hole-in-header' }
+  const { chunks, slots } = cutSlots(body, marked)
+  if (slots.length === 0 && !isRewritten) return { body: sent, dynamic: undefined }
+  return { body: ownedCopy(chunks), dynamic: { slots, isRewritten, type: mediaType(headers['content-type']) } }
+}
+
+/** This visitor's copy of a page. It throws or rejects if a replacer cannot do its work; a hole has a fallback. */
+export function personalise(core: Core, exchange: Exchange, page: Page, dynamic: Dynamic): Awaitable<Page> {
+  const shared = dynamic.isRewritten
+    ? rewrite(core, exchange, page.body, dynamic)
+    : { body: page.body, slots: dynamic.slots }
+  return when(shared, ({ body, slots }) => {
+    const values = valuesFor(core, exchange, slots, dynamic.type)
+    const isReady = values.every((value) => typeof value === 'string')
+    return when<string[], Page>(isReady ? values : Promise.all(values), (texts) => {
+      const own = copyPage(page)
+      own.body = joinSlots(body, slots, texts)
+      return own
+    })
+  })
+}
+
+/** Replacers run before holes are filled, so that nothing in a hole's value can pass for one of their placeholders. */
+async function rewrite(
+  { settings }: Core,
+  { request }: Exchange,
+  stored: Buffer,
+  { slots }: Dynamic,
+): Promise<{ body: Buffer; slots: Dynamic['slots'] }> {
+  const marked = new Marked<Slot>()
+  let text = joinSlots(
+    stored,
+    slots,
+    slots.map(([, slot]) => marked.mark(slot)),
+  ).toString()
+  for (const replacer of settings.replacers) text = asBody('beforeServe', await replacer.beforeServe(text, request))
+  const cut = cutSlots(Buffer.from(text), marked)
+  return { body: Buffer.concat(cut.chunks), slots: cut.slots }
+}
+
+function valuesFor(core: Core, exchange: Exchange, slots: Dynamic['slots'], type: string): Awaitable<string>[] {
+  let token: string | undefined
+  let nonces: string[] | undefined
+  return slots.map(([, slot]) => {
+    if ('hole' in slot) return renderHole(core, slot, exchange.request, type, undefined)
+    if (slot.secret === 'csrf') token ??= currentToken(exchange)
+    else nonces ??= currentNonces(exchange, readHeaders(exchange.res))
+    const value = slot.secret === 'csrf' ? token : nonces?.[slot.index]
+    if (!value)
+      throw new Error(
+        `pagekeep: ${slot.secret}Replacer() found no value for this request. Put its middleware above the cache`,
+      )
+    return slot.inUrl ? encodeURIComponent(value) : escapeFor(type, value)
+  })
+}

@@ -1,0 +1,1 @@
+export function trackViews(_app: unknown): void {}
