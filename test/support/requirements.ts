@@ -2,7 +2,7 @@ import { accessSync, constants } from 'node:fs'
 import { delimiter, join } from 'node:path'
 
 /** Programs that some tests need, each with the Debian package that has it. */
-export const programs = { 'redis-server': 'redis-server' }
+export const programs = { chromium: 'chromium', 'redis-server': 'redis-server' }
 
 export function findProgram(name) {
   for (const folder of (process.env.PATH ?? '').split(delimiter)) {
