@@ -1,7 +1,8 @@
 // @ts-check
 import { readdirSync } from 'node:fs'
 import path from 'node:path'
-import { cacheContext, responseCache } from 'pagekeep'
+import { csrfReplacer, nonceReplacer, responseCache } from 'pagekeep'
+import { createHoles } from './holes.js'
 import { password } from './login.js'
 import { parseArticle } from './markdown.js'
 
@@ -28,7 +29,11 @@ const errorPage = (status, title, message) => page('error', { title, message }, 
 
 /** The blog's pages and its cache, with no framework in sight. */
 export class Blog {
-  cache = responseCache({ dependsOn: viewFiles })
+  cache = responseCache({
+    dependsOn: viewFiles,
+    holes: createHoles(() => this.titles()),
+    replacers: [csrfReplacer(), nonceReplacer()],
+  })
 
   /** Stands in for a database row: there is no file to watch, so pages that show it carry a tag. */
   #notice = 'This notice is in no file. Sign in and change it to clear its tag.'
@@ -38,9 +43,17 @@ export class Blog {
     this.posts = posts
   }
 
+  /**
+   * The "read next" hole asks on every hit, so this is kept as a fragment. It ends when any post changes or comes due.
+   * @returns {Promise<{ slug: string, title: string }[]>}
+   */
+  async titles() {
+    const list = async () => JSON.stringify(await this.posts.published(), ['slug', 'title'])
+    return JSON.parse(await this.cache.fragment('titles', list))
+  }
+
   /** @returns {Promise<Page>} */
   async home() {
-    cacheContext().tag('notice')
     return page('home', { title: 'Posts', notice: this.#notice, posts: await this.posts.published() })
   }
 
@@ -54,8 +67,7 @@ export class Blog {
   }
 
   /**
-   * The form needs no CSRF token, since a forger would have to know the only account's password.
-   * So looking at it starts no session, and the visitor keeps getting cached pages.
+   * One stored form serves everyone, and `csrfReplacer` puts in each visitor's token.
    * @param {string} [problem]
    * @returns {Page}
    */
@@ -104,8 +116,8 @@ export class Blog {
     if ('problem' in article) return page('edit', { title: `Edit ${slug}.md`, slug, source, ...article }, 422)
 
     await this.posts.write(slug, source)
-    // The file dependency would notice too. The tag is what remains if posts move to a database.
-    await this.cache.clear({ tags: [`posts:${slug}`] })
+    // The file dependency would notice too. The bags are what remains if posts move to a database.
+    await this.cache.invalidate(`posts:${slug}`)
     return { redirect: article.date > new Date() ? '/editor' : `/posts/${slug}` }
   }
 

@@ -1,10 +1,11 @@
 // @ts-check
+import { randomUUID } from 'node:crypto'
 import { csrfSync } from 'csrf-sync'
 import express from 'express'
 import session from 'express-session'
 import { cacheRoute, doNotCache } from 'pagekeep'
 import { Blog, publicFolder, viewsFolder } from './blog.js'
-import { expireSessionCookies, isPassword, sessionCookie, sessionSecret } from './login.js'
+import { isPassword, sessionCookie, sessionSecret } from './login.js'
 
 /**
  * @param {express.Response} res
@@ -16,23 +17,27 @@ function send(res, reply) {
 }
 
 /** @type {express.RequestHandler} */
-const identify = (req, res, next) => {
-  res.locals.signedIn = req.session.signedIn === true
-  if (!res.locals.signedIn) res.append('Set-Cookie', expireSessionCookies(req.headers.cookie))
+const allowOwnScripts = (_req, res, next) => {
+  res.locals.nonce = randomUUID()
+  res.set('Content-Security-Policy', `script-src 'nonce-${res.locals.nonce}'`)
   next()
 }
 
+const csrf = csrfSync({ getTokenFromRequest: (req) => req.body?._csrf })
+
+// A token starts a session, so this stays off the pages that have no form.
+const forms = express.Router().use(express.urlencoded(), csrf.csrfSynchronisedProtection, (req, res, next) => {
+  res.locals._csrf = csrf.generateToken(req)
+  next()
+})
+
 /** @param {Blog} blog */
 function editorRoutes(blog) {
-  const csrf = csrfSync({ getTokenFromRequest: (req) => req.body?._csrf })
   const router = express.Router()
 
   router.use(doNotCache())
-  router.use((_req, res, next) => (res.locals.signedIn ? next() : send(res, { redirect: '/login' })))
-  router.use(csrf.csrfSynchronisedProtection, (req, res, next) => {
-    res.locals._csrf = csrf.generateToken(req)
-    next()
-  })
+  router.use((req, res, next) => (req.session.signedIn ? next() : send(res, { redirect: '/login' })))
+  router.use(forms)
 
   router.get('/', async (_req, res) => send(res, await blog.desk()))
   router.post('/notice', async (req, res) => send(res, await blog.saveNotice(req.body.notice)))
@@ -54,6 +59,7 @@ export function createApp(posts) {
   app.set('views', viewsFolder).set('view engine', 'ejs').disable('view cache')
   app.locals.framework = 'Express'
 
+  app.use(allowOwnScripts)
   app.use(express.static(publicFolder))
   app.use(
     session({
@@ -64,16 +70,17 @@ export function createApp(posts) {
       // A response that sets a cookie is never stored, so start no session before there is a use for it.
       saveUninitialized: false,
     }),
-    identify,
   )
+  app.use('/login', forms)
 
-  // A hit runs nothing below this line.
+  // A hit runs nothing below this line, so the nonce, the session and the cached form's token come from above.
   app.use(blog.cache)
-  app.use(express.urlencoded())
 
-  app.get('/', cacheRoute({ ttl: '1h' }), async (_req, res) => send(res, await blog.home()))
-  app.get('/posts/:slug', async (req, res) => send(res, await blog.post(req.params.slug)))
-  app.get('/login', (_req, res) => send(res, blog.login()))
+  // What differs between visitors is in holes and replacers, so those with a session share these pages too.
+  const shared = cacheRoute({ public: true, ttl: '1h' })
+  app.get('/', shared, async (_req, res) => send(res, await blog.home()))
+  app.get('/posts/:slug', shared, async (req, res) => send(res, await blog.post(req.params.slug)))
+  app.get('/login', shared, (_req, res) => send(res, blog.login()))
   app.post('/login', (req, res, next) => {
     if (!isPassword(req.body?.password)) return send(res, blog.login('That is not the password.'))
     req.session.regenerate((error) => {

@@ -1,4 +1,5 @@
 // @ts-check
+import { randomUUID } from 'node:crypto'
 import { bodyParser } from '@koa/bodyparser'
 import addViews from '@koa/ejs'
 import Router from '@koa/router'
@@ -8,7 +9,7 @@ import session from 'koa-session'
 import serve from 'koa-static'
 import { cacheRoute, doNotCache } from 'pagekeep'
 import { Blog, publicFolder, viewsFolder } from './blog.js'
-import { expireSessionCookies, isPassword, sessionCookie, sessionSecret } from './login.js'
+import { isPassword, sessionCookie, sessionSecret } from './login.js'
 
 /**
  * @param {Koa.Context} ctx
@@ -24,20 +25,22 @@ async function send(ctx, reply) {
 const form = (ctx) => /** @type {Record<string, unknown>} */ (ctx.request.body)
 
 /** @type {Koa.Middleware} */
-function identify(ctx, next) {
-  ctx.state.signedIn = ctx.session.signedIn === true
-  if (!ctx.state.signedIn) ctx.append('Set-Cookie', expireSessionCookies(ctx.headers.cookie))
+function allowOwnScripts(ctx, next) {
+  ctx.state.nonce = randomUUID()
+  ctx.set('Content-Security-Policy', `script-src 'nonce-${ctx.state.nonce}'`)
   return next()
 }
+
+// A token starts a session, so these stay off the pages that have no form.
+const forms = [bodyParser({ enableTypes: ['form'] }), new Csrf({ disableQuery: true })]
 
 /** @param {Blog} blog */
 function editorRoutes(blog) {
   const router = new Router({ prefix: '/editor', sensitive: true })
 
   router.use(doNotCache())
-  router.use((ctx, next) => (ctx.state.signedIn ? next() : send(ctx, { redirect: '/login' })))
-  // koa-csrf starts a session for everyone it meets, so it stays off the public pages.
-  router.use(new Csrf({ disableQuery: true }))
+  router.use((ctx, next) => (ctx.session.signedIn ? next() : send(ctx, { redirect: '/login' })))
+  router.use(...forms)
 
   router.get('/', async (ctx) => send(ctx, await blog.desk()))
   router.post('/notice', async (ctx) => send(ctx, await blog.saveNotice(form(ctx).notice)))
@@ -61,17 +64,19 @@ export function createApp(posts) {
   addViews(app, { root: viewsFolder, viewExt: 'ejs', layout: false, cache: false })
 
   app.use((ctx, next) => next().catch((error) => send(ctx, blog.failure(error))))
+  app.use(allowOwnScripts)
   app.use(serve(publicFolder))
   app.use(session({ key: sessionCookie, sameSite: 'lax' }, app))
-  app.use(identify)
+  app.use(new Router().all('/login', ...forms).routes())
 
-  // A hit runs nothing below this line.
+  // A hit runs nothing below this line, so the nonce, the session and the cached form's token come from above.
   app.use(blog.cache)
-  app.use(bodyParser({ enableTypes: ['form'] }))
 
-  router.get('/', cacheRoute({ ttl: '1h' }), async (ctx) => send(ctx, await blog.home()))
-  router.get('/posts/:slug', async (ctx) => send(ctx, await blog.post(ctx.params.slug ?? '')))
-  router.get('/login', (ctx) => send(ctx, blog.login()))
+  // What differs between visitors is in holes and replacers, so those with a session share these pages too.
+  const shared = cacheRoute({ public: true, ttl: '1h' })
+  router.get('/', shared, async (ctx) => send(ctx, await blog.home()))
+  router.get('/posts/:slug', shared, async (ctx) => send(ctx, await blog.post(ctx.params.slug ?? '')))
+  router.get('/login', shared, (ctx) => send(ctx, blog.login()))
   router.post('/login', (ctx) => {
     if (!isPassword(form(ctx).password)) return send(ctx, blog.login('That is not the password.'))
     ctx.session = { signedIn: true }

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto'
 import { readdir, readFile, rename, writeFile } from 'node:fs/promises'
 import path from 'node:path'
-import { cacheContext } from 'pagekeep'
+import { cacheBag, cacheContext, nextChange } from 'pagekeep'
 import { parseArticle } from './markdown.js'
 
 /** @typedef {import('./markdown.js').Article & { slug: string }} Post */
@@ -40,7 +40,7 @@ export class Posts {
   async source(slug) {
     if (!validSlug.test(slug)) return undefined
     const file = this.fileOf(slug)
-    cacheContext().dependOn(file).tag(`posts:${slug}`)
+    cacheContext().dependOn(file)
     return readFile(file, 'utf8').catch((error) => {
       if (error.code === 'ENOENT') return undefined
       throw error
@@ -49,9 +49,9 @@ export class Posts {
 
   /**
    * @param {string} slug
-   * @returns {Promise<Post | undefined>} the post, unless it is missing, broken or still to come
+   * @returns {Promise<Post | undefined>} the post, due or not, unless it is missing or broken
    */
-  async find(slug) {
+  async #read(slug) {
     const source = await this.source(slug)
     if (source === undefined) return undefined
 
@@ -60,18 +60,29 @@ export class Posts {
       console.warn(`${slug}.md is left out: ${JSON.stringify(article.problem)}`)
       return undefined
     }
-    if (article.date > new Date()) {
-      // Whichever page asked is only right until this post is due.
-      cacheContext().expireAt(article.date)
-      return undefined
-    }
     return { ...article, slug }
+  }
+
+  /**
+   * @param {string} slug
+   * @returns {Promise<Post | undefined>} the post, if it is published
+   */
+  async find(slug) {
+    const post = await this.#read(slug)
+    if (!post) return undefined
+    const due = nextChange([post], { fields: ['date'] })
+    cacheContext().add(cacheBag.forRecord('posts', slug, due))
+    return due ? undefined : post
   }
 
   /** @returns {Promise<Post[]>} newest first */
   async published() {
-    const posts = await Promise.all((await this.slugs()).map((slug) => this.find(slug)))
-    return posts.filter((post) => post !== undefined).sort((a, b) => b.date.getTime() - a.date.getTime())
+    const found = await Promise.all((await this.slugs()).map((slug) => this.#read(slug)))
+    const posts = found.filter((post) => post !== undefined)
+    const now = new Date()
+    // The scheduled posts count too: whichever page asked is only right until the next one is due.
+    cacheContext().add(cacheBag.forTable('posts', nextChange(posts, { fields: ['date'], now })))
+    return posts.filter((post) => post.date <= now).sort((a, b) => b.date.getTime() - a.date.getTime())
   }
 
   /**

@@ -46,7 +46,7 @@ The pagekeep blog is running on ${framework} at ${address}
      That post and the home page render again. The other posts stay hits.
   3. Reload the home page in a minute. A scheduled post appears on time.
   4. Sign in at ${address}/login (password: ${password}) and change the notice.
-     Saving clears its tag. Sign out to see what visitors get.
+     Saving clears its tag. The posts stay hits, and a hole gives you an edit link in each.
 
 Press Ctrl+C to stop.`
 }

@@ -73,10 +73,14 @@ function browser(blog) {
   return { jar, get: request, post }
 }
 
-async function signIn(blog) {
-  const editor = browser(blog)
-  await editor.post('/login', { password: /password: ([^)]+)/.exec(blog.output)[1] })
-  const [, _csrf] = /name="_csrf" value="([^"]+)"/.exec((await editor.get('/editor')).text)
+const tokenIn = ({ text }) => /name="_csrf" value="([^"]+)"/.exec(text)[1]
+const renderTime = ({ text }) => /id="rendered" datetime="([^"]+)"/.exec(text)[1]
+const readNext = ({ text }) => /even on a hit: (.*)<\/p>/.exec(text)[1]
+
+async function signIn(blog, editor = browser(blog)) {
+  const [, password] = /password: ([^)]+)/.exec(blog.output)
+  await editor.post('/login', { password, _csrf: tokenIn(await editor.get('/login')) })
+  const _csrf = tokenIn(await editor.get('/editor'))
   return { ...editor, submit: (url, fields) => editor.post(url, { _csrf, ...fields }) }
 }
 
@@ -94,16 +98,16 @@ describe.each([
     expect(blog.output).toContain(`running on ${framework}`)
     expect([first.outcome, second.outcome]).toEqual(['miss', 'hit'])
     expect(first.text).toContain('<strong>miss</strong>')
-    expect(second.text).toBe(first.text)
+    expect(renderTime(second)).toBe(renderTime(first))
     for (const { headers } of [first, second]) {
       const [, id] = headers['server-timing'].split('desc=')
       expect((await blog.get(`/cache-status/${id}`)).text).toBe(headers['cache-status'])
     }
   })
 
-  test('gives a signed-out visitor no cookie', async () => {
+  test('gives a reader no cookie', async () => {
     const blog = await startBlog(args)
-    const statuses = { '/': 200, [edited]: 200, '/login': 200, '/badge.js': 200, '/editor': 303, '/nothing': 404 }
+    const statuses = { '/': 200, [edited]: 200, '/badge.js': 200, '/editor': 303, '/nothing': 404 }
 
     for (const [url, status] of Object.entries(statuses)) {
       const response = await blog.get(url)
@@ -156,30 +160,79 @@ describe.each([
     expect((await blog.get('/posts/right-on-time')).status).toBe(200)
   })
 
-  test("keeps the editor's pages apart, until signing out", async () => {
+  test('shares a post with the editor, whose links no one else sees', async () => {
     const blog = await startBlog(args)
-    await blog.warm(edited)
     const editor = await signIn(blog)
+    await expect.poll(async () => (await editor.get(edited)).outcome).toBe('hit')
 
-    const own = await editor.get(edited)
-    expect(own).toMatchObject({ outcome: 'bypass', reason: 'cookie', text: expect.stringContaining('Edit this post') })
-    expect((await blog.get(edited)).text).not.toContain('Edit this post')
-
+    const [own, other] = [await editor.get(edited), await blog.get(edited)]
     await editor.submit('/editor/logout')
-    expect((await editor.get(edited)).outcome).toBe('hit')
+    const signedOut = await editor.get(edited)
+
+    expect(own.text).toMatch(/>Editor<.*Edit this post/s)
+    for (const response of [other, signedOut]) {
+      expect(renderTime(response)).toBe(renderTime(own))
+      expect(response.text).toContain('>Sign in<')
+      expect(response.text).not.toContain('href="/editor')
+    }
   })
 
-  test('removes a session cookie left from an earlier run, and can still sign in', async () => {
+  test('picks another post on each hit, from a fragment that follows the files', async () => {
+    const blog = await startBlog(args)
+    await blog.warm(untouched)
+    const picks = new Set()
+    await expect.poll(async () => picks.add(readNext(await blog.get(untouched))).size).toBe(2)
+    expect([...picks].sort()).toEqual([
+      '<a href="/posts/clear-a-tag">Clear a tag</a>',
+      `<a href="${edited}">Edit this file</a>`,
+    ])
+
+    await rm(blog.file('clear-a-tag.md'))
+    await writeFile(blog.file('edit-this-file.md'), markdown('A <b> title'))
+    const after = await blog.get(untouched)
+
+    expect([after.outcome, readNext(after)]).toEqual(['hit', `<a href="${edited}">A &lt;b&gt; title</a>`])
+  })
+
+  test('gives each visitor of the cached sign-in form their own token and nonce', async () => {
+    const blog = await startBlog(args)
+    const [first, ann, bob] = [browser(blog), browser(blog), browser(blog)]
+    await expect.poll(async () => (await first.get('/login')).outcome).toBe('hit')
+
+    const forms = [await ann.get('/login'), await bob.get('/login')]
+    const nonces = forms.map(({ text }) => /nonce="([^"]+)"/.exec(text)[1])
+    const submit = (visitor, form) => visitor.post('/login', { password: 'keep-pages', _csrf: tokenIn(form) })
+
+    expect(forms.map((form) => form.outcome)).toEqual(['hit', 'hit'])
+    expect(nonces[0]).not.toBe(nonces[1])
+    expect(forms.map(({ headers }) => headers['content-security-policy'])).toEqual(
+      nonces.map((nonce) => `script-src 'nonce-${nonce}'`),
+    )
+    expect(await submit(ann, forms[1])).toMatchObject({ status: 403, text: expect.stringContaining('Request refused') })
+    expect((await submit(ann, forms[0])).headers.location).toBe('/editor')
+    expect((await submit(bob, forms[1])).headers.location).toBe('/editor')
+  })
+
+  test('fills the holes of an error page', async () => {
+    const blog = await startBlog(args)
+    const editor = await signIn(blog)
+
+    expect((await blog.get('/nothing')).text).toContain('>Sign in<')
+    expect(await editor.post('/editor/notice', {})).toMatchObject({
+      status: 403,
+      text: expect.stringContaining('>Editor<'),
+    })
+  })
+
+  test('serves hits despite a session cookie left from an earlier run, and can still sign in', async () => {
     const blog = await startBlog(args)
     await blog.warm(edited)
-    const [visitor, editor] = [browser(blog), browser(blog)]
-    for (const { jar } of [visitor, editor]) jar.set('blog.session', 'old').set('blog.session.sig', 'old')
-
-    await visitor.get(edited)
-    await editor.post('/login', { password: 'keep-pages' })
+    const visitor = browser(blog)
+    visitor.jar.set('blog.session', 'old').set('blog.session.sig', 'old')
 
     expect((await visitor.get(edited)).outcome).toBe('hit')
-    expect((await editor.get('/editor')).status).toBe(200)
+    await signIn(blog, visitor)
+    expect((await visitor.get('/editor')).status).toBe(200)
   })
 
   test("clears the notice's tag, which reaches only the home page", async () => {
@@ -223,7 +276,8 @@ describe.each([
     const [stranger, editor] = [browser(blog), await signIn(blog)]
     const [url, source] = [`/editor${edited}`, markdown('Changed')]
 
-    expect((await stranger.post('/login', { password: 'wrong' })).status).toBe(403)
+    const wrong = await stranger.post('/login', { password: 'wrong', _csrf: tokenIn(await stranger.get('/login')) })
+    expect(wrong).toMatchObject({ status: 403, text: expect.stringContaining('not the password') })
     expect((await stranger.post(url, { source })).headers.location).toBe('/login')
     expect([303, 404]).toContain((await stranger.post(`/EDITOR${edited}`, { source })).status)
     expect((await editor.post(url, { source })).status).toBe(403)

@@ -1,5 +1,5 @@
 // @ts-check
-// A cached page is the same bytes every time, so the badge is filled in by the browser.
+// A page is rendered before the cache decides what to do with it, so the badge is filled in by the browser.
 
 /**
  * @param {string} status a Cache-Status header
@@ -8,7 +8,6 @@
 function explain(status) {
   if (status.includes('; hit')) return ['hit', 'Served from the cache. No route or template ran.']
   if (status.includes('; stored')) return ['miss', 'Rendered just now and stored. Reload for a hit.']
-  if (status.includes('detail=cookie')) return ['bypass', 'You sent a cookie, so this page was rendered for you alone.']
   return [status.includes('fwd=bypass') ? 'bypass' : 'miss', 'Rendered just now, and not stored.']
 }
 
