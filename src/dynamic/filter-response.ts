@@ -1,7 +1,9 @@
+import type { EventEmitter } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import type { Duplex } from 'node:stream'
 import { beforeHead, type Call } from '../flow/tap.ts'
 import { encodingIn } from '../http/encodings.ts'
+import { ignore } from '../support/awaitable.ts'
 import { type Fill, fillingStream } from './filter.ts'
 
 /** One pass over a body on its way out. */
@@ -19,7 +21,9 @@ export interface Stage {
 export function filterResponse(res: ServerResponse, stage: Stage, isFilled: () => boolean): void {
   const patchable = res as unknown as Record<'write' | 'end', Call>
   const { write, end } = patchable
+  const listen = res.on.bind(res)
   let stream: Duplex | undefined
+  let drains: EventEmitter | undefined
   let isBlocked = false
   let isEnding = false
   let isFinishing = false
@@ -29,6 +33,11 @@ export function filterResponse(res: ServerResponse, stage: Stage, isFilled: () =
     stream = filter
     filter.on('data', (chunk: Buffer) => {
       if (chunk.length > 0 && write.call(res, chunk) === false) isBlocked = true
+    })
+    filter.on('drain', () => {
+      // Compression above moves `drain` listeners to its own stream, and returns that stream from `on`.
+      drains ??= listen('drain', ignore)
+      if (!isBlocked) drains.emit('drain')
     })
     filter.on('end', () => {
       isFinishing = true
@@ -50,9 +59,9 @@ export function filterResponse(res: ServerResponse, stage: Stage, isFilled: () =
     beforeHead(res, () => {
       const hasBody = res.statusCode !== 204 && res.statusCode !== 304
       const mayHoldMore = !isEnding && !res.hasHeader('content-length') && stage.expectsMarkers()
-      if (!hasBody || !(stage.hasMarkers() || mayHoldMore)) return
+      if (!(stage.hasMarkers() || mayHoldMore)) return
       stage.prepareHead()
-      if (isFilled()) return
+      if (!hasBody || isFilled()) return
       res.removeHeader('content-length')
       if (res.req.method !== 'HEAD') start(encodingIn(res.getHeader('content-encoding')))
     })
@@ -61,9 +70,9 @@ export function filterResponse(res: ServerResponse, stage: Stage, isFilled: () =
   patchable.write = (...args) => {
     if (!res.headersSent) res.writeHead(res.statusCode)
     if (!stream || isFinishing) return write.apply(res, args)
-    if (!isEnding) (stream.write as Call).apply(stream as never, args)
-    // The writer can only wait for the response's own `drain`, so it is held back only while that one is due.
-    return !isBlocked
+    if (isEnding) return false
+    // A slow hole holds the writer back just as a slow visitor does.
+    return (stream.write as Call).apply(stream as never, args) && !isBlocked
   }
   patchable.end = (...args) => {
     if (isEnding && stream) return res

@@ -50,7 +50,10 @@ export function withoutMarkers(text: string): string {
 
 /** How many bytes at the end of a chunk could be the start of a marker. */
 export function partialMarkerLength(chunk: Buffer): number {
-  for (let length = Math.min(LENGTH - 1, chunk.length); length > 0; length--) {
+  // The last digits of a whole marker can look like the first of another.
+  const tail = chunk.toString('latin1', Math.max(0, chunk.length - 2 * LENGTH))
+  const rest = tail.split(ANY_MARKER).at(-1)?.length ?? 0
+  for (let length = Math.min(LENGTH - 1, rest); length > 0; length--) {
     const shared = Math.min(length, PREFIX.length)
     const at = chunk.length - length
     if (PREFIX.compare(chunk, at, at + shared, 0, shared) === 0) return length
@@ -64,9 +67,18 @@ export class Markers {
   readonly fragments = new Marked<Promise<string>>()
   /** Whether the response's head went out marked private. */
   isPrivate = false
-  /** Whether the framework's adapter has passed the body through each stage itself, before it was written. */
-  areHolesFilled = false
+  /** Whether the framework's adapter has passed the body through this stage itself, before it was written. */
   areFragmentsFilled = false
+  #filledHoles: number | undefined
+
+  /** The same for holes, until middleware above the cache asks for another. */
+  get areHolesFilled(): boolean {
+    return this.#filledHoles === this.slots.size
+  }
+
+  noteHolesFilled(): void {
+    this.#filledHoles = this.slots.size
+  }
 }
 
 /** A body without its markers, and the offset at which each slot belongs. */

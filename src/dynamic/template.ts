@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer'
 import type { Core } from '../flow/core.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Draft } from '../flow/review.ts'
@@ -51,6 +52,8 @@ export function toTemplate({ settings }: Core, draft: Draft, secrets: Secrets, s
   if (!plain) return { reason: 'encoding', note: encoding }
   // A fragment printed while Koa was already streaming is put in only after this point.
   if (printed && printed.split(plain, false).length > 1) return { reason: 'incomplete' }
+  // Replacers work on text, and reading other bytes as UTF-8 would corrupt them.
+  if (isRewritten && !isUtf8(plain)) return { reason: 'encoding', note: 'not UTF-8' }
   // Latin-1 keeps every byte as it is, whatever the charset.
   let text = plain.toString('latin1')
   const replace = (secret: string, slot: Slot): boolean => {

@@ -1,8 +1,12 @@
+import type { ServerResponse } from 'node:http'
 import type { Registrations } from '../context/context.ts'
 import { personalise } from '../dynamic/template.ts'
 import { type Conditions, conditionsOf } from '../http/conditional.ts'
+import { setCookieNames } from '../http/cookies.ts'
+import { mediaType, readHeaders } from '../http/headers.ts'
+import { isText } from '../page/compressible.ts'
 import { etagOf } from '../page/finish.ts'
-import type { Page } from '../page/page.ts'
+import type { Dynamic, Page } from '../page/page.ts'
 import type { Decision } from '../report/decision.ts'
 import type { Reason, Refusal } from '../report/reasons.ts'
 import { type Awaitable, attempt, when } from '../support/awaitable.ts'
@@ -34,6 +38,10 @@ export interface MissParts extends Core {
   onStored(page: Page): void
 }
 
+function setCookies(res: ServerResponse): string[] {
+  return [res.getHeader('set-cookie') ?? []].flat().map(String)
+}
+
 /** A request that the app answers while the cache looks on: what is done before, during and after its recording. */
 export class Miss {
   readonly recording: Recording
@@ -47,6 +55,8 @@ export class Miss {
   /** The old page's validators, which the app is shown instead. */
   #validators: Conditions | undefined
   #mayRescue: boolean
+  /** The last Set-Cookie for each name, which is the one that goes with the latest token. */
+  readonly #tokenCookies = new Map<string, string>()
 
   constructor(parts: MissParts, visit: Visit, { lookup, flight }: Turn, context: Registrations) {
     this.#parts = parts
@@ -87,10 +97,26 @@ export class Miss {
       () =>
         when(lookUp(this.#parts, this.#visit), ({ use, page }) => {
           if (use === 'none' || !page) return undefined
-          return page.dynamic ? personalise(this.#parts, this.#visit.exchange, page, page.dynamic) : page
+          return page.dynamic ? this.#personalise(page, page.dynamic) : page
         }),
       (error) => void this.#parts.reporter.error(error),
     )
+  }
+
+  /** Making a CSRF token may set its cookie, which has to outlast the failure's head. */
+  #personalise(page: Page, dynamic: Dynamic): Awaitable<Page> {
+    const { exchange } = this.#visit
+    const { settings } = this.#parts
+    const before = setCookies(exchange.res)
+    // The token may be one that the failed render left in the view locals. Its cookie is among the ignored ones.
+    const hasToken = dynamic.slots.some(([, slot]) => 'secret' in slot && slot.secret === 'csrf')
+    return when(personalise(this.#parts, exchange, page, dynamic), (own) => {
+      for (const line of setCookies(exchange.res)) {
+        const [name = ''] = setCookieNames(line)
+        if (!before.includes(line) || (hasToken && settings.isIgnoredCookie(name))) this.#tokenCookies.set(name, line)
+      }
+      return own
+    })
   }
 
   /** Swaps the head of the app's failure for that of the old page. */
@@ -98,11 +124,11 @@ export class Miss {
     const { settings } = this.#parts
     this.#standDown({ reason: 'stale-if-error', note: String(status) })
     this.recording.resetHeaders()
-    serveHead(
-      settings,
-      this.#visit.exchange.res,
-      hitOn(page, settings.now(), { forward: 'stale', status, reason: 'stale-if-error' }),
-    )
+    const { res } = this.#visit.exchange
+    for (const line of this.#tokenCookies.values()) {
+      if (!setCookies(res).includes(line)) res.appendHeader('Set-Cookie', line)
+    }
+    serveHead(settings, res, hitOn(page, settings.now(), { forward: 'stale', status, reason: 'stale-if-error' }))
   }
 
   /** Puts back the conditions for middleware above the cache. */
@@ -156,6 +182,20 @@ export class Miss {
     return replacers.length > 0 || replacesTokens || replacesNonces
   }
 
+  /** The head of a streamed page leaves before replacers have seen its body. */
+  #mayStreamReplaced(): boolean {
+    const { replacers, replacesTokens, replacesNonces } = this.#parts.settings
+    const { secrets } = this.#context
+    if (!this.#mayBeReplaced || !secrets) return false
+    const headers = readHeaders(this.#visit.exchange.res)
+    return (
+      isText(mediaType(headers['content-type'])) &&
+      (replacers.length > 0 ||
+        (replacesTokens && secrets.tokens().length > 0) ||
+        (replacesNonces && secrets.nonces(headers).length > 0))
+    )
+  }
+
   #answerConditions(): void {
     const { res } = this.#visit.exchange
     const { isSentAsRecorded, body } = this.recording
@@ -194,7 +234,8 @@ export class Miss {
 
   #announce(result: Page | Refusal | undefined): void {
     const { res } = this.#visit.exchange
-    if (this.#context.markers?.slots.size || (result && 'dynamic' in result && result.dynamic)) markPersonal(res)
+    const isDynamic = result ? 'dynamic' in result && result.dynamic : this.#mayStreamReplaced()
+    if (this.#context.markers?.slots.size || isDynamic) markPersonal(res)
     else if (this.#visit.identity.user !== undefined) markPrivate(res)
     if (result && !('reason' in result) && this.recording.isSentAsRecorded) addOwnHeaders(res, result)
     announce(this.#parts.settings, res, this.#decisionOn(result))

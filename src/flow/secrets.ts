@@ -106,7 +106,10 @@ export class Secrets {
 /** Templates escape `+`, `/` and `=` in different ways, so the search is for the longest run that none of them touch. */
 export function holdsAny(body: Buffer, headers: readonly StoredHeader[], secrets: readonly string[]): boolean {
   if (secrets.length === 0) return false
-  const lines = headers.filter(([name]) => !isPolicyHeader(name)).map(([, value]) => joined(value))
+  // A double-submit cookie holds the token, but no Set-Cookie is ever stored.
+  const lines = headers
+    .filter(([name]) => !isPolicyHeader(name) && name.toLowerCase() !== 'set-cookie')
+    .map(([, value]) => joined(value))
   return secrets.some((secret) => {
     const longest = secret.split(/[^\w.-]/).reduce((a, b) => (b.length > a.length ? b : a))
     const needle = longest.length >= 6 ? longest : secret

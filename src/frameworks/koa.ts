@@ -106,7 +106,7 @@ async function runBelow(
   if (miss) recordBody(ctx, miss.recording)
   if (holes && context.markers && !res.headersSent) {
     await fillBody(ctx, holes)
-    context.markers.areHolesFilled = true
+    context.markers.noteHolesFilled()
   }
 }
 

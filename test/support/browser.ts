@@ -7,7 +7,7 @@ import { findProgram, lacks } from './requirements.ts'
  *     const newVisitor = useBrowser()
  *     test('…', async () => {
  *       const page = await newVisitor()
- *       await page.goto(site.url)
+ *       await page.goto(site.origin)
  */
 
 export const lacksBrowser = lacks('chromium')
