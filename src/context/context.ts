@@ -80,7 +80,9 @@ export class Registrations implements CacheContext {
   /** Views hold the page's context as `pageCache`, and within a fragment or hole their calls belong to that. */
   get active(): Registrations {
     const current = storage.getStore() as Registrations | undefined
-    return current?.root === this ? current : this
+    // On a request that is not tracked, `cache.fragment` cannot find this context, and starts a root of its own.
+    const isAdrift = this.exchange && current?.part && !current.root.exchange
+    return current && (current.root === this || isAdrift) ? current : this
   }
 
   get tags(): string[] {

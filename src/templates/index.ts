@@ -1,0 +1,6 @@
+export { trackEjs } from './ejs.ts'
+export { trackEta } from './eta.ts'
+export { trackHandlebars } from './handlebars.ts'
+export { trackLiquid } from './liquid.ts'
+export { trackNunjucks } from './nunjucks.ts'
+export { trackPug } from './pug.ts'
