@@ -39,15 +39,19 @@ export function nextChange<Item extends object>(
   options: NextChangeOptions<Item>,
 ): Date | undefined {
   const fields: unknown = options?.fields
-  if (!Array.isArray(fields) || fields.length === 0)
+  if (!Array.isArray(fields) || fields.length === 0 || fields.some((name) => typeof name !== 'string'))
     throw badInput('option "fields" of nextChange()', 'a list of field names', fields)
   if (typeof records?.[Symbol.iterator] !== 'function')
     throw badInput('nextChange()', 'an iterable of records', records)
   const now = toTime(options.now ?? currentContext().host?.now() ?? Date.now(), 'option "now" of nextChange()')
   let nearest = Number.POSITIVE_INFINITY
   for (const record of records) {
+    if (record === null || record === undefined) continue
+    // Ids, or a Map's entries, have none of the fields, and the page would never end.
+    if (typeof record !== 'object' || Array.isArray(record))
+      throw badInput('nextChange()', 'records as objects (from a Map, pass its values())', record)
     for (const field of options.fields) {
-      const value = record?.[field]
+      const value = record[field]
       const time = value ? toTime(value, `field "${field}" in nextChange()`) : 0
       if (time > now) nearest = Math.min(nearest, time)
     }

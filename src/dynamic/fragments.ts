@@ -1,6 +1,6 @@
 import * as z from 'zod'
 import type { FragmentOptions, RenderFragment } from '../context/api.ts'
-import { Registrations } from '../context/context.ts'
+import { type ContextHost, Registrations } from '../context/context.ts'
 import { runScoped } from '../context/storage.ts'
 import type { Core } from '../flow/core.ts'
 import { keep } from '../flow/keep.ts'
@@ -12,9 +12,9 @@ import { DURATION_FORMS } from '../options/units.ts'
 import { limits } from '../page/limits.ts'
 import type { Page } from '../page/page.ts'
 import type { Refusal } from '../report/reasons.ts'
-import { attempt, ignore } from '../support/awaitable.ts'
-import { withDeadline } from '../support/deadline.ts'
-import { badInput, show } from '../support/errors.ts'
+import { attempt } from '../support/awaitable.ts'
+import { badInput, show, toError } from '../support/errors.ts'
+import { FragmentFlights, type Rendered } from './fragment-flights.ts'
 import { fragmentPage, lookUpFragment } from './fragment-store.ts'
 import { joinSlots, Markers } from './markers.ts'
 import { fillFragments } from './stages.ts'
@@ -29,7 +29,11 @@ interface Call extends Checked<typeof fields> {
   render: RenderFragment
   /** The enclosing fragment or page. */
   parent: Registrations
+  host: ContextHost
 }
+
+/** As with pages, those who waited for a render that came to nothing choose a new leader, once. */
+const MAX_WAITS = 2
 
 export function checkFragmentKey(caller: string, key: unknown): string {
   if (typeof key === 'string' && key !== '' && key.length <= limits.tagLength) return key
@@ -45,7 +49,7 @@ export function markersOf({ root }: Registrations): Markers {
 export class Fragments {
   readonly #core: Core
   readonly #onStored: () => void
-  readonly #rendering = new Map<string, Promise<unknown>>()
+  readonly #rendering = new FragmentFlights()
 
   constructor(core: Core, onStored: () => void) {
     this.#core = core
@@ -56,24 +60,24 @@ export class Fragments {
     return (await lookUpFragment(this.#core, checkFragmentKey('hasFragment()', key))).use === 'fresh'
   }
 
-  async get(parent: Registrations, args: unknown[]): Promise<string> {
-    const call = this.#check(parent, args)
-    parent.fragments.push(call.key)
-    let lookup = await this.#lookUp(call.key)
-    const ahead = this.#rendering.get(call.key)
-    if (lookup && lookup.use !== 'fresh' && ahead && this.#core.settings.maxWait > 0) {
-      await withDeadline(ahead, this.#core.settings.maxWait, 'a fragment').catch(ignore)
-      lookup = await this.#lookUp(call.key)
+  async get(host: ContextHost, parent: Registrations, args: unknown[]): Promise<string> {
+    const call = { ...refusingOnError(parent, () => this.#check(parent, args)), host }
+    const { key } = call
+    const { maxWait } = this.#core.settings
+    const waitUntil = performance.now() + maxWait
+    parent.fragments.push(key)
+    for (let waitsLeft = maxWait > 0 ? MAX_WAITS : 0; ; ) {
+      // A render may end while a shared store is still answering that it has nothing.
+      const earlier = this.#rendering.get(key)
+      const lookup = await this.#lookUp(key)
+      if (lookup?.use === 'fresh' && lookup.page) return reuse(call, lookup.page)
+      const ahead = this.#rendering.get(key) ?? earlier
+      if (!lookup || !ahead || waitsLeft === 0) return this.#rendering.lead(key, this.#render(call, lookup))
+      waitsLeft = (await this.#rendering.waitFor(key, ahead, waitUntil)) ? waitsLeft - 1 : 0
     }
-    if (lookup?.use === 'fresh' && lookup.page) return reuse(parent, lookup.page)
-
-    const rendering = this.#render(call, lookup)
-    if (this.#rendering.has(call.key)) return rendering
-    this.#rendering.set(call.key, rendering)
-    return rendering.finally(() => this.#rendering.delete(call.key))
   }
 
-  #check(parent: Registrations, [given, ...rest]: unknown[]): Call {
+  #check(parent: Registrations, [given, ...rest]: unknown[]): Omit<Call, 'host'> {
     const key = checkFragmentKey('fragment()', given)
     const [options, render] = rest.length === 1 ? [undefined, rest[0]] : rest
     if (typeof render !== 'function')
@@ -91,31 +95,32 @@ export class Fragments {
   }
 
   async #lookUp(key: string): Promise<Lookup | undefined> {
+    if (this.#core.settings.enabled === false) return undefined
     return attempt<Lookup | undefined>(
       () => lookUpFragment(this.#core, key),
       (error) => void this.#core.reporter.error(error),
     )
   }
 
-  async #render({ key, render, parent, ttl, tags = [] }: Call, lookup: Lookup | undefined): Promise<string> {
+  async #render({ key, render, parent, host, ttl, tags = [] }: Call, lookup: Lookup | undefined): Promise<Rendered> {
     const { root } = parent
     const scope = new Registrations(parent, { fragment: key }).tag(tags)
+    scope.host ??= host
     if (root.exchange) root.secrets ??= new Secrets(root.exchange)
     const startedAt = performance.now()
     try {
-      const text = await runScoped(scope, render)
-      // Template engines have their own types for text that is safe to print.
-      if (typeof text !== 'string' && !(text && String(text) !== '[object Object]'))
-        throw badInput(`the result of the fragment ${show(key)}`, 'text', text)
-      const body = await fillFragments(markersOf(root), Buffer.from(String(text)))
-      if (ttl !== undefined) scope.expireAt(ttl instanceof Date ? ttl : this.#core.settings.now() + ttl)
-      if (lookup && !scope.refusal && !secretIn(root, body)) {
+      const body = await runScoped(scope, render)
+        .then((text) => fillFragments(markersOf(root), toBody(key, text)))
+        // After a failure too, so that whatever a page shows instead does not outlive the fragment's lifetime.
+        .finally(() => scope.expireAt(typeof ttl === 'number' ? this.#core.settings.now() + ttl : ttl))
+      const isShareable = !scope.refusal && !secretIn(root, body)
+      if (lookup && isShareable) {
         const { stamp } = lookup
         await this.#keep(() =>
           fragmentPage(this.#core, { key, body, scope, slots: markersOf(root).slots, render, stamp, startedAt }),
         )
       }
-      return body.toString()
+      return { text: body.toString(), isShareable }
     } finally {
       passUp(scope, parent)
     }
@@ -129,6 +134,23 @@ export class Fragments {
       this.#core.reporter.error(error)
     }
   }
+}
+
+/** As with any bad registration, an app that catches the error must not get its page stored. */
+function refusingOnError<Result>(parent: Registrations, action: () => Result): Result {
+  try {
+    return action()
+  } catch (error) {
+    parent.refuse({ reason: 'abandoned', note: toError(error).message })
+    throw error
+  }
+}
+
+function toBody(key: string, text: unknown): Buffer {
+  // Template engines have their own types for text that is safe to print.
+  const isWrapped = text instanceof Object && !Array.isArray(text) && String(text) !== '[object Object]'
+  if (typeof text !== 'string' && !isWrapped) throw badInput(`the result of the fragment ${show(key)}`, 'text', text)
+  return Buffer.from(String(text))
 }
 
 /** A token or nonce belongs to one response, so a fragment that holds one is not shared. */
@@ -145,14 +167,14 @@ function passUp(scope: Registrations, parent: Registrations): void {
   if (scope.refusal) parent.refuse(scope.refusal)
 }
 
-function reuse(parent: Registrations, { body, dynamic, tags, files, fragments, lifetime }: Page): string {
+function reuse({ parent, host }: Call, { body, dynamic, tags, files, fragments, lifetime }: Page): string {
   parent.tag(tags).expireAt(lifetime.registeredEnd)
   parent.fragments.push(...fragments)
   for (const { path, hash, code } of files) if (!code) parent.dependOnLoaded(path, hash)
   if (!dynamic) return body.toString()
   // Its holes get markers of this response's own.
   const markers = dynamic.slots.map(([, slot]) =>
-    'hole' in slot ? parent.hole(slot.hole, slot.args && JSON.parse(slot.args)) : '',
+    'hole' in slot ? (parent.host ?? host).hole(parent, slot.hole, slot.args && JSON.parse(slot.args)) : '',
   )
   return joinSlots(body, dynamic.slots, markers).toString()
 }

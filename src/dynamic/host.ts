@@ -2,6 +2,7 @@ import type { ContextHost, Registrations } from '../context/context.ts'
 import type { Core } from '../flow/core.ts'
 import { readFreshness } from '../http/freshness.ts'
 import { readHeaders } from '../http/headers.ts'
+import { ignore } from '../support/awaitable.ts'
 import { badInput, show } from '../support/errors.ts'
 import type { CacheBag } from '../types.ts'
 import { filterResponse } from './filter-response.ts'
@@ -52,8 +53,9 @@ export class Host implements ContextHost {
 
   /** The promise can be awaited, or printed by a template that cannot await. */
   fragment(context: Registrations, args: unknown[]): Promise<string> {
-    if (!context.root.exchange) context.host ??= this
-    const text = this.#fragments.get(context, args)
+    const text = this.#fragments.get(this, context, args)
+    // It may fail before a template prints it, which must not end the process.
+    if (context.root.exchange) text.catch(ignore)
     let marker: string | undefined
     return Object.assign(text, {
       toString: (): string => {
@@ -74,6 +76,8 @@ export class Host implements ContextHost {
       return ''
     })
     if (!exchange && !context.part) throw new Error('pagekeep: await this fragment, or print it through `pageCache`')
+    // Holes are filled after fragments, so nothing would replace the marker.
+    if (context.part?.hole !== undefined) throw new Error('pagekeep: await a fragment that is inside a hole')
     const markers = markersOf(context)
     if (exchange && markers.fragments.size === 0) {
       filterResponse(exchange.res, fragmentStage(exchange.res, markers), () => markers.areFragmentsFilled)
