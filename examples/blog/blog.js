@@ -1,5 +1,4 @@
 // @ts-check
-import { readdirSync } from 'node:fs'
 import path from 'node:path'
 import { csrfReplacer, nonceReplacer, responseCache } from 'pagekeep'
 import { createHoles } from './holes.js'
@@ -17,10 +16,6 @@ export const publicFolder = path.join(import.meta.dirname, 'public')
 
 const maxNoticeLength = 200
 
-const viewFiles = readdirSync(viewsFolder, { recursive: true, encoding: 'utf8' })
-  .filter((file) => file.endsWith('.ejs'))
-  .map((file) => path.join(viewsFolder, file))
-
 /** @type {(view: string, data: Page['data'], status?: number) => Page} */
 const page = (view, data, status = 200) => ({ status, view, data })
 
@@ -30,7 +25,6 @@ const errorPage = (status, title, message) => page('error', { title, message }, 
 /** The blog's pages and its cache, with no framework in sight. */
 export class Blog {
   cache = responseCache({
-    dependsOn: viewFiles,
     holes: createHoles(() => this.titles()),
     replacers: [csrfReplacer(), nonceReplacer()],
   })

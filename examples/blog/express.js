@@ -1,9 +1,11 @@
 // @ts-check
 import { randomUUID } from 'node:crypto'
 import { csrfSync } from 'csrf-sync'
+import ejs from 'ejs'
 import express from 'express'
 import session from 'express-session'
 import { cacheRoute, doNotCache } from 'pagekeep'
+import { trackEjs } from 'pagekeep/templates'
 import { Blog, publicFolder, viewsFolder } from './blog.js'
 import { isPassword, sessionCookie, sessionSecret } from './login.js'
 
@@ -56,6 +58,8 @@ function editorRoutes(blog) {
 export function createApp(posts) {
   const blog = new Blog(posts)
   const app = express()
+  // Each page then depends on the views and partials that it rendered.
+  trackEjs(ejs)
   app.set('views', viewsFolder).set('view engine', 'ejs').disable('view cache')
   app.locals.framework = 'Express'
 

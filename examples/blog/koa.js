@@ -8,6 +8,7 @@ import Csrf from 'koa-csrf'
 import session from 'koa-session'
 import serve from 'koa-static'
 import { cacheRoute, doNotCache } from 'pagekeep'
+import { trackEjs } from 'pagekeep/templates'
 import { Blog, publicFolder, viewsFolder } from './blog.js'
 import { isPassword, sessionCookie, sessionSecret } from './login.js'
 
@@ -61,6 +62,8 @@ export function createApp(posts) {
   const blog = new Blog(posts)
   const app = new Koa({ keys: [sessionSecret] })
   const router = new Router()
+  // Each page then depends on the views and partials that it rendered.
+  trackEjs(addViews)
   addViews(app, { root: viewsFolder, viewExt: 'ejs', layout: false, cache: false })
 
   app.use((ctx, next) => next().catch((error) => send(ctx, blog.failure(error))))

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
+import { cp, mkdir, mkdtemp, readFile, rm, symlink, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -9,17 +9,31 @@ import { client, listen } from '../support/http.ts'
 
 vi.setConfig({ testTimeout: 60_000 })
 
-const server = path.join(import.meta.dirname, '../../examples/blog/server.js')
+const repository = path.join(import.meta.dirname, '../..')
+const example = path.join(repository, 'examples/blog')
 const edited = '/posts/edit-this-file'
 const untouched = '/posts/miss-then-hit'
 
 const markdown = (title, body = 'Text.', date = '2025-01-01') => `---\ntitle: ${title}\ndate: ${date}\n---\n${body}\n`
 
+/** A copy of the example whose views a test may edit, with the repository's packages in reach. */
+async function copyExample() {
+  const home = await mkdtemp(path.join(tmpdir(), 'pagekeep-blog-copy-'))
+  onTestFinished(() => rm(home, { recursive: true }))
+  const copy = path.join(home, 'blog')
+  await cp(example, copy, { recursive: true })
+  await writeFile(path.join(copy, 'package.json'), '{ "type": "module" }')
+  await mkdir(path.join(copy, 'node_modules'))
+  await symlink(repository, path.join(copy, 'node_modules/pagekeep'), 'junction')
+  await symlink(path.join(repository, 'node_modules'), path.join(home, 'node_modules'), 'junction')
+  return copy
+}
+
 /** Runs the example on its own copy of the samples, until it has printed its welcome or exited. */
-async function launch(args, port = '0') {
+async function launch(args, port = '0', folder = example) {
   const home = await mkdtemp(path.join(tmpdir(), 'pagekeep-blog-'))
   const content = path.join(home, 'content')
-  const child = spawn(process.execPath, [server, ...args], {
+  const child = spawn(process.execPath, [path.join(folder, 'server.js'), ...args], {
     env: { ...process.env, PORT: port, CONTENT_DIR: content },
   })
   const closed = once(child, 'close')
@@ -42,8 +56,8 @@ async function launch(args, port = '0') {
   return { output, exitCode: child.exitCode, file: (name) => path.join(content, name) }
 }
 
-async function startBlog(args) {
-  const run = await launch(args)
+async function startBlog(args, folder) {
+  const run = await launch(args, '0', folder)
   const port = /http:\/\/127\.0\.0\.1:(\d+)/.exec(run.output)?.[1]
   if (!port) throw new Error(run.output)
   const site = client(Number(port))
@@ -125,6 +139,22 @@ describe.each([
     expect(await blog.get(edited)).toMatchObject(changed)
     expect(await blog.get('/')).toMatchObject(changed)
     expect((await blog.get(untouched)).outcome).toBe('hit')
+  })
+
+  test('renders again only the pages that used an edited view or partial', async () => {
+    const copy = await copyExample()
+    const blog = await startBlog(args, copy)
+    const visitor = browser(blog)
+    const urls = ['/', edited, '/login']
+    async function afterEditing(view) {
+      for (const url of urls) await expect.poll(async () => (await visitor.get(url)).outcome).toBe('hit')
+      await writeFile(path.join(copy, 'views', view), `Edited ${view}`)
+      const responses = await Promise.all(urls.map((url) => visitor.get(url)))
+      return responses.map(({ outcome, text }) => (text.includes(`Edited ${view}`) ? 'new' : outcome))
+    }
+
+    expect(await afterEditing('partials/date.ejs')).toEqual(['new', 'new', 'hit'])
+    expect(await afterEditing('post.ejs')).toEqual(['hit', 'new', 'hit'])
   })
 
   test('lists an added file, and drops a deleted or broken one', async () => {
