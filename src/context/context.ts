@@ -2,6 +2,7 @@ import type { AnyFunction } from '../code/inspect.ts'
 import type { Markers } from '../dynamic/markers.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Secrets } from '../flow/secrets.ts'
+import type { Stamp } from '../invalidation/ledger.ts'
 import { toPath } from '../options/settings.ts'
 import { toDuration, toTime } from '../options/units.ts'
 import { limits } from '../page/limits.ts'
@@ -14,6 +15,8 @@ import { storage } from './storage.ts'
 /** What a context needs from the cache that its request is passing through. */
 export interface ContextHost {
   now(): number
+  /** Whether the app has asked for a fragment yet. */
+  readonly keepsFragments: boolean
   /** Sees each lifetime as it was written, to warn about one that looks like seconds. */
   noteLifetime(lifetime: unknown): void
   noteBag(bag: CacheBag): void
@@ -47,8 +50,12 @@ export class Registrations implements CacheContext {
   readonly files = new Map<string, string | undefined>()
   /** The keys of the fragments that were used. */
   readonly fragments: string[] = []
+  /** Where the ledger stood for the first of them. One used above the cache is older than the page's own stamp. */
+  fragmentStamp: Stamp | undefined
   /** Decorated methods that took part in the render. */
   readonly methods: AnyFunction[] = []
+  /** The source files of the fragments that were used. */
+  readonly code: string[] = []
   readonly route: RouteSettings = {}
   expiry = Number.POSITIVE_INFINITY
   /** The first reason found not to store the page. */
@@ -61,8 +68,6 @@ export class Registrations implements CacheContext {
   exchange: Exchange | undefined
   markers: Markers | undefined
   secrets: Secrets | undefined
-  /** Whether `cacheContext()` can find it. On most bypasses nothing that is registered matters. */
-  isTracked = false
   /** Tells the cache that is recording the response that one further in has taken over. */
   handOver: (() => void) | undefined
   /** Whether a mount of the same cache may do so too, as it may from `wrap`. */
@@ -80,9 +85,7 @@ export class Registrations implements CacheContext {
   /** Views hold the page's context as `pageCache`, and within a fragment or hole their calls belong to that. */
   get active(): Registrations {
     const current = storage.getStore() as Registrations | undefined
-    // On a request that is not tracked, `cache.fragment` cannot find this context, and starts a root of its own.
-    const isAdrift = this.exchange && current?.part && !current.root.exchange
-    return current && (current.root === this || isAdrift) ? current : this
+    return current?.root === this ? current : this
   }
 
   get tags(): string[] {

@@ -28,13 +28,11 @@ export function currentContext(): Registrations {
 }
 
 export function runInContext<Result>(context: Registrations, action: () => Result): Result {
-  return context.isTracked ? storage.run(context, action) : action()
+  return storage.run(context, action)
 }
 
-/** Lets `cacheContext()` find this context until the response closes. */
-export function track(context: Registrations, res: ServerResponse): void {
-  if (context.isTracked) return
-  context.isTracked = true
+/** Keeps `cacheContext()` working until the response closes. */
+export function holdContext(res: ServerResponse): void {
   if (res.closed) return
   holdStorage()
   res.once('close', releaseStorage)

@@ -5,7 +5,7 @@ import type { Core } from '../flow/core.ts'
 import { type Lookup, lookUp } from '../flow/lookup.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
 import { ANY_ORIGIN, baseKeyOf, FRAGMENT } from '../page/key.ts'
-import { copyPage, type FileDependency, type Identity, type Page, type Slot, weighPage } from '../page/page.ts'
+import { copyPage, type Identity, type Page, type Slot, weighPage } from '../page/page.ts'
 import type { Refusal } from '../report/reasons.ts'
 import type { Awaitable } from '../support/awaitable.ts'
 import { ownedCopy } from '../support/bytes.ts'
@@ -30,12 +30,12 @@ export function lookUpFragment(core: Core, key: string): Awaitable<Lookup> {
 /** By source text, since each call makes a new closure. */
 const knownSources = new Map<string, string[]>()
 
-function codeOf({ store, files }: Core, render: RenderFragment): FileDependency[] {
+function codeOf({ store }: Core, render: RenderFragment): string[] {
   if (!store.fetch) return []
   const text = String(render)
   if (knownSources.size >= MAX_KNOWN_FUNCTIONS) knownSources.clear()
   if (!knownSources.has(text)) knownSources.set(text, sourcesOf(render))
-  return files.describeCode(knownSources.get(text) ?? [])
+  return knownSources.get(text) ?? []
 }
 
 export interface RenderedFragment {
@@ -53,6 +53,7 @@ export function fragmentPage(
   { key, body, scope, slots: marked, render, stamp, startedAt }: RenderedFragment,
 ): Page | Refusal {
   const now = core.settings.now()
+  scope.code.push(...codeOf(core, render))
   if (scope.expiry <= now) return { reason: 'no-lifetime' }
   if (body.length > core.settings.maxBodySize) return { reason: 'too-large' }
   const files = core.files.describe([...core.settings.dependsOn, ...scope.files], startedAt)
@@ -72,7 +73,7 @@ export function fragmentPage(
     status: 200,
     tags: [...new Set([...core.settings.tags, ...scope.tagSet])],
     fragments: [...new Set([key, ...scope.fragments])],
-    files: [...files, ...codeOf(core, render)],
+    files: [...files, ...core.files.describeCode(new Set(scope.code))],
     stamp,
     lifetime: { cachedAt: now, initialAge: 0, ...ends, mustRevalidate: true, cause: 'registered' },
     bytes: 0,

@@ -70,6 +70,7 @@ export class Fragments {
       // A render may end while a shared store is still answering that it has nothing.
       const earlier = this.#rendering.get(key)
       const lookup = await this.#lookUp(key)
+      parent.root.fragmentStamp ??= lookup?.stamp
       if (lookup?.use === 'fresh' && lookup.page) return reuse(call, lookup.page)
       const ahead = this.#rendering.get(key) ?? earlier
       if (!lookup || !ahead || waitsLeft === 0) return this.#rendering.lead(key, this.#render(call, lookup))
@@ -106,7 +107,7 @@ export class Fragments {
     const { root } = parent
     const scope = new Registrations(parent, { fragment: key }).tag(tags)
     scope.host ??= host
-    if (root.exchange) root.secrets ??= new Secrets(root.exchange)
+    if (root.exchange) root.secrets ??= new Secrets(root.exchange, true)
     const startedAt = performance.now()
     try {
       const body = await runScoped(scope, render)
@@ -155,14 +156,15 @@ function toBody(key: string, text: unknown): Buffer {
 
 /** A token or nonce belongs to one response, so a fragment that holds one is not shared. */
 function secretIn({ secrets, exchange }: Registrations, body: Buffer): boolean {
-  return (
-    !!secrets && !!exchange && holdsAny(body, [], [...secrets.tokens(), ...secrets.nonces(readHeaders(exchange.res))])
-  )
+  if (!secrets || !exchange) return false
+  const known = [...secrets.tokens(), ...secrets.nonces(readHeaders(exchange.res))]
+  return secrets.mayHaveMissedToken || holdsAny(body, [], known)
 }
 
 function passUp(scope: Registrations, parent: Registrations): void {
   parent.tag([...scope.tagSet]).expireAt(scope.expiresAt)
   parent.fragments.push(...scope.fragments)
+  parent.code.push(...scope.code)
   for (const [path, hash] of scope.files) hash ? parent.dependOnLoaded(path, hash) : parent.dependOn(path)
   if (scope.refusal) parent.refuse(scope.refusal)
 }
@@ -170,7 +172,7 @@ function passUp(scope: Registrations, parent: Registrations): void {
 function reuse({ parent, host }: Call, { body, dynamic, tags, files, fragments, lifetime }: Page): string {
   parent.tag(tags).expireAt(lifetime.registeredEnd)
   parent.fragments.push(...fragments)
-  for (const { path, hash, code } of files) if (!code) parent.dependOnLoaded(path, hash)
+  for (const { path, hash, code } of files) code ? parent.code.push(path) : parent.dependOnLoaded(path, hash)
   if (!dynamic) return body.toString()
   // Its holes get markers of this response's own.
   const markers = dynamic.slots.map(([, slot]) =>

@@ -12,6 +12,7 @@ import { fragmentStage } from './stages.ts'
 /** What a cache does for the contexts of its requests. */
 export class Host implements ContextHost {
   readonly now: () => number
+  keepsFragments = false
   readonly #core: Core
   readonly #fragments: Fragments
 
@@ -53,6 +54,7 @@ export class Host implements ContextHost {
 
   /** The promise can be awaited, or printed by a template that cannot await. */
   fragment(context: Registrations, args: unknown[]): Promise<string> {
+    this.keepsFragments = true
     const text = this.#fragments.get(this, context, args)
     // It may fail before a template prints it, which must not end the process.
     if (context.root.exchange) text.catch(ignore)

@@ -96,7 +96,8 @@ export function assemble(core: Core, accepted: Accepted, rendered: Rendered): Pa
 function describeCode({ store, files, reporter }: Core, { visit, context }: Draft): FileDependency[] {
   if (!store.fetch) return []
   try {
-    return files.describeCode(new Set([...visit.exchange.handlers(), ...context.methods].flatMap(sourcesOf)))
+    const handlers = [...visit.exchange.handlers(), ...context.methods]
+    return files.describeCode(new Set([...handlers.flatMap(sourcesOf), ...context.code]))
   } catch (cause) {
     reporter.error(
       new Error("pagekeep: cannot find a handler's source file, so set `version` for each deploy", { cause }),

@@ -1,5 +1,5 @@
-import { type ContextHost, openHosts, type Registrations } from '../context/context.ts'
-import { contextOf, existingContext, track } from '../context/current.ts'
+import type { ContextHost, Registrations } from '../context/context.ts'
+import { contextOf, existingContext, holdContext } from '../context/current.ts'
 import { filterResponse, type Stage } from '../dynamic/filter-response.ts'
 import { markersOf } from '../dynamic/fragments.ts'
 import { holeStage } from '../dynamic/stages.ts'
@@ -19,6 +19,7 @@ import { isServable, type Lookup, lookUp } from './lookup.ts'
 import { flightOf } from './loopback.ts'
 import { Miss, type MissParts } from './miss.ts'
 import { preparedHead } from './prepared-head.ts'
+import { Secrets } from './secrets.ts'
 import { ageOf, announce, type Hit, hitOn } from './serve.ts'
 import { invalidateAfter, isWrite } from './writes.ts'
 
@@ -137,7 +138,6 @@ export class Flow {
     }
     const context = this.#attach(visit.exchange)
     const holes = this.#filterHoles(visit.exchange, context, true)
-    track(context, visit.exchange.res)
     return { context, holes, miss: new Miss(this.#parts, visit, turn, context) }
   }
 
@@ -165,8 +165,8 @@ export class Flow {
     if (isWrite(settings, req.method) && !this.#isClosed) invalidateAfter(exchange, this.#hooks.onWritten)
     const context = this.#attach(exchange)
     const holes = this.#filterHoles(exchange, context, false)
-    // `cacheContext()` is needed here only to fill holes, or to tell which cache keeps a fragment.
-    if (holes || openHosts.size > 1) track(context, res)
+    // A fragment is shared even from here, so it must not hold this visitor's token.
+    if (this.#host.keepsFragments) context.secrets ??= new Secrets(exchange)
     // Only these can turn out differently once the framework has the request.
     context.yieldsToMount &&= reason === 'callback-error' || reason === 'request-body'
     context.handOver = () => res.headersSent || res.removeHeader('cache-status')
@@ -183,6 +183,7 @@ export class Flow {
 
   #attach(exchange: Exchange): Registrations {
     const context = contextOf(exchange.req)
+    if (!context.host) holdContext(exchange.res)
     context.host = this.#host
     context.exchange = exchange
     context.yieldsToMount = exchange.place === 'wrap'

@@ -52,7 +52,6 @@ export class Recording {
   #body: Buffer | undefined
   #result: Page | Refusal | undefined
   /** A diverted body that was given in one piece, and whether that is what then went out. */
-
   #whole: Uint8Array | string | undefined
   #isWholeSent = false
   #isStreamSent: (() => boolean) | undefined
@@ -61,7 +60,7 @@ export class Recording {
   constructor(core: Core, visit: Visit, stamp: Stamp, context: Registrations, hooks: RecordingHooks) {
     this.#core = core
     this.#visit = visit
-    this.#stamp = stamp
+    this.#stamp = context.fragmentStamp ?? stamp
     this.#context = context
     this.#hooks = hooks
     const { res } = visit.exchange
@@ -144,10 +143,6 @@ export class Recording {
   /** A body that is read from a file, as by `sendFile`, depends on that file. */
   noteSource(stream: object): void {
     if (stream instanceof ReadStream && stream.path) this.#context.dependOn(resolve(String(stream.path)))
-  }
-
-  watchTokens(): void {
-    this.#secrets.watchSlots()
   }
 
   resetHeaders(): void {

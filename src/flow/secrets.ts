@@ -52,9 +52,12 @@ export class Secrets {
   readonly #slots: { holder: object; name: string; getter: unknown }[] = []
   readonly #exchange: Exchange
   #isLooking = false
+  /** Whether the app could make a token before the watch began. Such a token would not be recognised. */
+  readonly mayHaveMissedToken: boolean
 
-  constructor(exchange: Exchange) {
+  constructor(exchange: Exchange, hasAppRun = false) {
     this.#exchange = exchange
+    this.mayHaveMissedToken = hasAppRun && exchange.tokenSlots().some(([holder, name]) => name in holder)
     this.watchSlots()
   }
 

@@ -98,12 +98,12 @@ export function wrapListener(flow: Flow, settings: Settings, given: unknown): Re
 
   trackViews(listener)
 
-  const enterApp = (server: unknown, exchange: NodeExchange, { context, miss }: Onward): unknown => {
+  const enterApp = (server: unknown, exchange: NodeExchange, { context }: Onward): unknown => {
     const { req, res } = exchange
     const adopt = (inner: Exchange): void => {
       exchange.inner = inner
       inner.locals().pageCache = context
-      miss?.recording.watchTokens()
+      context.secrets?.watchSlots()
     }
     adopt(new ExpressExchange(req, res))
     onContext(req, (ctx) => adopt(new KoaExchange(ctx)))

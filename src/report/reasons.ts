@@ -64,8 +64,8 @@ export const reasons = {
   ],
   'hole-in-header': ["A hole's marker was put in a header, where it cannot be filled.", 'Keep holes in the body.'],
   encoding: [
-    'The body is in an encoding that the client did not accept, or that cannot be read.',
-    'Negotiate the encoding from Accept-Encoding.',
+    'The body is in an encoding that the client did not accept or that cannot be read, or a replacer met text that is not UTF-8.',
+    'Negotiate the encoding from Accept-Encoding, and send UTF-8.',
   ],
   'no-lifetime': [
     'The lifetime is zero or already over.',

@@ -14,6 +14,7 @@ describe.for(frameworkNames)('a persistent store under %s', (framework) => {
     let { project, app } = await filledProject()
     const deploys = [
       [[], []],
+      [['pieces.js'], ['/held']],
       [
         ['routes/inline.js', 'controllers/named.js', 'controllers/wrapped.js'],
         ['/inline', '/named', '/wrapped'],

@@ -37,7 +37,7 @@ function filesOf({ params, send, router, app, mount }) {
   const routes = (imports, handler, name) =>
     `${imports}\n${router}\nrouter.get('/${name}', ${handler}) // first\nexport default router`
   const controller = `export const show = (${params}) => ${send("'first'")}`
-  const names = ['inline', 'named', 'wrapped', 'called', 'bound', 'content']
+  const names = ['inline', 'named', 'wrapped', 'called', 'bound', 'held', 'content']
   return {
     'package.json': '{ "type": "module" }',
     'content.txt': 'first',
@@ -59,6 +59,12 @@ function filesOf({ params, send, router, app, mount }) {
       'called',
     ),
     'routes/bound.js': routes("import pages from '../controllers/bound.js'", 'pages.show.bind(pages)', 'bound'),
+    'pieces.js': "export default new Map([['side', () => 'first']])",
+    'routes/held.js': routes(
+      "import { cacheContext } from 'pagekeep'\nimport pieces from '../pieces.js'",
+      `async (${params}) => ${send("await cacheContext().fragment('side', pieces.get('side'))")}`,
+      'held',
+    ),
     'routes/content.js': routes(
       "import { readFileSync } from 'node:fs'\nimport { cacheContext } from 'pagekeep'",
       `(${params}) => { cacheContext().dependOn('content.txt').tag('content'); ${send("readFileSync('content.txt', 'utf8')")} }`,
@@ -77,7 +83,7 @@ function filesOf({ params, send, router, app, mount }) {
   }
 }
 
-export const paths = ['/inline', '/named', '/wrapped', '/called', '/bound', '/content']
+export const paths = ['/inline', '/named', '/wrapped', '/called', '/bound', '/held', '/content']
 
 /** A copy of the app in a folder of its own, to start as a process on the store in `storeDir`. */
 export async function createProject(framework, storeDir, { mtime } = {}) {

@@ -34,14 +34,14 @@ describe.each(frameworks)('$name: printed by a template that cannot await', (fra
     expect(await visit(site, '/b')).toEqual(['miss: part 2+part 2'])
   })
 
-  test.each([['pageCache', (menu) => view(MENU, { menu })]])(
-    'through %s, on a page that is not cached',
-    async (_name, handlerFor) => {
-      const site = await siteShowing(framework, handlerFor(counting('part', slowly)))
-      for (const path of ['/a', '/b'])
-        expect(await site.get(path, signedIn)).toMatchObject({ outcome: 'bypass', text: 'part 1' })
-    },
-  )
+  test.each([
+    ['pageCache', (menu) => view(MENU, { menu })],
+    ['cacheContext()', (menu) => () => `${fragment('menu', menu)}`],
+  ])('through %s, on a page that is not cached', async (_name, handlerFor) => {
+    const site = await siteShowing(framework, handlerFor(counting('part', slowly)))
+    for (const path of ['/a', '/b'])
+      expect(await site.get(path, signedIn)).toMatchObject({ outcome: 'bypass', text: 'part 1' })
+  })
 
   test.each(['above', 'below'])('with compression %s the cache', async (place) => {
     const parts = { [place]: [compressor(framework)] }

@@ -159,6 +159,17 @@ describe.each(frameworks)('$name', (framework) => {
     expect(await visit(site, '/a')).toEqual(['miss: part 2'])
   })
 
+  test('a page takes the older stamp of a fragment that was read before it began', async () => {
+    const render = counting()
+    let menu
+    const keepMenu = async (context) => {
+      menu = await context.fragment('menu', render)
+      if (render.runs === 1) await site.cache.forgetFragment('menu')
+    }
+    const site = await siteShowing(framework, () => menu, {}, { above: above(keepMenu) })
+    expect(await visit(site, '/a', '/a', '/a')).toEqual(['miss: part 1', 'miss: part 2', 'hit: part 2'])
+  })
+
   test('a render that throws fails its caller, and nothing is kept', async () => {
     const render = counting('part', (_context, run) => run === 1 && Promise.reject(new Error('no database')))
     const site = await siteShowing(framework, () => fragment('menu', render))
@@ -186,7 +197,10 @@ describe.each(frameworks)('$name', (framework) => {
     expect(await visit(site, '/a', '/a')).toEqual(['miss: part 1', 'miss: part 2'])
   })
 
-  test.each([['a miss', {}]])('one that holds a CSRF token or nonce is not kept, on %s', async (_name, headers) => {
+  test.each([
+    ['a miss', {}],
+    ['a bypass', signedIn],
+  ])('one that holds a CSRF token or nonce is not kept, on %s', async (_name, headers) => {
     const site = await siteShowing(framework, async ({ req, locals, count }) => {
       req.csrfToken = () => `token-of-visitor-${count}`
       locals.nonce = `nonce-of-visitor-${count}`
@@ -194,6 +208,25 @@ describe.each(frameworks)('$name', (framework) => {
     })
     await site.get('/a', headers)
     expect((await site.get('/a', headers)).text).toBe('token-of-visitor-2 nonce-of-visitor-2')
+  })
+
+  test('one that holds a token made before it began is not kept, on a bypass', async () => {
+    let tokens = 0
+    const csrf = (request, second, next = second) => {
+      Object.assign(request.req ?? request, { csrfToken: () => `token-number-${++tokens}` })
+      return next()
+    }
+    const form = async ({ req }) => {
+      const token = req.csrfToken()
+      return `${await fragment('form', () => token)} ${await fragment('menu', render)}`
+    }
+    const render = counting()
+    const site = await siteShowing(framework, form, {}, { below: [csrf] })
+    const seen = []
+    for (const path of ['/a', '/b', '/c']) seen.push((await site.get(path, signedIn)).text)
+
+    // The first request shows that the app uses fragments, and later ones are watched from their start.
+    expect(seen).toEqual(['token-number-1 part 1', 'token-number-2 part 2', 'token-number-3 part 2'])
   })
 
   test('a hole in a fragment is filled for each visitor', async () => {

@@ -1,7 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { expect, onTestFinished } from 'vitest'
+import { expect } from 'vitest'
 import { listen } from '../support/http.ts'
 import { testCache } from '../support/site.ts'
 
@@ -43,13 +40,6 @@ export function step(framework, action) {
     action({ req, res, locals: res.locals })
     next()
   }
-}
-
-export function tempFolder(files = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'pagekeep-'))
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
-  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content)
-  return folder
 }
 
 // Framing and validators belong to one delivery, not to the page.

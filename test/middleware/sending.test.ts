@@ -1,12 +1,12 @@
 import { createReadStream } from 'node:fs'
-import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { cacheRoute } from '../../src/index.ts'
+import { tempFolder } from '../support/files.ts'
 import { expressVersions, frameworks, koaVersions } from '../support/site.ts'
-import { expectReplayed, refusal, startApp, startNative, startRaw, tempFolder } from './apps.ts'
+import { expectReplayed, refusal, startApp, startNative, startRaw } from './apps.ts'
 
 const everyByte = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte))
 const plain = { 'Content-Type': 'text/plain' }
@@ -78,7 +78,7 @@ describe.each(frameworks)("Node's response on $name", (framework) => {
     ['pipeline', pipeline],
   ])('%s of a file', async (_name, send) => {
     const content = Buffer.alloc(200_000, everyByte)
-    const file = join(tempFolder({ page: content }), 'page')
+    const file = (await tempFolder({ page: content })).path('page')
     const site = await startRaw(framework, (_req, res) => send(createReadStream(file), res.writeHead(200, plain)))
 
     expect((await expectReplayed(site)).body.equals(content)).toBe(true)
@@ -119,8 +119,9 @@ describe.each(expressVersions)('$name', (framework) => {
   })
 
   test('render', async () => {
+    const { root } = await tempFolder({ 'page.ejs': '<h1><%= title %></h1>' })
     const site = await startApp(framework, (app, cache) => {
-      app.set('views', tempFolder({ 'page.ejs': '<h1><%= title %></h1>' }))
+      app.set('views', root)
       app.use(cache).use((_req, res) => res.render('page.ejs', { title: 'A & B' }))
     })
 
@@ -128,7 +129,7 @@ describe.each(expressVersions)('$name', (framework) => {
   })
 
   test('sendFile is stored once it has a lifetime', async () => {
-    const file = join(tempFolder({ 'page.html': 'from disk' }), 'page.html')
+    const file = (await tempFolder({ 'page.html': 'from disk' })).path('page.html')
     const site = await startApp(framework, (app, cache) => {
       app.use(cache)
       app.get('/bare', (_req, res) => res.sendFile(file))
