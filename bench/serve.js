@@ -1,5 +1,6 @@
-/* Runs one contender, and answers any message with the number of renders so far. */
+/* Runs one contender. Once it has gone quiet, it answers any message with the number of renders so far. */
 import { createServer } from 'node:http'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { apps } from './apps.js'
 import { html } from './page.js'
 
@@ -9,5 +10,16 @@ const listener = apps[process.argv[2]](() => {
   return html
 })
 const server = createServer(listener).listen(0, '127.0.0.1', () => process.send(server.address().port))
-process.on('message', () => process.send(renders))
+
+/** Compression and garbage collection go on after a run, and would be charged to the next contender on this core. */
+async function quiet() {
+  for (let tries = 0; tries < 100; tries++) {
+    const before = process.cpuUsage()
+    await sleep(50)
+    const { user, system } = process.cpuUsage(before)
+    if (user + system < 3000) return
+  }
+}
+
+process.on('message', () => quiet().then(() => process.send(renders)))
 process.on('disconnect', () => process.exit())

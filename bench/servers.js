@@ -64,7 +64,8 @@ export async function startRedis() {
 }
 
 export async function startApp(name) {
-  const command = [process.execPath, join(import.meta.dirname, 'serve.js'), name]
+  // V8 would otherwise compact an idle server's heap while another is being measured.
+  const command = [process.execPath, '--no-memory-reducer', join(import.meta.dirname, 'serve.js'), name]
   const env = { ...process.env, NODE_ENV: 'production' }
   const child = launch(SERVER_CORE, command, { env, stdio: ['ignore', 'inherit', 'inherit', 'ipc'] })
   const [port] = await once(child, 'message', { signal: AbortSignal.timeout(30_000) })

@@ -65,7 +65,7 @@ export async function measureThroughput({ only, rounds, seconds }) {
   }
   for (let round = 1; round <= rounds; round++) {
     console.log(`Round ${round} of ${rounds}`)
-    for (const each of cases) each.rates.push(await measure(each, seconds))
+    for (const each of round % 2 ? cases : cases.toReversed()) each.rates.push(await measure(each, seconds))
   }
   return cases
 }
