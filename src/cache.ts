@@ -14,6 +14,7 @@ import type {
   TagCount,
   Variant,
 } from './types.ts'
+import type { WarmOptions, WarmResult } from './warm/types.ts'
 
 /** The middleware, with the calls that manage it. An invalidation that could not be recorded rejects. */
 export interface ResponseCache extends Middleware, KeepsFragments {
@@ -51,6 +52,9 @@ export interface ResponseCache extends Middleware, KeepsFragments {
   get(url: string | URL, variant?: Variant): Promise<CachedPage | undefined>
   /** Stores a page by hand. A path stores it for every host. Rejects if the page cannot be stored. */
   put(url: string | URL, response: PutResponse | string | Uint8Array, options?: PutOptions): Promise<void>
+
+  /** Requests pages so that they are cached before visitors ask. */
+  warm(options: WarmOptions): Promise<WarmResult>
 
   /** These three walk the whole store. */
   stats(): Promise<CacheStats>

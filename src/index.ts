@@ -29,9 +29,12 @@ export type {
   InvalidationOptions,
   Middleware,
   PageEntry,
+  PurgeEvent,
   PutOptions,
   PutResponse,
+  Rule,
   Size,
   TagCount,
   Variant,
 } from './types.ts'
+export type { WarmOptions, WarmResult } from './warm/types.ts'

@@ -9,17 +9,20 @@ import { type ExpressRequest, type ExpressResponse, handleExpress } from './fram
 import { handleKoa } from './frameworks/koa.ts'
 import type { KoaContext } from './frameworks/koa-context.ts'
 import { wrapListener } from './frameworks/node.ts'
-import { planClear, planForget, planForgetFragment, planInvalidate } from './invalidation/plan.ts'
+import { type Internals, internals } from './internals.ts'
+import { planClear, planForget, planForgetFragment } from './invalidation/plan.ts'
 import { findPage, toCachedPage } from './manage/find.ts'
 import { Invalidator } from './manage/invalidator.ts'
 import { Origins } from './manage/origins.ts'
 import { putPage } from './manage/put.ts'
+import { Rewarmer } from './manage/rewarm.ts'
 import { countTags, gatherStats, listEntries } from './manage/survey.ts'
 import { Sweeper } from './manage/sweeper.ts'
 import type { CacheOptions } from './options/options.ts'
 import { LIFETIME_OPTIONS } from './options/schema.ts'
 import { resolveSettings } from './options/settings.ts'
 import { Files } from './page/files.ts'
+import type { Page } from './page/page.ts'
 import { Reporter } from './report/reporter.ts'
 import { memoryStore } from './stores/memory.ts'
 import type { Store } from './stores/store.ts'
@@ -45,17 +48,25 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const releaseStore = store.open((error) => reporter.emitError(error))
   const origins = new Origins(core)
   const sweeper = new Sweeper(core)
-  const invalidator = new Invalidator(core, sweeper)
+  const onStored: Internals['onStored'] = new Set([(page: Page) => origins.note(page), () => sweeper.stored()])
   const fragments = new Fragments(core, () => sweeper.stored())
   const host = new Host(core, fragments)
   openHosts.add(host)
   const flow = new Flow(core, host, {
     onStored(page) {
-      origins.note(page)
-      sweeper.stored()
+      for (const listener of onStored) listener(page)
     },
     onWritten: (paths) => invalidator.written(paths),
   })
+  const shared: Internals = {
+    core,
+    popularity: flow.popularity,
+    onStored,
+    onInvalidated: new Set(),
+    onClose: new Set([() => sweeper.close()]),
+  }
+  const rewarmer = new Rewarmer(core, flow.popularity, (request) => flow.renderAgain(request))
+  const invalidator: Invalidator = new Invalidator({ ...core, sweeper, rewarmer, followers: shared.onInvalidated })
   let closing: Promise<void> | undefined
 
   const pagekeep: Middleware = (request, second, next) =>
@@ -66,16 +77,17 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const methods: Methods = {
     forget: async (...args: unknown[]) => invalidator.apply(planForget(settings, args)),
     clear: async (input) => invalidator.apply(planClear(input)),
-    invalidate: async (...args: unknown[]) => invalidator.apply(planInvalidate(args)),
+    invalidate: (...args: unknown[]) => invalidator.changed(args),
     fragment: (...args: unknown[]) => host.fragment(currentContext(), args),
     hasFragment: (key) => fragments.has(key),
     forgetFragment: async (key) => invalidator.apply(planForgetFragment(checkFragmentKey('forgetFragment()', key))),
     has: async (url, variant) => (await findPage(core, origins, url, variant)) !== undefined,
     get: (url, variant) => findPage(core, origins, url, variant).then((page) => page && toCachedPage(page)),
     async put(...args) {
-      for (const page of await putPage(core, origins, args)) flow.stored(page)
+      for (const page of await putPage(core, origins, invalidator, args)) flow.stored(page)
     },
     wrap: (listener) => wrapListener(flow, settings, listener) as never,
+    warm: async (options) => (await import('./warm/index.ts')).warmCache(shared, options),
     stats: () => gatherStats(core),
     tags: () => countTags(core),
     entries: () => listEntries(core),
@@ -90,10 +102,11 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
     close() {
       openHosts.delete(host)
       flow.close()
-      closing ??= sweeper.close().then(releaseStore)
+      closing ??= Promise.allSettled(Array.from(shared.onClose, async (close) => close())).then(releaseStore)
       return closing
     },
   }
   const cache: ResponseCache = Object.assign(pagekeep, methods)
+  internals.set(cache, shared)
   return cache
 }

@@ -32,6 +32,8 @@ export type HeaderValues = Record<string, string | string[]>
 export interface InvalidationOptions {
   /** Marks pages stale instead of removing them: each is served once more or a few times, while it is rendered again. */
   soft?: boolean
+  /** Renders the 100 most visited of the affected pages again, in the background. */
+  rewarm?: boolean
 }
 
 /** Which stored pages `forget` removes: those that match every field given. */
@@ -158,6 +160,19 @@ export interface InvalidationEvent {
   fragment?: string
   /** The further conditions of `forget({ ... })` or `match: 'all'`, when there are any. */
   selector: ForgetSelector | ClearOptions | undefined
+}
+
+/** What else to remove when some content changes. */
+export interface Rule {
+  urls?: string | readonly string[] | undefined
+  tags?: string | readonly string[] | undefined
+}
+
+export type RuleFor = (name: string) => Rule | null | undefined | Promise<Rule | null | undefined>
+
+export interface PurgeEvent extends InvalidationEvent {
+  /** The tags as the CDN knows them. Purge these, and `urls`; or everything, if `all` or if there are neither. */
+  keys: string[]
 }
 
 /** Each event, and what its listeners receive. */

@@ -67,7 +67,7 @@ export function assemble(core: Core, accepted: Accepted, rendered: Rendered): Pa
   const own = head.own.filter(([name]) => !dropped.includes(name.toLowerCase()))
   const { place } = visit.exchange
   const vary = varyValuesOf(fields, visit.headers, settings.credentialHeaders)
-  return finishPage({
+  return finishPage(settings, {
     kind: 'page',
     key: visit.key + memberOf(vary),
     baseKey: visit.key,

@@ -13,11 +13,16 @@ import { replayOf } from './replay-of.ts'
 const MAX_RENDERS = 32
 const TIME_LIMIT = 30_000
 
+async function send(request: Replay, signal: AbortSignal): Promise<void> {
+  const status = await replay(request, signal)
+  if (status >= 500) throw new Error(`the app answered ${status}`)
+}
+
 /** Renders pages with no visitor waiting for them, one at a time for each key. */
 export class Background {
   readonly #core: Core
   readonly #crowd: Crowd
-  readonly #running = new Map<string, AbortController>()
+  readonly #running = new Map<string | Replay, AbortController>()
   #isClosed = false
 
   constructor(core: Core, crowd: Crowd) {
@@ -36,28 +41,39 @@ export class Background {
     outsideRequest(() => this.#run(flight, request, use === 'stale' ? page : undefined))
   }
 
+  /** Renders a page unless it is fresh. */
+  renderNow(request: Replay): Promise<void> {
+    return this.#limit(request, (signal) => (this.#isClosed ? Promise.resolve() : send(request, signal)))
+  }
+
   close(): void {
     this.#isClosed = true
     for (const controller of this.#running.values()) controller.abort()
   }
 
   async #run(flight: Flight, request: Replay, stale: Page | undefined): Promise<void> {
-    const controller = new AbortController()
-    this.#running.set(flight.key, controller)
-    const timer = setTimeout(() => controller.abort(), TIME_LIMIT).unref()
-    try {
+    await this.#limit(flight.key, async (signal) => {
       // A store that cannot lock may still be able to keep the page.
       const mayRender = await this.#crowd.lock(flight).catch(() => true)
       if (!mayRender) return
-      const status = await replay({ ...request, flight }, controller.signal)
-      if (status >= 500) throw new Error(`the app answered ${status}`)
+      await send({ ...request, flight }, signal)
       if (stale) await this.#retire(stale)
+    })
+    flight.land()
+  }
+
+  /** Gives a render its time limit, and reports its failure. */
+  async #limit(id: string | Replay, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+    const controller = new AbortController()
+    this.#running.set(id, controller)
+    const timer = setTimeout(() => controller.abort(), TIME_LIMIT).unref()
+    try {
+      await work(controller.signal)
     } catch (cause) {
       if (!this.#isClosed) this.#core.reporter.error(new Error('pagekeep: a background render failed', { cause }))
     } finally {
       clearTimeout(timer)
-      this.#running.delete(flight.key)
-      flight.land()
+      this.#running.delete(id)
     }
   }
 

@@ -16,8 +16,9 @@ import type { Core } from './core.ts'
 import { Crowd, type Turn } from './crowd.ts'
 import type { Exchange } from './exchange.ts'
 import { isServable, type Lookup, lookUp } from './lookup.ts'
-import { flightOf } from './loopback.ts'
+import { flightOf, type Replay } from './loopback.ts'
 import { Miss, type MissParts } from './miss.ts'
+import { Popularity } from './popularity.ts'
 import { preparedHead } from './prepared-head.ts'
 import { Secrets } from './secrets.ts'
 import { ageOf, announce, type Hit, hitOn } from './serve.ts'
@@ -46,6 +47,7 @@ const HIT: Decision = {}
 /** The one way through the cache: admit, look up, wait with the crowd, then serve or record. It never throws or rejects. */
 export class Flow {
   readonly settings: Settings
+  readonly popularity: Popularity
   readonly #compressor: Compressor
   readonly #parts: MissParts
   readonly #hooks: FlowHooks
@@ -56,7 +58,14 @@ export class Flow {
     const crowd = new Crowd(core)
     this.settings = core.settings
     this.#compressor = new Compressor(core)
-    this.#parts = { ...core, crowd, background: new Background(core, crowd), onStored: (page) => this.stored(page) }
+    this.popularity = new Popularity(core.settings)
+    this.#parts = {
+      ...core,
+      crowd,
+      popularity: this.popularity,
+      background: new Background(core, crowd),
+      onStored: (page) => this.stored(page),
+    }
     this.#hooks = hooks
     this.#host = host
   }
@@ -79,6 +88,11 @@ export class Flow {
     if (page.place === 'wrap') preparedHead(page)
     this.#compressor.stored(page)
     this.#hooks.onStored(page)
+  }
+
+  /** Makes a request again with no visitor waiting. It does not reject. */
+  renderAgain(request: Replay): Promise<void> {
+    return this.#parts.background.renderNow(request)
   }
 
   close(): void {
@@ -152,6 +166,7 @@ export class Flow {
     const hit = hitOn(page, settings.now(), decision)
     if (!visit.isBackground) reporter.hit(visit, hit.age, isStale)
     if (page.compression === 'pending' && visit.headers['accept-encoding']) this.#compressor.request(page)
+    this.popularity.note(visit, page)
     if (isStale) background.render(visit, lookup)
     return hit
   }

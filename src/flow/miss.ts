@@ -4,6 +4,7 @@ import { personalise } from '../dynamic/template.ts'
 import { type Conditions, conditionsOf } from '../http/conditional.ts'
 import { setCookieNames } from '../http/cookies.ts'
 import { mediaType, readHeaders } from '../http/headers.ts'
+import { cdnHeader, withCdnKeys } from '../invalidation/cdn.ts'
 import { isText } from '../page/compressible.ts'
 import { etagOf } from '../page/finish.ts'
 import type { Dynamic, Page } from '../page/page.ts'
@@ -18,6 +19,7 @@ import type { Flight } from './flights.ts'
 import { gate, type Substitute } from './gate.ts'
 import { type Lookup, lookUp } from './lookup.ts'
 import { addOwnHeaders, answerConditions, negotiate } from './negotiate.ts'
+import type { Popularity } from './popularity.ts'
 import { Recording } from './recording.ts'
 import { renew, validatorsToSend } from './revalidate.ts'
 import { announce, hitOn, markPersonal, markPrivate, serveHead } from './serve.ts'
@@ -35,6 +37,7 @@ const PASSING: ReadonlySet<Reason> = new Set<Reason>([
 export interface MissParts extends Core {
   crowd: Crowd
   background: Background
+  popularity: Popularity
   onStored(page: Page): void
 }
 
@@ -237,8 +240,23 @@ export class Miss {
     const isDynamic = result ? 'dynamic' in result && result.dynamic : this.#mayStreamReplaced()
     if (this.#context.markers?.slots.size || isDynamic) markPersonal(res)
     else if (this.#visit.identity.user !== undefined) markPrivate(res)
+    else this.#tellCdn(result)
     if (result && !('reason' in result) && this.recording.isSentAsRecorded) addOwnHeaders(res, result)
     announce(this.#parts.settings, res, this.#decisionOn(result))
+  }
+
+  /** A CDN may keep a response that we do not, so any that is not one visitor's gets its tags. */
+  #tellCdn(result: Page | Refusal | undefined): void {
+    const { settings } = this.#parts
+    const { res } = this.#visit.exchange
+    if (!settings.cdn || (result !== undefined && result === this.#visit.credential)) return
+    const header = cdnHeader(
+      settings,
+      [...settings.tags, ...this.#context.tagSet],
+      this.#context.fragments,
+      result !== undefined && !('reason' in result),
+    )
+    if (header) res.setHeader(...withCdnKeys(header, res.getHeader(header[0])))
   }
 
   /** A response that is still streaming counts as stored, since its head cannot wait for its end. */
@@ -276,6 +294,7 @@ export class Miss {
       reporter.forwarded(visit, result === visit.credential ? this.#decisionOn(result) : this.#lookup)
     if (!('reason' in result)) {
       this.#parts.onStored(result)
+      this.#parts.popularity.note(visit, result)
       reporter.stored(visit, result)
     } else if (result !== visit.credential) {
       reporter.skipped(visit, result)

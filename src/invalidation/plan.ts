@@ -7,18 +7,20 @@ import { ANY_ORIGIN, varyValuesOf } from '../page/key.ts'
 import { badInput } from '../support/errors.ts'
 import type { ClearOptions, ForgetSelector, InvalidationEvent, InvalidationOptions } from '../types.ts'
 import type { LedgerChange } from './ledger.ts'
-import { EVERY_PAGE, fragmentName, hostName, slotNames, softName, tagName, urlName } from './names.ts'
+import { EVERY_PAGE, fragmentName, hostName, keyName, slotNames, softName, tagName, urlName } from './names.ts'
+import { withParents } from './rules.ts'
 import type { Selector } from './selector.ts'
 
 /** A call to `forget` or `clear`, as the ledger will record it and as listeners will hear of it. */
 export interface Plan {
   change: LedgerChange
   event: InvalidationEvent
+  rewarm?: boolean | undefined
 }
 
 const urlList = listOf(z.union([z.string(), z.instanceof(URL).transform(String)]), 'a URL or a list of URLs')
 
-const commonFields = { soft: field.flag } satisfies Record<keyof InvalidationOptions, z.ZodType>
+const commonFields = { soft: field.flag, rewarm: field.flag } satisfies Record<keyof InvalidationOptions, z.ZodType>
 
 const forgetFields = {
   ...commonFields,
@@ -44,7 +46,7 @@ function isOptions(value: unknown): value is object {
 
 export function planForget(settings: Settings, args: unknown[]): Plan {
   const given = args.length === 1 && isOptions(args[0]) ? args[0] : args.length > 0 ? { urls: args.flat() } : {}
-  const { urls, tags, soft = false, ...rest } = checkOptions('forget()', forgetFields, given)
+  const { urls, tags, soft = false, rewarm, ...rest } = checkOptions('forget()', forgetFields, given)
   const conditions = conditionsOf(settings, rest)
   if (!urls && !tags && !conditions) {
     throw new TypeError('pagekeep: forget() needs a URL or a selector that is not empty; clear() removes everything')
@@ -61,6 +63,7 @@ export function planForget(settings: Settings, args: unknown[]): Plan {
   return {
     change: changeOf(selectors, soft),
     event: { all: false, soft, automatic: false, urls: urls ?? [], tags: tags ?? [], selector },
+    rewarm,
   }
 }
 
@@ -97,18 +100,19 @@ function selectUrl(settings: Settings, url: string): Selector {
 
 export function planClear(input: unknown): Plan {
   const given = input === undefined || isOptions(input) ? (input ?? {}) : { tags: input }
-  const { tags, match, soft = false } = checkOptions('clear()', clearFields, given)
+  const { tags, match, soft = false, rewarm } = checkOptions('clear()', clearFields, given)
   if (!tags) {
     // A tag list that turned out undefined must not empty the whole cache.
     if ('tags' in given || match) throw badInput('option "tags" of clear()', tagList.description ?? '', undefined)
     const change = soft ? { names: [softName(EVERY_PAGE)] } : { reset: true }
-    return { change, event: { all: true, soft, automatic: false, urls: [], tags: [], selector: undefined } }
+    return { change, rewarm, event: { all: true, soft, automatic: false, urls: [], tags: [], selector: undefined } }
   }
   const names = tags.map(tagName)
   const needsAll = match === 'all' && names.length > 1
   return {
     change: changeOf([{ groups: needsAll ? names.map((name) => [name]) : [names] }], soft),
     event: { all: false, soft, automatic: false, urls: [], tags, selector: needsAll ? { tags, match } : undefined },
+    rewarm,
   }
 }
 
@@ -119,19 +123,35 @@ export function planForgetFragment(key: string): Plan {
   }
 }
 
+export function checkInvalidate(args: unknown[]): { names: string[]; options: Checked<typeof commonFields> } {
+  const hasOptions = isOptions(args.at(-1))
+  const given = hasOptions ? args.slice(0, -1) : args
+  const names = tagList.safeParse(given.flat()).data
+  if (!names || given.length === 0) throw badInput('invalidate()', "names such as 'posts:7'", given)
+  return { names, options: checkOptions('invalidate()', commonFields, hasOptions ? args.at(-1) : undefined) }
+}
+
 /** `posts:7` names the record's own tag, and `posts`, the tag of the listings that it may be in. */
-export function planInvalidate(args: unknown[]): Plan {
-  const options = isOptions(args.at(-1)) ? args.at(-1) : undefined
-  const { soft = false } = checkOptions('invalidate()', commonFields, options)
-  const given = (options ? args.slice(0, -1) : args).flat()
-  const names = tagList.safeParse(given).data
-  if (!names || args.length === (options ? 1 : 0)) throw badInput('invalidate()', "names such as 'posts:7'", given)
-  const withParents = (name: string): string[] =>
-    name.split(':').map((_part, at, parts) => parts.slice(0, parts.length - at).join(':'))
-  const tags = [...new Set(names.flatMap(withParents))].filter(Boolean)
+export function planChanged(
+  settings: Settings,
+  names: string[],
+  ruled: { urls: string[]; tags: string[] } | undefined,
+  { soft = false, rewarm }: Checked<typeof commonFields>,
+): Plan {
+  const urls = ruled?.urls ?? []
+  const tags = [...new Set([...names.flatMap(withParents), ...(ruled?.tags ?? [])])]
   return {
-    change: changeOf([{ groups: [tags.map(tagName)] }], soft),
-    event: { all: false, soft, automatic: false, urls: [], tags, selector: undefined },
+    change: changeOf([{ groups: [tags.map(tagName)] }, ...urls.map((url) => selectUrl(settings, url))], soft),
+    event: { all: false, soft, automatic: false, urls, tags, selector: undefined },
+    rewarm,
+  }
+}
+
+/** `put` replaces these pages, wherever they are held or being rendered. */
+export function planReplaced(url: string, keys: string[]): Plan {
+  return {
+    change: { names: keys.map(keyName) },
+    event: { all: false, soft: false, automatic: false, urls: [url], tags: [], selector: undefined },
   }
 }
 

@@ -8,9 +8,9 @@ import { reviewPrivacy } from '../flow/review.ts'
 import { encodingIn } from '../http/encodings.ts'
 import { readFreshness } from '../http/freshness.ts'
 import { lowerCaseNames, tokens } from '../http/headers.ts'
-import { parseGivenUrl } from '../http/url.ts'
+import { joinTarget, parseGivenUrl } from '../http/url.ts'
 import { isUsableVaryField } from '../http/vary.ts'
-import { keyName } from '../invalidation/names.ts'
+import { planReplaced } from '../invalidation/plan.ts'
 import { type Checked, checkOptions, field, tagList } from '../options/check.ts'
 import type { Settings } from '../options/settings.ts'
 import { DURATION_FORMS } from '../options/units.ts'
@@ -22,6 +22,7 @@ import type { Identity, Page } from '../page/page.ts'
 import { type Refusal, reasons } from '../report/reasons.ts'
 import { ownedCopy } from '../support/bytes.ts'
 import type { HeaderValues, PutOptions } from '../types.ts'
+import type { Invalidator } from './invalidator.ts'
 import type { Origins } from './origins.ts'
 import { identityOf, requestHeadersOf, variantFields } from './variant.ts'
 
@@ -59,7 +60,12 @@ function refused({ reason, note }: Refusal): Error {
 }
 
 /** Stores a page by hand, in place of whatever any process holds or is rendering for that URL and variant. */
-export async function putPage(core: Core, origins: Origins, [input, given, settings]: unknown[]): Promise<Page[]> {
+export async function putPage(
+  core: Core,
+  origins: Origins,
+  invalidator: Invalidator,
+  [input, given, settings]: unknown[],
+): Promise<Page[]> {
   const url = parseGivenUrl(input, 'put()')
   const response = readResponse(given)
   const options = checkOptions('put()', putFields, settings)
@@ -72,7 +78,12 @@ export async function putPage(core: Core, origins: Origins, [input, given, setti
     draftPage(core, identityOf(core.settings, url, options, origin), response, options),
   )
 
-  await core.store.record({ names: pages.map((page) => keyName(page.key)) })
+  await invalidator.apply(
+    planReplaced(
+      (url.origin ?? '') + joinTarget(url),
+      pages.map((page) => page.key),
+    ),
+  )
   const stamp = await core.store.head()
   for (const page of pages) {
     page.stamp = stamp
@@ -133,7 +144,7 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
     requestHeadersOf(options),
     settings.credentialHeaders,
   )
-  const page = finishPage({
+  const page = finishPage(settings, {
     kind: 'page',
     key: baseKey + memberOf(vary),
     baseKey,

@@ -23,7 +23,7 @@ export async function* survey(core: Core): AsyncGenerator<Surveyed[]> {
   }
 }
 
-function isLivePage({ page, use }: Surveyed): boolean {
+export function isLivePage({ page, use }: Surveyed): boolean {
   return use !== 'none' && page.identity.method !== FRAGMENT
 }
 
@@ -67,12 +67,16 @@ export async function gatherStats(core: Core): Promise<CacheStats> {
   return { ...size, ...core.reporter.counts() }
 }
 
-/** Most used first. */
 export async function countTags(core: Core): Promise<TagCount[]> {
+  const lists: string[][] = []
+  await eachLivePage(core, ({ tags }) => lists.push(tags))
+  return tallyTags(lists)
+}
+
+/** Most used first. */
+export function tallyTags(lists: readonly (readonly string[])[]): TagCount[] {
   const counts = new Map<string, number>()
-  await eachLivePage(core, ({ tags }) => {
-    for (const tag of tags) counts.set(tag, (counts.get(tag) ?? 0) + 1)
-  })
+  for (const tags of lists) for (const tag of tags) counts.set(tag, (counts.get(tag) ?? 0) + 1)
   return Array.from(counts, ([tag, pages]) => ({ tag, pages })).sort(
     (a, b) => b.pages - a.pages || (a.tag < b.tag ? -1 : 1),
   )

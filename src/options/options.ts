@@ -1,6 +1,6 @@
 import type { Hole, Replacer, SecretReplacer } from '../dynamic/api.ts'
 import type { PageStore } from '../stores/store.ts'
-import type { AnyRequest, Duration, HeaderValues, Size } from '../types.ts'
+import type { AnyRequest, Duration, HeaderValues, PurgeEvent, Rule, RuleFor, Size } from '../types.ts'
 
 type List<Item = string> = Item | readonly Item[]
 
@@ -76,6 +76,18 @@ export interface CacheOptions<Request = AnyRequest> {
   holes?: Record<string, Hole<Request>> | undefined
   /** `csrfReplacer()`, `nonceReplacer()` or your own. */
   replacers?: readonly (Replacer<Request> | SecretReplacer)[] | undefined
+  /** What else `invalidate` removes, by name or as a function of it. @example { posts: { urls: ['/', '/news/*'] } } */
+  rules?: Record<string, Rule | RuleFor> | RuleFor | undefined
+  cdn?:
+    | {
+        /** The header in which to send each page's tags. */
+        header?: 'Surrogate-Key' | 'Cache-Tag' | undefined
+        /** Characters in that header. Default `3000`, which fits nginx's default buffer; CDNs take up to 16,000. */
+        maxLength?: number | undefined
+        /** Awaited after each invalidation. If it rejects, so does the invalidation. */
+        purge?: ((event: PurgeEvent) => unknown) | undefined
+      }
+    | undefined
   /** Whether text pages are kept and served in Brotli, gzip and zstd as well. Default `true`. */
   compression?: boolean | undefined
   /** Whether to send the `Cache-Status` header. Default `true`. */

@@ -18,6 +18,8 @@ function isReplacer(value: unknown): boolean {
   return typeof replacer?.beforeStore === 'function' && typeof replacer.beforeServe === 'function'
 }
 
+const ruleUrls = listOf(z.string().regex(/^(\/|https?:\/\/)/), 'URLs')
+
 const holeSettings = z.strictObject({
   render: field.callback,
   fallback: z.union([z.string(), z.instanceof(Raw)]).optional(),
@@ -90,6 +92,22 @@ export const optionFields = {
       ]),
     )
     .describe('a list of csrfReplacer(), nonceReplacer() or { beforeStore, beforeServe }'),
+  rules: z
+    .union([
+      field.callback,
+      z.record(
+        z.string(),
+        z.union([field.callback, z.strictObject({ urls: ruleUrls.optional(), tags: tagList.optional() })]),
+      ),
+    ])
+    .describe("an object such as { posts: { urls: ['/'], tags: ['feed'] } }, or a function of the name"),
+  cdn: z
+    .strictObject({
+      header: z.enum(['Surrogate-Key', 'Cache-Tag']).optional(),
+      maxLength: z.int().min(100).max(16_000).optional(),
+      purge: field.callback.optional(),
+    })
+    .describe("{ header: 'Surrogate-Key' or 'Cache-Tag', maxLength: 100 to 16000, purge: a function }"),
   compression: field.flag,
   cacheStatus: field.flag,
   warnings: field.flag,

@@ -8,7 +8,16 @@ import { optionFields } from './schema.ts'
 
 type Given = Checked<typeof optionFields>
 type PassedOn =
-  'store' | 'suffix' | 'user' | 'key' | 'shouldCacheRequest' | 'shouldCacheResponse' | 'bypass' | 'version'
+  | 'store'
+  | 'suffix'
+  | 'user'
+  | 'key'
+  | 'shouldCacheRequest'
+  | 'shouldCacheResponse'
+  | 'bypass'
+  | 'rules'
+  | 'cdn'
+  | 'version'
 type Defaulted =
   | 'enabled'
   | 'ttl'

@@ -1,3 +1,4 @@
+import { channel } from 'node:diagnostics_channel'
 import type { Page } from '../page/page.ts'
 import { StoreError } from '../stores/store.ts'
 import { attempt, ignore } from '../support/awaitable.ts'
@@ -11,23 +12,20 @@ type EventName = keyof CacheEvents
 type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unknown
 type Listeners = { [Name in EventName]: readonly Listener<Name>[] }
 
+const EVENTS = ['hit', 'miss', 'bypass', 'store', 'skip', 'bag', 'clearing', 'cleared', 'clearFailed', 'error'] as const
+
+function byEvent<Value>(make: (name: EventName) => Value): Record<(typeof EVENTS)[number], Value> {
+  return Object.fromEntries(EVENTS.map((name) => [name, make(name)])) as Record<EventName, Value>
+}
+
+const channels = byEvent((name) => channel(`pagekeep:${name}`))
+
 /** Turns what the cache does into events, counts and warnings. A listener can fail without harming anything. */
 export class Reporter {
   readonly warnings: Warnings
   readonly #counts = { hits: 0, misses: 0, bypasses: 0, stores: 0, errors: 0 }
   readonly #reasons: CacheStats['reasons'] = {}
-  readonly #listeners: Listeners = {
-    hit: [],
-    miss: [],
-    bypass: [],
-    store: [],
-    skip: [],
-    bag: [],
-    clearing: [],
-    cleared: [],
-    clearFailed: [],
-    error: [],
-  }
+  readonly #listeners: Listeners = byEvent((): never[] => [])
 
   constructor(warn: boolean) {
     this.warnings = new Warnings(warn)
@@ -43,6 +41,8 @@ export class Reporter {
   }
 
   emit<Name extends EventName>(name: Name, event: CacheEvents[Name]): void {
+    const published = channels[name]
+    if (published.hasSubscribers) published.publish(event)
     const recover = name === 'error' ? ignore : (error: unknown): void => this.error(error)
     for (const listener of this.#listeners[name]) attempt(() => listener(event), recover)
   }
@@ -50,7 +50,7 @@ export class Reporter {
   hit({ method, url }: RequestEvent, age: number, stale: boolean): void {
     this.#counts.hits++
     this.warnings.served()
-    if (this.#listeners.hit.length > 0) this.emit('hit', { method, url, age, stale })
+    if (this.#listeners.hit.length > 0 || channels.hit.hasSubscribers) this.emit('hit', { method, url, age, stale })
   }
 
   /** A request that went on to the app. */

@@ -1,0 +1,47 @@
+import type { Core } from '../flow/core.ts'
+import type { Replay } from '../flow/loopback.ts'
+import type { Popularity } from '../flow/popularity.ts'
+import { judgeAll } from '../invalidation/judge.ts'
+import type { Stamp } from '../invalidation/ledger.ts'
+
+const MAX_PAGES = 100
+const CONCURRENCY = 4
+
+/** Renders the most visited of the pages that an invalidation has reached, a few at a time. */
+export class Rewarmer {
+  readonly #core: Core
+  readonly #popularity: Popularity
+  readonly #render: (replay: Replay) => Promise<void>
+  /** By key, so that overlapping invalidations ask for a page once. */
+  readonly #queue = new Map<string, Replay>()
+  #workers = 0
+
+  constructor(core: Core, popularity: Popularity, render: (replay: Replay) => Promise<void>) {
+    this.#core = core
+    this.#popularity = popularity
+    this.#render = render
+  }
+
+  /** `before` is where the ledger stood before the invalidation. */
+  async start(before: Stamp): Promise<void> {
+    const { store } = this.#core
+    const ranked = this.#popularity.ranked()
+    const verdicts = await judgeAll(
+      store,
+      ranked.map(({ named }) => ({ ...named, stamp: before })),
+      await store.head(),
+    )
+    const reached = ranked.filter((_visited, at) => verdicts[at] !== 'valid').slice(0, MAX_PAGES)
+    for (const { named, replay } of reached) if (replay) this.#queue.set(named.key, replay)
+    await Promise.all(Array.from({ length: CONCURRENCY - this.#workers }, () => this.#work()))
+  }
+
+  async #work(): Promise<void> {
+    this.#workers++
+    for (const [key, replay] of this.#queue) {
+      this.#queue.delete(key)
+      await this.#render(replay)
+    }
+    this.#workers--
+  }
+}

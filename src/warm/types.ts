@@ -1,0 +1,7 @@
+export interface WarmOptions {
+  baseUrl?: string | URL | undefined
+}
+
+export interface WarmResult {
+  results: unknown[]
+}
