@@ -28,11 +28,16 @@ function launch(core, command, options) {
   return child
 }
 
-async function launchOnPort(core, commandFor) {
+export async function freePort() {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')
   const { port } = probe.address()
   await once(probe.close(), 'close')
+  return port
+}
+
+async function launchOnPort(core, commandFor) {
+  const port = await freePort()
   const command = commandFor(port)
   launch(core, command)
   for (let tries = 0; tries < 200; tries++) {
