@@ -41,7 +41,7 @@ const withHoles = (page) =>
 
 const quiet = (options) => responseCache({ warnings: false, ...options })
 const onRedis = (render, namespace) =>
-  quiet({ store: redisStore({ url: process.env.REDIS_URL, namespace }) }).wrap(onExpress(render))
+  quiet({ store: redisStore({ url: process.env.BENCH_REDIS_URL, namespace }) }).wrap(onExpress(render))
 
 export const apps = {
   'bare Node': () => constant,

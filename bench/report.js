@@ -88,3 +88,8 @@ export function targetTable(cases, scaling, floods) {
     rows.map((row) => [...row.slice(0, 3), row[3] ? 'yes' : '**no**']),
   )
 }
+
+export function ledgerTable(costs) {
+  const rows = Object.entries(costs).map(([name, time]) => [name, `${time.toFixed(0)} µs`])
+  return rows.length > 0 ? table(['Ledger call', 'Processor time in Redis'], rows) : ''
+}

@@ -5,7 +5,8 @@ import { cpus } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { drawChart } from './chart.js'
-import { hitTable, sharesOfNode, targetTable } from './report.js'
+import { measureLedger } from './ledger.js'
+import { hitTable, ledgerTable, sharesOfNode, targetTable } from './report.js'
 import { measureScaling } from './scaling.js'
 import { isInstalled, LOAD_CORE } from './servers.js'
 import { measureThroughput } from './throughput.js'
@@ -35,11 +36,16 @@ execFileSync('taskset', ['-apc', LOAD_CORE, String(process.pid)])
 const cases = await measureThroughput({ only, rounds, seconds })
 const scaling = only.test('scaling') ? await measureScaling() : {}
 
+const ledger =
+  process.env.BENCH_REDIS_URL && only.test('ledger') ? await measureLedger(process.env.BENCH_REDIS_URL) : {}
+
 const figures = `Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}; ${rounds} rounds of ${seconds} s.
 
 ${hitTable(cases)}
 
-${targetTable(cases, scaling, floods)}`
+${targetTable(cases, scaling, floods)}
+
+${ledgerTable(ledger)}`
 console.log(`\n${figures}`)
 
 if (values.write) {

@@ -13,7 +13,7 @@ import { median } from './load.js'
 import { freePort, isInstalled } from './servers.js'
 
 const minutes = Number(process.argv[2] ?? 10)
-if (!(minutes >= 1 && minutes <= 120)) throw new Error('The soak takes 1 to 120 minutes')
+if (!(minutes >= 2 && minutes <= 120)) throw new Error('The soak takes 2 to 120 minutes')
 if (!isInstalled('redis-server')) throw new Error('The soak needs redis-server')
 const ITEMS = 50
 const READERS = 8

@@ -29,7 +29,7 @@ async function startCases(name) {
 }
 
 async function whileInvalidating(work) {
-  const cache = responseCache({ store: redisStore({ url: process.env.REDIS_URL, namespace: 'busy' }) })
+  const cache = responseCache({ store: redisStore({ url: process.env.BENCH_REDIS_URL, namespace: 'busy' }) })
   await cache.clear(['unrelated'])
   const timer = setInterval(() => cache.clear([`unrelated:${performance.now()}`]), 10)
   try {
@@ -56,7 +56,7 @@ async function measure(each, seconds) {
 /** Every contender runs once in each round, so that a slow moment of the machine falls on them all. */
 export async function measureThroughput({ only, rounds, seconds }) {
   const names = namesToRun(only)
-  if (names.some((name) => name.includes('Redis'))) process.env.REDIS_URL = await startRedis()
+  if (names.some((name) => name.includes('Redis'))) process.env.BENCH_REDIS_URL = await startRedis()
   const cases = []
   for (const name of names) cases.push(...(await startCases(name)))
   for (const each of cases) {

@@ -7,7 +7,7 @@ import type { Visit } from './admit.ts'
 import type { Replay } from './loopback.ts'
 import { replayOf } from './replay-of.ts'
 
-const MAX_BYTES = 4 * 1024 * 1024
+const MAX_BYTES = 2 * 1024 * 1024
 const RECORD_OVERHEAD = 2000
 
 /** A page that this process has lately served, and how to render it again. It outlives the page's invalidation. */
@@ -19,7 +19,7 @@ export interface Visited {
   replay: Replay | undefined
 }
 
-/** Counts visits to the most recently seen shared pages, some 2,000 of them. */
+/** Counts visits to the most recently seen shared pages, some 1,000 of them. */
 export class Popularity {
   readonly #settings: Settings
   readonly #records = new LRUCache<string, Visited>({
