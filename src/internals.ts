@@ -10,8 +10,8 @@ import type { InvalidationEvent } from './types.ts'
 export interface Internals {
   core: Core
   popularity: Popularity
-  /** Called with each page that this process stores. */
-  onStored: Set<(page: Page) => void>
+  /** Called with each page that this process stores or serves. */
+  onPage: Set<(page: Page, isNew: boolean) => void>
   /** Awaited after each of this process's invalidations, even one that the store failed to record. A rejection fails it. */
   onInvalidated: Set<(event: InvalidationEvent) => Awaitable<unknown>>
   /** Awaited by `close()`, before the store is released. */

@@ -22,7 +22,6 @@ import type { CacheOptions } from './options/options.ts'
 import { LIFETIME_OPTIONS } from './options/schema.ts'
 import { resolveSettings } from './options/settings.ts'
 import { Files } from './page/files.ts'
-import type { Page } from './page/page.ts'
 import { Reporter } from './report/reporter.ts'
 import { memoryStore } from './stores/memory.ts'
 import type { Store } from './stores/store.ts'
@@ -48,20 +47,25 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const releaseStore = store.open((error) => reporter.emitError(error))
   const origins = new Origins(core)
   const sweeper = new Sweeper(core)
-  const onStored: Internals['onStored'] = new Set([(page: Page) => origins.note(page), () => sweeper.stored()])
+  const onPage: Internals['onPage'] = new Set()
   const fragments = new Fragments(core, () => sweeper.stored())
   const host = new Host(core, fragments)
   openHosts.add(host)
   const flow = new Flow(core, host, {
     onStored(page) {
-      for (const listener of onStored) listener(page)
+      origins.note(page)
+      sweeper.stored()
+      for (const listener of onPage) listener(page, true)
+    },
+    onServed(page) {
+      if (onPage.size > 0) for (const listener of onPage) listener(page, false)
     },
     onWritten: (paths) => invalidator.written(paths),
   })
   const shared: Internals = {
     core,
     popularity: flow.popularity,
-    onStored,
+    onPage,
     onInvalidated: new Set(),
     onClose: new Set([() => sweeper.close()]),
   }

@@ -1,11 +1,10 @@
-import path from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import type * as Lmdb from 'lmdb'
 import type { StoreDriver } from '../stores/driver.ts'
 import { ignore } from '../support/awaitable.ts'
 import { requirePeer } from '../support/peer.ts'
 import { Database } from './database.ts'
-import { assertRoom } from './folder.ts'
+import { assertRoom, folderIn } from './folder.ts'
 import { ensureLedger, readLedger, readStamp, recordChange } from './ledger.ts'
 import type { Table } from './table.ts'
 import { deleteValue, type Id, largestValue, readValue, writeValue } from './values.ts'
@@ -16,8 +15,7 @@ const RETRY_FACTOR = 100
 
 export function diskDriver(dir: string, maxSize: number): StoreDriver {
   const lmdb = requirePeer<typeof Lmdb>('lmdb', 'diskStore()')
-  // A folder of our own can be made private, or discarded, whatever else `dir` holds.
-  const folder = path.join(dir, 'pagekeep.lmdb')
+  const folder = folderIn(dir)
   let database: Database | undefined
   let failure: { error: unknown; retryAt: number } | undefined
   let isClosed = false

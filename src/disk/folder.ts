@@ -5,6 +5,8 @@ import path from 'node:path'
 /** What is left free on the disk, so that invalidations can still be written when pages no longer can. */
 const RESERVE = 16 * 1024 * 1024
 
+/** A folder of our own can be made private, or discarded, whatever else `dir` holds. */
+export const folderIn = (dir: string): string => path.join(dir, 'pagekeep.lmdb')
 export const dataFile = (folder: string): string => path.join(folder, 'data.mdb')
 const lockFile = (folder: string): string => path.join(folder, 'lock.mdb')
 

@@ -1,4 +1,3 @@
-import { timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import { existingContext } from '../context/current.ts'
 import { anyRouteIsPublic } from '../context/route.ts'
@@ -10,7 +9,7 @@ import { baseKeyOf, originOf } from '../page/key.ts'
 import { limits } from '../page/limits.ts'
 import type { Identity } from '../page/page.ts'
 import type { Reason, Refusal } from '../report/reasons.ts'
-import { digest } from '../support/digest.ts'
+import { digest, isSameSecret } from '../support/digest.ts'
 import { asAnswer, asText } from './callbacks.ts'
 import { findCredential, sortCookies, userOf } from './credentials.ts'
 import type { Exchange } from './exchange.ts'
@@ -101,10 +100,9 @@ function isUpgrade({ headers }: IncomingMessage): boolean {
   return tokens(headers.connection).includes('upgrade')
 }
 
-/** Digests are compared, so that the time taken reveals neither the secret nor its length. */
 function carriesSecret({ headers }: IncomingMessage, { header, value }: { header: string; value: string }): boolean {
   const sent = headers[header.toLowerCase()]
-  return sent !== undefined && timingSafeEqual(Buffer.from(digest(joined(sent))), Buffer.from(digest(value)))
+  return sent !== undefined && isSameSecret(joined(sent), value)
 }
 
 function hasBody({ headers }: IncomingMessage): boolean {

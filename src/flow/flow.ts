@@ -38,6 +38,7 @@ export interface Onward {
 /** How the flow reaches the managing side of its cache. */
 export interface FlowHooks {
   onStored(page: Page): void
+  onServed(page: Page): void
   /** A visitor has changed what is at these paths. It does not reject. */
   onWritten(paths: string[]): Awaitable<undefined>
 }
@@ -167,6 +168,7 @@ export class Flow {
     if (!visit.isBackground) reporter.hit(visit, hit.age, isStale)
     if (page.compression === 'pending' && visit.headers['accept-encoding']) this.#compressor.request(page)
     this.popularity.note(visit, page)
+    if (!isStale) this.#hooks.onServed(page)
     if (isStale) background.render(visit, lookup)
     return hit
   }

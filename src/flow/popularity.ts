@@ -47,6 +47,11 @@ export class Popularity {
     }
   }
 
+  /** The paths and queries of the most visited. */
+  top(count: number): string[] {
+    return [...new Set(this.ranked().map(({ url }) => url))].slice(0, count)
+  }
+
   /** Most visited first. */
   ranked(): Visited[] {
     return [...this.#records.values()].sort((a, b) => b.visits - a.visits)

@@ -13,6 +13,7 @@ export interface KoaContext {
   }
   request: { body?: unknown }
   method: string
+  url: string
   originalUrl: string
   state: Record<string, unknown>
   status: number

@@ -1,29 +1,43 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { LRUCache } from 'lru-cache'
+import * as z from 'zod'
 import type { ResponseCache } from '../cache.ts'
 import type { Core } from '../flow/core.ts'
+import type { Popularity } from '../flow/popularity.ts'
 import { decode, foldPath, foldQuery, joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
 import { internalsOf } from '../internals.ts'
 import { judgeAll } from '../invalidation/judge.ts'
-import { describe, isLivePage, type Surveyed, survey, tallyTags } from '../manage/survey.ts'
-import { checkOptions, field, listOf, tagList } from '../options/check.ts'
+import { describe, type Surveyed } from '../manage/survey.ts'
+import { checkOptions, field, tagList } from '../options/check.ts'
 import { Files } from '../page/files.ts'
 import { FRAGMENT, hostsOf } from '../page/key.ts'
 import { type Reason, reasons } from '../report/reasons.ts'
-import type { RefusalEvent, TagCount } from '../types.ts'
-import type { ClearRequest, Explained, Inspection, List, ListQuery, Operations, PageRow, Report } from './operations.ts'
+import { RecentRefusals } from '../report/recent-refusals.ts'
+import type { TagCount } from '../types.ts'
+import { readUrlList } from '../warm/url-list.ts'
+import type {
+  Cleared,
+  ClearRequest,
+  Counts,
+  Explained,
+  Inspection,
+  List,
+  ListQuery,
+  Operations,
+  PageRow,
+  Report,
+} from './operations.ts'
+import { Snapshots } from './snapshots.ts'
 
-/** A walk of the store is reused for this long, or for ten times what it took, unless this process invalidates. */
-const MIN_REUSE = 1000
-/** A store with fewer pages is simply walked again. */
-const SMALL_STORE = 1000
+/** Pages examined between turns of the event loop. */
+const BATCH = 2000
 
-const clearFields = { all: field.flag, urls: listOf(field.text, 'a list of URLs'), tags: tagList, soft: field.flag }
-
-interface Snapshot {
-  all: Surveyed[]
-  live: Surveyed[]
-  tags: TagCount[]
+const clearFields = {
+  all: field.flag,
+  urls: z
+    .union([z.array(field.text), z.string().transform((text) => readUrlList(text, 'the list of URLs'))])
+    .describe('a list of URLs, or the text of one'),
+  tags: tagList,
+  soft: field.flag,
 }
 
 /** The app's files may be elsewhere, so from outside it they are taken to be unchanged. */
@@ -42,13 +56,22 @@ function rowOf({ page, use }: Surveyed): PageRow {
   return { ...entry, cachedAt: entry.cachedAt.toISOString(), expiresAt: entry.expiresAt.toJSON() ?? 'never' }
 }
 
-function listOfMatches<Item>(
+async function filterInTurns<Item>(items: readonly Item[], test: (item: Item) => boolean): Promise<Item[]> {
+  const matches: Item[] = []
+  for (let at = 0; at < items.length; at += BATCH) {
+    matches.push(...items.slice(at, at + BATCH).filter(test))
+    await nextTurn()
+  }
+  return matches
+}
+
+async function listOfMatches<Item>(
   items: Item[],
   { search = '', offset = 0, limit = 50 }: ListQuery,
   textOf: (item: Item) => string,
-): List<Item> {
+): Promise<List<Item>> {
   const wanted = search.trim().toLowerCase()
-  const matches = wanted ? items.filter((item) => textOf(item).toLowerCase().includes(wanted)) : items
+  const matches = wanted ? await filterInTurns(items, (item) => textOf(item).toLowerCase().includes(wanted)) : items
   return { total: matches.length, items: matches.slice(offset, offset + limit) }
 }
 
@@ -57,43 +80,44 @@ export class LocalOperations implements Operations {
   readonly #cache: ResponseCache
   readonly #core: Core
   readonly #isApp: boolean
-  readonly #refusals = new LRUCache<string, RefusalEvent>({
-    maxSize: 1024 * 1024,
-    sizeCalculation: ({ url, note = '' }) => 200 + 2 * url.length + note.length,
-  })
-  #snapshot: { taken: Promise<Snapshot>; until: number } | undefined
+  readonly #popularity: Popularity
+  readonly #refusals: RecentRefusals
+  readonly #snapshots: Snapshots
 
   constructor(cache: ResponseCache, caller: string, isApp: boolean) {
-    const { core } = internalsOf(cache, caller)
+    const { core, popularity } = internalsOf(cache, caller)
     this.#cache = cache
     this.#core = isApp ? core : { ...core, files: new UncheckedFiles(core.settings) }
     this.#isApp = isApp
-    const pathOf = (url: string): string => foldPath(url.split('?', 1)[0] ?? '')
-    const note = (event: RefusalEvent): unknown =>
-      event.reason === 'method' || this.#refusals.set(pathOf(event.url), event)
-    cache.on('skip', note).on('bypass', note)
-    cache.on('store', ({ url }) => this.#refusals.delete(pathOf(url)))
-    cache.on('cleared', ({ automatic }) => {
-      if (!automatic) this.#snapshot = undefined
-    })
+    this.#popularity = popularity
+    this.#refusals = new RecentRefusals(core.reporter, (url) => foldPath(url.split('?', 1)[0] ?? ''))
+    this.#snapshots = new Snapshots(this.#core)
+    cache.on('cleared', ({ automatic }) => automatic || this.#snapshots.drop())
+  }
+
+  counts(): Counts {
+    const counts = this.#core.reporter.counts()
+    const ranked = Object.entries(counts.reasons).map(([reason, count]) => ({ ...explain(reason as Reason), count }))
+    return { ...counts, reasons: ranked.sort((a, b) => b.count - a.count) }
+  }
+
+  async popular(count: number): Promise<string[]> {
+    return this.#popularity.top(count)
   }
 
   async report(): Promise<Report> {
-    const { live, tags } = await this.#take()
+    const { live, tags } = await this.#snapshots.take()
     const report = {
       store: this.#core.store.kind,
       pages: live.length,
       bytes: live.reduce((total, { page }) => total + page.bytes, 0),
       tags: tags.length,
     }
-    if (!this.#isApp) return report
-    const counts = this.#core.reporter.counts()
-    const ranked = Object.entries(counts.reasons).map(([reason, count]) => ({ ...explain(reason as Reason), count }))
-    return { ...report, process: { ...counts, reasons: ranked.sort((a, b) => b.count - a.count) } }
+    return this.#isApp ? { ...report, process: this.counts() } : report
   }
 
   async pages(query: ListQuery): Promise<List<PageRow>> {
-    const { total, items } = listOfMatches((await this.#take()).live, query, ({ page }) => {
+    const { total, items } = await listOfMatches((await this.#snapshots.take()).live, query, ({ page }) => {
       const url = joinTarget(page.identity)
       return `${url}\n${decode(url)}\n${page.tags.join('\n')}`
     })
@@ -101,14 +125,14 @@ export class LocalOperations implements Operations {
   }
 
   async tags(query: ListQuery): Promise<List<TagCount>> {
-    return listOfMatches((await this.#take()).tags, query, ({ tag }) => tag)
+    return listOfMatches((await this.#snapshots.take()).tags, query, ({ tag }) => tag)
   }
 
   async inspect(url: string): Promise<Inspection> {
     const { settings } = this.#core
     const given = parseGivenUrl(url, 'inspect')
     const [path, query] = [foldPath(given.path), foldQuery(withoutParams(given.query, settings.isIgnoredParam))]
-    const variants = (await this.#take()).all.filter(({ page: { identity } }) => {
+    const variants = await filterInTurns((await this.#snapshots.take()).all, ({ page: { identity } }) => {
       if (identity.method === FRAGMENT || foldPath(identity.path) !== path) return false
       const hosts = hostsOf(identity.origin)
       return (
@@ -116,7 +140,7 @@ export class LocalOperations implements Operations {
         (!given.host || hosts.length === 0 || hosts.includes(given.host))
       )
     })
-    const refusal = this.#refusals.get(path)
+    const refusal = this.#refusals.get(given.path)
     return {
       url,
       variants: variants.map((each) => ({
@@ -128,44 +152,17 @@ export class LocalOperations implements Operations {
     }
   }
 
-  async clear(request: ClearRequest): Promise<{ before: number; cleared: number }> {
+  async clear(request: ClearRequest): Promise<Cleared> {
     const { all = false, urls = [], tags = [], soft = false } = checkOptions('clear', clearFields, request)
     if (all === urls.length + tags.length > 0)
       throw new TypeError('pagekeep: clear takes either `all`, or some `urls` or `tags`')
     for (const url of urls) parseGivenUrl(url, 'clear')
-    this.#snapshot = undefined
-    const { live } = await this.#take()
+    this.#snapshots.drop()
+    const { live } = await this.#snapshots.take()
     if (all) await this.#cache.clear({ soft })
     if (urls.length > 0) await this.#cache.forget({ urls, soft })
     if (tags.length > 0) await this.#cache.clear({ tags, soft })
     return { before: live.length, cleared: all ? live.length : await countReached(this.#core, live) }
-  }
-
-  #take(): Promise<Snapshot> {
-    const startedAt = performance.now()
-    const kept = this.#snapshot
-    if (kept && startedAt < kept.until) return kept.taken
-    const snapshot = { taken: this.#walk(), until: Number.POSITIVE_INFINITY }
-    this.#snapshot = snapshot
-    const release = (delay: number): void => {
-      snapshot.until = performance.now() + delay
-      // Summaries from a memory store are its pages, which must not be kept from eviction for long.
-      setTimeout(() => {
-        if (this.#snapshot === snapshot) this.#snapshot = undefined
-      }, delay).unref()
-    }
-    snapshot.taken.then(
-      ({ all }) => release(all.length < SMALL_STORE ? 0 : Math.max(MIN_REUSE, 10 * (performance.now() - startedAt))),
-      () => release(0),
-    )
-    return snapshot.taken
-  }
-
-  async #walk(): Promise<Snapshot> {
-    const all: Surveyed[] = []
-    for await (const batch of survey(this.#core)) all.push(...batch)
-    const live = all.filter(isLivePage).sort((a, b) => b.page.lifetime.cachedAt - a.page.lifetime.cachedAt)
-    return { all, live, tags: tallyTags(live.map(({ page }) => page.tags)) }
   }
 }
 

@@ -12,13 +12,16 @@ export interface Explained {
   cure: string
 }
 
+/** Counted by one process, with the reasons for not storing in order. */
+export type Counts = Omit<CacheStats, 'pages' | 'bytes' | 'reasons'> & { reasons: (Explained & { count: number })[] }
+
 export interface Report {
   store: string
   pages: number
   bytes: number
   tags: number
-  /** Counted by one process. Absent when the store was opened directly. */
-  process?: Omit<CacheStats, 'pages' | 'bytes' | 'reasons'> & { reasons: (Explained & { count: number })[] }
+  /** Absent when the store was opened directly. */
+  process?: Counts
 }
 
 export interface ListQuery {
@@ -44,9 +47,16 @@ export interface Inspection {
 /** `all`, or any URLs and tags. Each of them is cleared. */
 export interface ClearRequest {
   all?: boolean | undefined
-  urls?: string[] | undefined
+  /** One by one, or as the text of a list. */
+  urls?: string[] | string | undefined
   tags?: string[] | undefined
   soft?: boolean | undefined
+}
+
+/** How many live pages there were before, and how many of them were reached. */
+export interface Cleared {
+  before: number
+  cleared: number
 }
 
 export interface Operations {
@@ -54,6 +64,7 @@ export interface Operations {
   pages(query: ListQuery): Promise<List<PageRow>>
   tags(query: ListQuery): Promise<List<TagCount>>
   inspect(url: string): Promise<Inspection>
-  /** Says how many live pages there were before, and how many of them it reached. */
-  clear(request: ClearRequest): Promise<{ before: number; cleared: number }>
+  clear(request: ClearRequest): Promise<Cleared>
+  /** The URLs that one process has served most. */
+  popular(count: number): Promise<string[]>
 }

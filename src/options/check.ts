@@ -13,6 +13,17 @@ export const field = {
   token: z.string().regex(TOKEN),
   callback: z.custom<Callback>((value) => typeof value === 'function').describe('a function'),
   duration: z.unknown().transform(readDuration).pipe(z.number()).describe(DURATION_FORMS),
+  /** For a timer, which cannot count further than this. */
+  delay: z
+    .unknown()
+    .transform(readDuration)
+    .pipe(
+      z
+        .number()
+        .min(1)
+        .max(2 ** 31 - 1),
+    )
+    .describe(`more than zero ${DURATION_FORMS}`),
   size: z.unknown().transform(readSize).pipe(z.number()).describe(SIZE_FORMS),
   path: z.union([z.string().min(1), z.instanceof(URL)]).describe('a path or file URL'),
   id: z.union([z.string().min(1), z.number().transform(String)]).describe('text or a number'),
@@ -34,7 +45,7 @@ export type Checked<Shape extends Record<string, z.ZodType>> = {
 }
 
 /** Options whose value must not reach a log. */
-const SECRET = /^(bypass|token|url|store|keyv|client)$/
+const SECRET = /^(bypass|token|url|store|keyv|client|headers)$/
 
 /** Checks an object of optional fields. An unknown or wrong one throws, naming it and what it takes. */
 export function checkOptions<Shape extends Record<string, z.ZodType>>(

@@ -26,3 +26,12 @@ export function pathMatcher(patterns: readonly (string | RegExp)[]): Matcher {
     return listed(folded) || expressions.some((each) => each.test(path) || each.test(folded) || each.test(`${folded}/`))
   }
 }
+
+/** Paths that are in `include`, if there is one, and not in `exclude`. */
+export function pathFilter(
+  include?: readonly (string | RegExp)[],
+  exclude: readonly (string | RegExp)[] = [],
+): Matcher {
+  const [isIncluded, isExcluded] = [include && pathMatcher(include), pathMatcher(exclude)]
+  return (path) => (isIncluded?.(path) ?? true) && !isExcluded(path)
+}

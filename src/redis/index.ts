@@ -7,7 +7,7 @@ import type { KeyvOnRedis } from './clients.ts'
 import { Connection } from './connection.ts'
 import { isNodeRedis, isRedisKeyv, nameOf } from './detect.ts'
 import { redisDriver } from './driver.ts'
-import { keysIn } from './keys.ts'
+import { DEFAULT_NAMESPACE, keysIn } from './keys.ts'
 import { fromClient, fromKeyv, fromUrl, type Source } from './sources.ts'
 
 /** Give exactly one of `url`, `keyv` and `client`. */
@@ -42,7 +42,7 @@ export function redisStore(options: RedisStoreOptions): PageStore {
     throw new TypeError('pagekeep: redisStore() takes an object of options, as in redisStore({ url })')
   }
   const checked = checkOptions('redisStore()', fields, options)
-  const { url, keyv, client, namespace = 'pagekeep', timeout = DEFAULT_TIMEOUT, ...shared } = checked
+  const { url, keyv, client, namespace = DEFAULT_NAMESPACE, timeout = DEFAULT_TIMEOUT, ...shared } = checked
   const connection = new Connection(chooseSource(url, keyv, client), timeout)
   const store = createStore(redisDriver(connection, keysIn(namespace)), { timeout, ...shared })
   // The user may be about to connect their own client, so that waits for the first command.

@@ -1,6 +1,8 @@
 const SLOTS = 16384
 const CRC16_POLYNOMIAL = 0x1021
 
+export const DEFAULT_NAMESPACE = 'pagekeep'
+
 export interface Keys {
   ledger: string
   page(key: string): string

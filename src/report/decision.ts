@@ -1,4 +1,4 @@
-import type { Reason } from './reasons.ts'
+import { type Reason, reasons } from './reasons.ts'
 
 /** Why a request went on to the app (RFC 9211 §2.2). */
 export type Forward = 'bypass' | 'method' | 'uri-miss' | 'vary-miss' | 'stale' | 'request'
@@ -30,4 +30,20 @@ export function cacheStatus({ forward, status, stored, collapsed, ttl, reason }:
   if (collapsed) member += '; collapsed'
   if (ttl !== undefined) member += `; ttl=${ttl}`
   return reason ? `${member}; detail=${reason}` : member
+}
+
+/** Reads our member back, from among those of other caches. The last is the one nearest the client. */
+export function readCacheStatus(header: string | string[] = ''): Decision | undefined {
+  const member = String(header)
+    .split(',')
+    .findLast((each) => each.trim().startsWith('pagekeep;'))
+  if (!member) return undefined
+  const params = new URLSearchParams(member.replace(/;\s*/g, '&'))
+  const detail = params.get('detail') ?? ''
+  return {
+    forward: (params.get('fwd') ?? undefined) as Forward | undefined,
+    reason: Object.hasOwn(reasons, detail) ? (detail as Reason) : undefined,
+    stored: params.has('stored'),
+    collapsed: params.has('collapsed'),
+  }
 }

@@ -14,3 +14,11 @@ export function badInput(what: string, takes: string, got: unknown): TypeError {
   if (got instanceof Promise) got.catch(() => {})
   return new TypeError(`pagekeep: ${what} takes ${takes}; got ${got instanceof Promise ? 'a promise' : show(got)}`)
 }
+
+/** An error's words without our prefix, for where it is plain who speaks. */
+export function plainMessage(thrown: unknown): string {
+  const error = toError(thrown)
+  // A connection that fails on several addresses has no message of its own.
+  const { message } = error instanceof AggregateError && !error.message ? toError(error.errors[0]) : error
+  return message.replace(/^pagekeep: /, '')
+}

@@ -2,10 +2,10 @@ import { accessSync, constants } from 'node:fs'
 import { delimiter, join } from 'node:path'
 
 /** Programs that some tests need, each with the Debian package that has it. */
-export const programs = { chromium: 'chromium', 'redis-server': 'redis-server' }
+export const programs = { chromium: 'chromium', nginx: 'nginx-light', 'redis-server': 'redis-server' }
 
 export function findProgram(name) {
-  for (const folder of (process.env.PATH ?? '').split(delimiter)) {
+  for (const folder of [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']) {
     try {
       accessSync(join(folder, name), constants.X_OK)
       return join(folder, name)

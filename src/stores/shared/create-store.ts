@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import * as z from 'zod'
 import { checkOptions, field } from '../../options/check.ts'
-import { DURATION_FORMS, SIZE_FORMS } from '../../options/units.ts'
+import { SIZE_FORMS } from '../../options/units.ts'
 import { decodeEntry, decodeSummary, encodeEntry, summaryLength } from '../../page/format.ts'
 import type { Entry, PageSummary } from '../../page/page.ts'
 import { ignore } from '../../support/awaitable.ts'
@@ -13,16 +13,12 @@ import { Copies } from './copies.ts'
 import { HeadReader } from './head-reader.ts'
 import { Link } from './link.ts'
 
-/** Timers cannot count further than this. */
-const MAX_TIMEOUT = 2 ** 31 - 1
 /** Some servers refuse lifetimes that overflow their clocks. */
 const MAX_TTL = 10 * 365 * 24 * 3_600_000
 
 /** @internal */
 export const sharedStoreFields = {
-  timeout: field.duration
-    .refine((time) => time >= 1 && time <= MAX_TIMEOUT)
-    .describe(`more than zero ${DURATION_FORMS}`),
+  timeout: field.delay,
   maxLag: field.duration,
   local: z.union([z.literal(false), field.size]).describe(`${SIZE_FORMS}, or false`),
 } satisfies Record<keyof SharedStoreOptions, z.ZodType>
