@@ -5,9 +5,10 @@ import ejs from 'ejs'
 import express from 'express'
 import session from 'express-session'
 import { cacheRoute, doNotCache } from 'pagekeep'
+import { cacheAdmin } from 'pagekeep/admin'
 import { trackEjs } from 'pagekeep/templates'
 import { Blog, publicFolder, viewsFolder } from './blog.js'
-import { isPassword, sessionCookie, sessionSecret } from './login.js'
+import { isPassword, password, sessionCookie, sessionSecret } from './login.js'
 
 /**
  * @param {express.Response} res
@@ -63,6 +64,8 @@ export function createApp(posts) {
   app.set('views', viewsFolder).set('view engine', 'ejs').disable('view cache')
   app.locals.framework = 'Express'
 
+  // Above the cache, so that its own requests stay out of the figures. A real site keeps a long token in its environment.
+  app.use('/_cache', cacheAdmin(blog.cache, { token: password }))
   app.use(allowOwnScripts)
   app.use(express.static(publicFolder))
   app.use(

@@ -8,9 +8,10 @@ import Csrf from 'koa-csrf'
 import session from 'koa-session'
 import serve from 'koa-static'
 import { cacheRoute, doNotCache } from 'pagekeep'
+import { cacheAdmin } from 'pagekeep/admin'
 import { trackEjs } from 'pagekeep/templates'
 import { Blog, publicFolder, viewsFolder } from './blog.js'
-import { isPassword, sessionCookie, sessionSecret } from './login.js'
+import { isPassword, password, sessionCookie, sessionSecret } from './login.js'
 
 /**
  * @param {Koa.Context} ctx
@@ -67,6 +68,8 @@ export function createApp(posts) {
   addViews(app, { root: viewsFolder, viewExt: 'ejs', layout: false, cache: false })
 
   app.use((ctx, next) => next().catch((error) => send(ctx, blog.failure(error))))
+  // Above the cache, so that its own requests stay out of the figures. A real site keeps a long token in its environment.
+  app.use(cacheAdmin(blog.cache, { path: '/_cache', token: password }))
   app.use(allowOwnScripts)
   app.use(serve(publicFolder))
   app.use(session({ key: sessionCookie, sameSite: 'lax' }, app))

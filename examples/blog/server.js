@@ -47,6 +47,8 @@ The pagekeep blog is running on ${framework} at ${address}
   3. Reload the home page in a minute. A scheduled post appears on time.
   4. Sign in at ${address}/login (password: ${password}) and change the notice.
      Saving clears its tag. The posts stay hits, and a hole gives you an edit link in each.
+  5. See the admin page at ${address}/_cache (token: ${password}), or ask from a shell:
+       PAGEKEEP_TOKEN=${password} npx pagekeep tags --admin ${address}/_cache
 
 Press Ctrl+C to stop.`
 }

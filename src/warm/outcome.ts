@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { readCacheStatus } from '../report/decision.ts'
 import { type Refusal, reasons } from '../report/reasons.ts'
+import { furtherVariants } from './browsers.ts'
 import type { Site } from './site.ts'
 import type { WarmedUrl } from './types.ts'
 
@@ -45,5 +46,8 @@ async function judge(
 export async function warmPage(site: Site, url: string, witness: Witness): Promise<WarmedUrl> {
   const { response, target } = await site.request(url)
   const outcome = await judge(site, target, response, witness)
+  if (outcome.outcome === 'stored' || outcome.outcome === 'cached') {
+    for (const headers of furtherVariants(response.headers.vary, site.headers)) await site.request(target, { headers })
+  }
   return { url, status: response.statusCode, ...outcome, ...(target !== url && { redirectedTo: target }) }
 }

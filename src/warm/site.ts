@@ -3,16 +3,9 @@ import http, { type IncomingMessage } from 'node:http'
 import https from 'node:https'
 import { foldHost, joinTarget, parseGivenUrl } from '../http/url.ts'
 import { show } from '../support/errors.ts'
+import { BROWSER_HEADERS } from './browsers.ts'
 
 const MAX_REDIRECTS = 5
-
-/** What Chrome sends for a page, so that a page which varies on these is stored as its visitors will ask for it. */
-const BROWSER_HEADERS = {
-  accept:
-    'text/html,application/xhtml+xml,application/xml;q=0.9,image/avif,image/webp,image/apng,*/*;q=0.8,application/signed-exchange;v=b3;q=0.7',
-  'accept-encoding': 'gzip, deflate, br, zstd',
-  'user-agent': 'Mozilla/5.0 (compatible; pagekeep)',
-}
 
 export interface Answer {
   response: IncomingMessage
@@ -30,7 +23,8 @@ export interface Asking {
 /** The one origin that a warm-up talks to. Every request is made here, by path, so none can leave it. */
 export class Site {
   readonly #url: URL
-  readonly #headers: Record<string, string>
+  /** The user's, in lower case. */
+  readonly headers: Record<string, string>
   readonly #timeout: number
   readonly #client: typeof http | typeof https
   readonly #agent: http.Agent
@@ -39,7 +33,7 @@ export class Site {
   constructor(origin: string, headers: Record<string, string>, timeout: number) {
     this.#url = new URL(origin)
     const given = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value])
-    this.#headers = { ...BROWSER_HEADERS, ...Object.fromEntries(given) }
+    this.headers = Object.fromEntries(given)
     this.#timeout = timeout
     this.#client = this.#url.protocol === 'https:' ? https : http
     this.#agent = new this.#client.Agent({ keepAlive: true })
@@ -50,7 +44,7 @@ export class Site {
   targetOf(url: unknown): string {
     const given = parseGivenUrl(url, 'warm()')
     // Through a private address, the site's own URLs name the host that the headers claim.
-    const claimed = [this.#headers.host, this.#headers['x-forwarded-host']].map((host) => host && foldHost(host))
+    const claimed = [this.headers.host, this.headers['x-forwarded-host']].map((host) => host && foldHost(host))
     if (given.origin === undefined || given.origin === this.#url.origin || claimed.includes(given.host))
       return joinTarget(given)
     throw new Error(`pagekeep: ${show(given.origin)} is not the origin being warmed, ${this.#url.origin}`)
@@ -76,7 +70,7 @@ export class Site {
     path: string,
     { method, headers, onChunk }: Asking,
   ): Promise<{ response: IncomingMessage; next: string | undefined }> {
-    const options = { path, method, headers: { ...this.#headers, ...headers }, agent: this.#agent }
+    const options = { path, method, headers: { ...BROWSER_HEADERS, ...this.headers, ...headers }, agent: this.#agent }
     const request = this.#client.request(this.#url, { ...options, signal: this.#closing.signal })
     let late: Error | undefined
     const timer = setTimeout(() => {

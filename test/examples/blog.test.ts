@@ -102,6 +102,14 @@ describe.each([
   ['Express', []],
   ['Koa', ['--koa']],
 ])('the example blog on %s', (framework, args) => {
+  test('has an admin page', async () => {
+    const blog = await startBlog(args)
+    await blog.warm(untouched)
+
+    expect((await blog.get('/_cache/api/pages')).status).toBe(401)
+    expect((await blog.get('/_cache/api/pages', { authorization: 'Bearer keep-pages' })).text).toContain(untouched)
+  })
+
   test('turns a miss into a hit, and tells the badge', async () => {
     const blog = await startBlog(args)
     await blog.warm('/')
