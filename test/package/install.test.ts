@@ -44,11 +44,15 @@ describe.each(sources)('installed from %s', (_name, source) => {
     expect(await exportsBy('require')).toEqual(imported)
   })
 
-  test('holds the build, the licence and the README, and nothing else', async () => {
+  test('has the command', async () => {
+    expect(await project.run('npx', '--no', '--', 'pagekeep', '--help')).toContain('Usage: pagekeep')
+  })
+
+  test('holds the build, the licence, the README and the nginx configuration, and nothing else', async () => {
     const names = await readdir(path.join(project.root, 'node_modules/pagekeep'))
 
     // npm nests a dependency here when the project has another version of it.
     const shipped = names.filter((name) => name !== 'node_modules')
-    expect(shipped.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'package.json'])
+    expect(shipped.sort()).toEqual(['LICENSE', 'README.md', 'dist', 'nginx.conf', 'package.json'])
   })
 })
