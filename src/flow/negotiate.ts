@@ -1,29 +1,51 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http'
-import { type Conditions, conditionsOf, isNotModified, requestedRange, type Validators } from '../http/conditional.ts'
-import { encodedTag, SERVED_ENCODINGS, wantedEncodings } from '../http/encodings.ts'
+import {
+  type Conditions,
+  conditionsOf,
+  isNotModified,
+  isStrongDate,
+  requestedRange,
+  type Validators,
+} from '../http/conditional.ts'
+import { encodedTag, encodingIn, wantedEncodings } from '../http/encodings.ts'
 import { joined } from '../http/headers.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Page } from '../page/page.ts'
 
 const BODY_HEADERS = ['content-type', 'content-length', 'content-encoding', 'content-language', 'transfer-encoding']
+/** These are of the bytes in one message, and hold only for the whole body. */
+const CONTENT_DIGESTS = ['content-digest', 'content-md5']
+/** A cache further out would keep a 416 that had these, and give it to requests without a Range. */
+const LIFETIME_HEADERS = ['expires', 'cdn-cache-control', 'surrogate-control']
 
 function validatorsOf(res: ServerResponse): Validators {
   return { etag: joined(res.getHeader('etag')), lastModified: joined(res.getHeader('last-modified')) }
 }
 
+/** All encodings of a page have one Last-Modified, so it cannot say of which the client has a part (RFC 9110 §8.8.1). */
+function rangeValidatorsOf(res: ServerResponse, { compression }: Page): Validators {
+  const { etag, lastModified } = validatorsOf(res)
+  const isStrong = compression === 'never' && lastModified && isStrongDate(lastModified, joined(res.getHeader('date')))
+  return { etag, lastModified: isStrong ? lastModified : '' }
+}
+
+/** For an answer that is not the whole page. */
 function setStatus(res: ServerResponse, status: number): void {
   res.statusCode = status
+  for (const name of CONTENT_DIGESTS) res.removeHeader(name)
   // Node fills in the standard text when there is none.
   if (res.req.httpVersionMajor < 2) res.statusMessage = ''
 }
 
-/** Turns a 200 whose head has not left yet into a 304, if the visitor already has it. */
-export function answerConditions(res: ServerResponse, conditions: Conditions | undefined): boolean {
+/** Turns a 200 whose head has not left yet into a 304, if the visitor already has it. The 200 would be in `encoding`. */
+export function answerConditions(res: ServerResponse, conditions: Conditions | undefined, encoding?: string): boolean {
   if (!conditions || res.statusCode !== 200) return false
   const validators = validatorsOf(res)
-  // The visitor may hold any encoding of the page, and the 304 has to name that one.
-  const tags = validators.etag ? SERVED_ENCODINGS.map((encoding) => encodedTag(validators.etag, encoding)) : []
-  const etag = [validators.etag, ...tags].find((etag) => isNotModified(conditions, { ...validators, etag }))
+  // The 304 names the 200's ETag (RFC 9110 §15.4.5), or else that of another encoding which the visitor holds and wants.
+  const wanted = wantedEncodings(res.req.headers['accept-encoding'] as string | undefined)
+  const etag = (encoding ? [encoding, undefined, ...wanted] : [undefined, ...wanted])
+    .map((each) => (each ? encodedTag(validators.etag, each) : validators.etag))
+    .find((etag) => isNotModified(conditions, { etag, lastModified: validators.lastModified }))
   if (etag === undefined) return false
   if (etag) res.setHeader('ETag', etag)
   setStatus(res, 304)
@@ -33,7 +55,11 @@ export function answerConditions(res: ServerResponse, conditions: Conditions | u
 
 /** The headers that the cache adds to any response that is this page. */
 export function addOwnHeaders(res: ServerResponse, { etag, compression }: Page): void {
-  if (etag && !res.hasHeader('etag')) res.setHeader('ETag', etag)
+  if (etag && !res.hasHeader('etag')) {
+    // Our ETag is of the plain body, and middleware may have compressed a miss.
+    const encoding = compression === 'never' ? undefined : encodingIn(res.getHeader('content-encoding'))
+    res.setHeader('ETag', encoding ? encodedTag(etag, encoding) : etag)
+  }
   if (compression !== 'never') res.setHeader('Vary', mergeVary(res.getHeader('vary'), 'Accept-Encoding'))
 }
 
@@ -54,9 +80,9 @@ export function negotiate({ method, headers }: IncomingMessage, res: ServerRespo
     return method === 'HEAD' ? undefined : page.body
   }
   addOwnHeaders(res, page)
-  if (page.identity.method === 'GET' && answerConditions(res, conditionsOf(headers))) return undefined
-
   const encoding = res.hasHeader('content-encoding') ? undefined : chooseEncoding(headers, page)
+  if (page.identity.method === 'GET' && answerConditions(res, conditionsOf(headers), encoding)) return undefined
+
   const body = (encoding && page.encodings[encoding]) || page.body
   if (encoding)
     res.setHeader('Content-Encoding', encoding).setHeader('ETag', encodedTag(validatorsOf(res).etag, encoding))
@@ -64,11 +90,12 @@ export function negotiate({ method, headers }: IncomingMessage, res: ServerRespo
   const servesRanges = headers.range !== undefined && method === 'GET' && res.statusCode === 200
   const range =
     servesRanges && res.getHeader('accept-ranges') !== 'none'
-      ? requestedRange(headers, body.length, validatorsOf(res))
+      ? requestedRange(headers, body.length, rangeValidatorsOf(res, page))
       : undefined
   if (range === 'unsatisfiable') {
     setStatus(res, 416)
-    for (const name of BODY_HEADERS) res.removeHeader(name)
+    for (const name of [...BODY_HEADERS, ...LIFETIME_HEADERS]) res.removeHeader(name)
+    res.setHeader('Cache-Control', 'no-store')
     res.setHeader('Content-Range', `bytes */${body.length}`).setHeader('Content-Length', 0)
     return undefined
   }

@@ -17,7 +17,9 @@ export function isWrite({ invalidateOnWrite, enabled, methods }: Settings, metho
 export function invalidateAfter(exchange: Exchange, invalidate: (paths: string[]) => Awaitable<undefined>): void {
   const { headers } = exchange.req
   // The client may have its ETag from a compressed hit.
-  if (headers['if-match']) headers['if-match'] = plainTags(headers['if-match'])
+  for (const name of ['if-match', 'if-none-match'] as const) {
+    if (headers[name]) headers[name] = plainTags(headers[name])
+  }
   gate(exchange.res, () => (exchange.res.statusCode < 400 ? invalidate(pathsOf(exchange)) : undefined))
 }
 

@@ -2,7 +2,9 @@ import { describe, expect, it } from 'vitest'
 import { frameworks, koaVersions, startSite } from '../support/site.ts'
 
 const BODY = '0123456789'
-const [EARLIER, MODIFIED, LATER] = [2027, 2028, 2029].map((year) => new Date(Date.UTC(year, 0)).toUTCString())
+const [EARLIER, MODIFIED, LATER, NOW] = [2027, 2028, 2029, 2030].map((year) =>
+  new Date(Date.UTC(year, 0)).toUTCString(),
+)
 const VALIDATORS = { ETag: '"v1"', 'Last-Modified': MODIFIED }
 const passThrough = (...args) => args.at(-1)()
 const setups = [
@@ -50,6 +52,10 @@ describe.each(setups)('%s', (_name, framework, above) => {
     [{ 'if-modified-since': MODIFIED }, 304],
     [{ 'if-modified-since': EARLIER }, 200],
     [{ 'if-modified-since': 'yesterday' }, 200],
+    [{ 'if-modified-since': '2029' }, 200],
+    [{ 'if-modified-since': '2029-01-01T00:00:00Z' }, 200],
+    [{ 'if-modified-since': 'Sat Jan  1 00:00:00 2028' }, 304],
+    [{ 'if-none-match': '', 'if-modified-since': LATER }, 200],
   ])('answers %j with %d on a miss and a hit, and stores the whole page', async (headers, status) => {
     const site = await sending()
     const text = status === 200 ? BODY : ''
@@ -86,6 +92,12 @@ describe.each(setups)('%s', (_name, framework, above) => {
     [{ range: 'bytes=0-1', 'if-range': 'W/"v1"' }, 200, BODY, undefined],
     [{ range: 'bytes=0-1', 'if-range': LATER }, 200, BODY, undefined],
     [{ range: 'bytes=0-1', 'if-none-match': '"v1"' }, 304, '', undefined],
+    [{ range: 'bytes=0-1', 'if-match': '"v0", "v1"', 'if-unmodified-since': EARLIER }, 206, '01', 'bytes 0-1/10'],
+    [{ range: 'bytes=0-1', 'if-match': '*' }, 206, '01', 'bytes 0-1/10'],
+    [{ range: 'bytes=0-1', 'if-match': '"v0"' }, 200, BODY, undefined],
+    [{ range: 'bytes=0-1', 'if-match': 'W/"v1"' }, 200, BODY, undefined],
+    [{ range: 'bytes=0-1', 'if-unmodified-since': MODIFIED }, 206, '01', 'bytes 0-1/10'],
+    [{ range: 'bytes=0-1', 'if-unmodified-since': EARLIER }, 200, BODY, undefined],
   ])('answers %j with %d from the stored page', async (headers, status, text, contentRange) => {
     const response = await (await stored()).get('/', headers)
     expect(response).toMatchObject({ outcome: 'hit', status, text })
@@ -96,9 +108,26 @@ describe.each(setups)('%s', (_name, framework, above) => {
     [{ ETag: 'W/"v1"' }, { headers: { range: 'bytes=0-1', 'if-range': 'W/"v1"' } }],
     [{ 'Accept-Ranges': 'none' }, { headers: { range: 'bytes=0-1' } }],
     [{}, { method: 'HEAD', headers: { range: 'bytes=0-1' } }],
+    [{}, { headers: { range: 'bytes=0-1', 'if-range': '' } }],
+    [{ 'Last-Modified': NOW }, { headers: { range: 'bytes=0-1', 'if-range': NOW } }],
   ])('serves no range of a page with %j to %j', async (headers, request) => {
     const response = await (await stored(headers)).request('/', request)
     expect(response).toMatchObject({ outcome: 'hit', status: 200, headers: { 'content-length': '10' } })
+  })
+
+  it('matches an ETag that holds a comma', async () => {
+    const site = await stored({ ETag: '"a,b"' })
+    expect((await site.get('/', { 'if-none-match': '"a,b"' })).status).toBe(304)
+  })
+
+  it("gives a 416 none of the page's lifetime, and a 206 no digest of the whole", async () => {
+    const lifetime = { 'cache-control': 'max-age=60', 'cdn-cache-control': 'max-age=60' }
+    const site = await stored({ ...lifetime, 'Content-Digest': 'sha-256=:AA==:' })
+    const [refused, part] = [await site.get('/', { range: 'bytes=10-' }), await site.get('/', { range: 'bytes=0-1' })]
+    expect(refused).toMatchObject({ status: 416, headers: { 'cache-control': 'no-store' } })
+    expect(refused.headers).not.toHaveProperty('cdn-cache-control')
+    expect(part).toMatchObject({ status: 206, headers: lifetime })
+    expect(part.headers).not.toHaveProperty('content-digest')
   })
 
   it("leaves Range to the app on a miss, and does not store the app's 206", async () => {

@@ -64,6 +64,11 @@ describe.each(frameworks)('$name', (framework) => {
     expect((await site.get('/a?page=2')).outcome).toBe('miss')
   })
 
+  it.each(['if-match', 'if-none-match'])('shows the app its own ETags in %s', async (name) => {
+    const site = await start(({ req }) => req.headers[name])
+    expect((await site.request('/a', { ...POST, headers: { [name]: '"a~br", "b"' } })).text).toBe('"a", "b"')
+  })
+
   it('reaches the path of a request whose target is an absolute URL', async () => {
     const site = await start(() => 'saved')
     expect((await site.request(`${site.origin}/a`, POST)).text).toBe('saved')
