@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http'
 import type { Registrations } from '../context/context.ts'
 import type { Conditions } from '../http/conditional.ts'
 import { joined } from '../http/headers.ts'
+import { mergeVary } from '../http/vary.ts'
 import type { Page } from '../page/page.ts'
 import type { Lookup } from './lookup.ts'
 
@@ -28,9 +29,13 @@ const OF_THE_BODY = ['content-length', 'content-encoding', 'content-md5', 'conte
 export function renew(res: ServerResponse, context: Registrations, page: Page): void {
   res.statusCode = page.status
   if (res.req.httpVersionMajor < 2) res.statusMessage = page.statusMessage ?? ''
-  for (const name of OF_THE_BODY) res.removeHeader(name)
-  for (const [name, value] of page.headers) {
-    if (!res.hasHeader(name) && name.toLowerCase() !== 'date') res.setHeader(name, structuredClone(value))
+  for (const name of [...OF_THE_BODY, ...page.removedHeaders]) res.removeHeader(name)
+  for (const [name, value, append] of page.headers) {
+    const lowerName = name.toLowerCase()
+    // The body varies as it did, though an early 304 may have only the Vary that middleware added.
+    if (lowerName === 'vary') res.setHeader(name, mergeVary(res.getHeader(name), value))
+    else if (!res.hasHeader(name) && lowerName !== 'date') res.setHeader(name, structuredClone(value))
+    else if (append && !joined(res.getHeader(name)).endsWith(joined(value))) res.appendHeader(name, value)
   }
   res.setHeader('Content-Length', page.body.length)
   const files = page.files.filter(({ code }) => !code).map(({ path }) => path)

@@ -57,6 +57,29 @@ describe.each(frameworks)('$name', (framework) => {
     expect(await site.get('/')).toMatchObject({ outcome: 'hit', text: 'render 1' })
   })
 
+  it('keeps a renewed page to its variant, when the 304 names only part of its Vary', async () => {
+    const site = await expired({ headers: { ETag: '"v1"', Vary: 'Accept-Language' }, renewed: { Vary: 'Origin' } })
+    expect((await site.get('/')).text).toBe('render 1')
+    expect((await site.get('/', { 'accept-language': 'de' })).text).toBe('render 3')
+  })
+
+  it.each([[false], [true]])('keeps what a page did to headers from above (the 304 does it too: %s)', async (again) => {
+    const fromAbove = (res) => res.setHeader('X-Frame-Options', 'DENY').setHeader('Link', '</a>')
+    const above = [(...args) => fromAbove(args[0].res) && args.at(-1)()]
+    const route = ({ req, res }) => {
+      const isAsked = req.headers['if-none-match']
+      if (!isAsked || again) res.appendHeader('Link', '</b>').removeHeader('X-Frame-Options')
+      return isAsked ? { status: 304 } : { headers: { ETag: '"v1"', 'Cache-Control': 'max-age=60' }, body: 'page' }
+    }
+    const site = await startSite(framework, { above, below, routes: { '/': route } })
+    await site.get('/')
+    site.clock.advance(MINUTE)
+    for (const expected of ['miss', 'hit']) {
+      const { outcome, headers } = await site.get('/')
+      expect([outcome, headers.link, headers['x-frame-options']]).toEqual([expected, '</a>, </b>', undefined])
+    }
+  })
+
   it('does not send the app an ETag of ours', async () => {
     const site = await expired({ headers: {} })
     expect((await site.get('/')).text).toBe('render 2')
