@@ -21,7 +21,7 @@ export function chooseBasis(freshness: Freshness, route: RouteSettings, defaultT
 }
 
 function baseEnd({ freshness, ttl, cause }: LifetimeBasis, expiry: number, now: number): number {
-  if (ttl === undefined) return now + (freshness.lifetime ?? 0) - freshness.age
+  if (ttl === undefined) return freshness.readAt + (freshness.lifetime ?? 0) - freshness.age
   if (ttl instanceof Date) return ttl.getTime()
   // `ttl: 0` keeps only pages that declare a lifetime, and registering an expiry declares one.
   return ttl === 0 && cause === 'default' && Number.isFinite(expiry) ? Number.POSITIVE_INFINITY : now + ttl
@@ -50,7 +50,8 @@ export function lifetimeOf(settings: Settings, basis: LifetimeBasis, expiry: num
   if (!(deleteAt > now)) return { reason: 'no-lifetime' }
   return {
     cachedAt: now,
-    initialAge: freshness.age,
+    // A streamed page has been ageing since its head left.
+    initialAge: freshness.age + Math.max(0, now - freshness.readAt),
     staleAt: Math.min(end, expiry),
     revalidateUntil,
     errorUntil,

@@ -12,15 +12,17 @@ const MEMBER = /(?:"(?:[^"\\]|\\.)*"|\\[^,]|[^,])+/gs
 /** The largest delta-seconds that a cache has to represent (RFC 9111 §1.2.2). */
 const MAX_SECONDS = 2 ** 31
 
-/** RFC 9111 §5.2. Of a repeated directive the first counts (§4.2.1), unless a later one has no field list to limit it. */
+/** RFC 9111 §5.2. Of a repeated directive the first counts (§4.2.1), unless a later one covers more fields. */
 export function parseCacheControl(header: HeaderValue | number | undefined): Directives {
   if (header === undefined) return NONE
   const directives = new Map<string, string | true>()
   for (const member of joined(header).match(MEMBER) ?? []) {
     const equals = member.indexOf('=')
     const name = (equals < 0 ? member : member.slice(0, equals)).trim().toLowerCase()
-    if (equals < 0) directives.set(name, true)
-    else if (!directives.has(name)) directives.set(name, unquote(member.slice(equals + 1).trimEnd()))
+    const value = equals < 0 ? true : unquote(member.slice(equals + 1).trimEnd())
+    const earlier = directives.get(name)
+    if (value === true || earlier === undefined) directives.set(name, value)
+    else if (name === 'no-cache' && earlier !== true) directives.set(name, `${earlier}, ${value}`)
   }
   directives.delete('')
   return directives
@@ -46,12 +48,22 @@ export function forbids(directive: 'private' | 'no-store', directives: Directive
   )
 }
 
+/** Whether a wrong separator hides a limit on the lifetime, as in `public; max-age=9` or `no-cache; must-revalidate`. */
+export function hidesLifetime(directives: Directives): boolean {
+  return [...directives.keys()].some(
+    (name) => /[\s;]/.test(name) && /(?:^|[\s;])(?:max-age|s-maxage|no-cache)(?:$|[\s;])/.test(name),
+  )
+}
+
 /** The Cache-Control of a per-visitor page: `private`, unless the app has said who may keep it. */
 export function markedPrivate(header: HeaderValue | number | undefined): string {
   const directives = parseCacheControl(header)
   if (directives.size === 0) return 'private'
-  const decided = ['private', 'public', 's-maxage', 'no-store'].some((name) => directives.has(name))
-  return decided ? joined(header) : `private, ${joined(header)}`
+  const decided =
+    directives.get('private') === true || ['public', 's-maxage', 'no-store'].some((name) => directives.has(name))
+  if (decided) return joined(header)
+  // `private="x"` lets a shared cache keep all but that header (RFC 9111 §5.2.2.7).
+  return directives.has('private') ? forcedPrivate(header) : `private, ${joined(header)}`
 }
 
 /** A Cache-Control with `private` in place of any leave for shared caches. */

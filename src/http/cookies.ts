@@ -1,4 +1,4 @@
-import type { HeaderValue } from './headers.ts'
+import { type HeaderValue, trimSpace } from './headers.ts'
 
 export type Cookie = [name: string, value: string]
 
@@ -7,8 +7,8 @@ export function splitCookies(header: string): Cookie[] {
   const cookies: Cookie[] = []
   for (const pair of header.split(';')) {
     const equals = pair.indexOf('=')
-    if (equals >= 0) cookies.push([pair.slice(0, equals).trim(), pair.slice(equals + 1).trim()])
-    else if (pair.trim()) cookies.push(['', pair.trim()])
+    if (equals >= 0) cookies.push([trimSpace(pair.slice(0, equals)), trimSpace(pair.slice(equals + 1))])
+    else if (trimSpace(pair)) cookies.push(['', trimSpace(pair)])
   }
   return cookies
 }

@@ -1,29 +1,33 @@
 import type { HeaderValues } from '../types.ts'
-import { type Directives, deltaOf, parseCacheControl } from './cache-control.ts'
+import { type Directives, deltaOf, hidesLifetime, parseCacheControl } from './cache-control.ts'
 import { parseHttpDate } from './date.ts'
 import { joined } from './headers.ts'
+import { parseTargeted } from './targeted.ts'
 
 /** What a response says about its own lifetime. Times are milliseconds. */
 export interface Freshness {
   directives: Directives
   /** Undefined when it declares none. */
   lifetime: number | undefined
-  /** How old it already is. */
+  /** How old it already was at `readAt`. */
   age: number
+  readAt: number
 }
 
 export function readFreshness(headers: HeaderValues, now: number): Freshness {
-  const targeted = targetedDirectives(headers)
+  // A valid one replaces Cache-Control and Expires (RFC 9213 §2.2).
+  const targeted = parseTargeted(headers['cdn-cache-control'])
   const directives = targeted ?? parseCacheControl(headers['cache-control'])
   const sent = parseHttpDate(headers.date, now)
   const date = Number.isNaN(sent) ? now : sent
-  const maxAge = deltaOf(directives.get('s-maxage') ?? directives.get('max-age'))
+  const maxAge =
+    deltaOf(directives.get('s-maxage') ?? directives.get('max-age')) ?? (hidesLifetime(directives) ? 0 : undefined)
   // An Expires that cannot be read means "already expired" (RFC 9111 §5.3).
   const expires =
     targeted || headers.expires === undefined ? undefined : Math.max(0, parseHttpDate(headers.expires, now) - date || 0)
   // Date has whole seconds, so less than one of apparent age is rounding (§4.2.3).
   const apparentAge = Math.floor((now - date) / 1000) * 1000
-  return { directives, lifetime: maxAge ?? expires, age: Math.max(apparentAge, declaredAge(headers)) }
+  return { directives, lifetime: maxAge ?? expires, age: Math.max(apparentAge, declaredAge(headers)), readAt: now }
 }
 
 /** The first member counts, and an invalid one is ignored (RFC 9111 §5.1). */
@@ -31,25 +35,13 @@ function declaredAge(headers: HeaderValues): number {
   return deltaOf(joined(headers.age).split(',', 1)[0]?.trim()) ?? 0
 }
 
-// No character may fit two neighbouring parts, or a header that fails to match takes exponential time (RFC 8941 §3.2).
-const STRING = String.raw`"(?:[^"\\]|\\.)*"`
-const PAIR = String.raw`[a-z*][a-z\d_.*-]*(?:=(?:${STRING}|[^\s",;]+))?`
-const PARAMETER = `; *${PAIR}`
-const STRING_OR_PARAMETER = new RegExp(`(${STRING})|${PARAMETER}`, 'g')
-const DICTIONARY_MEMBER = `${PAIR}(?:${PARAMETER})*`
-const DICTIONARY = new RegExp(String.raw`^${DICTIONARY_MEMBER}(?:[ \t]*,[ \t]*${DICTIONARY_MEMBER})*$`)
-
-/** A valid CDN-Cache-Control replaces Cache-Control and Expires; an invalid one is ignored (RFC 9213 §2.1, §2.2). */
-function targetedDirectives(headers: HeaderValues): Directives | undefined {
-  const header = joined(headers['cdn-cache-control']).trim()
-  if (!DICTIONARY.test(header) || /(?:^|,)[ \t]*(?:max-age|s-maxage)="/.test(header)) return undefined
-  return parseCacheControl(header.replace(STRING_OR_PARAMETER, '$1'))
-}
-
 const HEURISTICALLY_CACHEABLE = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501])
+/** 412 and 416 answer request headers that are not in the key. RFC 6585 forbids storing the others. */
+const FOR_ONE_REQUEST = new Set([412, 416, 428, 429, 431, 511])
 
 /** Whether RFC 9111 §3 lets a cache store a response with this status. */
 export function isStorableStatus(status: number, { directives, lifetime }: Freshness): boolean {
+  if (FOR_ONE_REQUEST.has(status)) return false
   return HEURISTICALLY_CACHEABLE.has(status) || lifetime !== undefined || directives.has('public')
 }
 

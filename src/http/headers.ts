@@ -8,6 +8,19 @@ export function joined(value: HeaderValue | number | undefined): string {
   return Array.isArray(value) ? value.join(', ') : String(value ?? '')
 }
 
+function isSpace(code: number): boolean {
+  return code === 0x20 || code === 0x09
+}
+
+/** Drops spaces and tabs at the ends (RFC 9110 §5.6.3). `trim` would also drop byte A0, which the app reads as data. */
+export function trimSpace(text: string): string {
+  let start = 0
+  let end = text.length
+  while (start < end && isSpace(text.charCodeAt(start))) start++
+  while (end > start && isSpace(text.charCodeAt(end - 1))) end--
+  return text.slice(start, end)
+}
+
 /** The members of a comma-separated list of tokens, in lower case. */
 export function tokens(value: HeaderValue | number | undefined): string[] {
   if (value === undefined) return []

@@ -46,14 +46,29 @@ const parsers = {
     parseGivenUrl(`/${text}`, 'url').host === undefined,
 }
 
-const units = [...'"\\ ,;=a9%', '\\"', '"\\', 'a,', 'a;, ', 'a; ,', 'a;  , ', 'a="', 'a="b",', 'a=";",', 'a;b="c", ']
+const units = [
+  ...'"\\ ,;=a9%',
+  '\\"',
+  '"\\',
+  'a,',
+  'a;, ',
+  'a; ,',
+  'a;  , ',
+  'a="',
+  'a="b",',
+  'a=";",',
+  'a;b="c", ',
+  'a=(',
+  '1 ',
+  'a=(1;b ',
+]
 
 describe.each(Object.entries(parsers))('%s', (_name, isWellFormed) => {
   it('has a well-formed answer to any text', () => check(junk, isWellFormed))
 
   it('finishes on 16 KB of repeated syntax with a bad ending', () => {
     for (const unit of units) {
-      for (const start of ['', 'a="']) expect(isWellFormed(`${start.padEnd(16_384, unit)},!`), unit).toBe(true)
+      for (const start of ['', 'a="', 'a=(']) expect(isWellFormed(`${start.padEnd(16_384, unit)},!`), unit).toBe(true)
     }
   })
 })
