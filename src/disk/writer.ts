@@ -41,6 +41,8 @@ export function writerOf(db: Engine, part: Part, ifExists: number): (action: Act
     const turn = passTurn(draft, part)
     // A turn that was refused has ended, so meeting it again would go on for ever.
     if (String(turn) === refused) throw new Error('the database is damaged')
+    // The snapshot of a process that died keeps every later block from being reused. lmdb looks only every ten minutes.
+    db.readerCheck()
     try {
       const isCommitted = await outsideRequest(() => db.ifVersion(turn, ifExists, () => draft.apply()))
       if (!isCommitted) refused = String(turn)

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { diskStore } from '../../../src/disk/index.ts'
 import { tempFolder } from '../../support/files.ts'
 import { frameworks, startSite } from '../../support/site.ts'
-import { dataIn, folderIn, HOUR, openDriver, startWorker } from './helpers.ts'
+import { dataIn, folderIn, HOUR, MB, openDriver, startWorker } from './helpers.ts'
 
 async function filledFolder() {
   const { root } = await tempFolder()
@@ -81,6 +81,15 @@ test('kill -9 in the middle of writing loses no finished invalidation, and block
   }
   await survivor.close()
   expect((await openDriver(root).head()).epoch).toBe(epoch)
+})
+
+test('the snapshot of a process that ended in a read does not make the file grow', async () => {
+  const { root } = await tempFolder()
+  const survivor = openDriver(root, 4 * MB)
+  await survivor.set('first', Buffer.alloc(10), HOUR)
+  expect(await startWorker(root, 'await driver.head(); process.exit(0)').ended).toEqual([0, null])
+  for (let n = 0; n < 100; n++) await survivor.set(`page${n}`, Buffer.alloc(200_000), HOUR)
+  expect(fs.statSync(dataIn(root)).size).toBeLessThan(8 * MB)
 })
 
 test('a process that exits with a write under way does end', async () => {
