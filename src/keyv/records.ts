@@ -14,6 +14,8 @@ export interface KeyvInstance {
 const FOREVER = 0
 /** Work queues up behind a call, so one that never answers is given up even when nobody waits for it. */
 const PATIENCE = 5000
+/** How node:zlib names bad gzip and Brotli input. */
+const ZLIB_CODE = /^(Z_(DATA|BUF)_ERROR$|ERR__ERROR_FORMAT_)/
 
 /** Text under one namespace of a Keyv instance. Unlike Keyv's own methods, these reject when the backend fails. */
 export class Records {
@@ -78,7 +80,7 @@ export class Records {
   }
 }
 
-/** Keyv could not parse what the backend returned. Such a record counts as lost, so that it gets written again. */
+/** Keyv could not parse or decompress what the backend returned. Such a record counts as lost, so that it gets written again. */
 function isUnreadable(error: unknown): boolean {
-  return error instanceof SyntaxError
+  return error instanceof SyntaxError || ZLIB_CODE.test(String((error as { code?: unknown } | undefined)?.code))
 }

@@ -1,11 +1,12 @@
 import fs from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
+import zlib from 'node:zlib'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { keyvDriver } from '../../../src/keyv/driver.ts'
 import { keyvVersions } from '../../support/keyv-versions.ts'
 import { barrier } from '../../support/time.ts'
-import { driverOn, HOUR, keyEnding } from './backend.ts'
+import { adapterOn, driverOn, HOUR, keyEnding } from './backend.ts'
 
 const FIXTURE = new URL('../../fixtures/formats/keyv-layout-1.json', import.meta.url)
 
@@ -69,6 +70,20 @@ describe.for(keyvVersions)('$name', ({ Keyv }) => {
     const { epoch } = await driver.head()
     losses[loss](data, keyEnding(data, end))
     expect((await driver.read(['t:a'], 0)).epoch).not.toBe(epoch)
+  })
+
+  test.for([
+    ['gzip', zlib.gzipSync, zlib.gunzipSync],
+    ['brotli', zlib.brotliCompressSync, zlib.brotliDecompressSync],
+  ])('a ledger from before the instance used %s is replaced', async ([, pack, unpack]) => {
+    const data = new Map()
+    const { epoch } = await driverOn(Keyv, data).head()
+    const compression = {
+      compress: async (text) => pack(text).toString('base64'),
+      decompress: async (text) => String(unpack(Buffer.from(text, 'base64'))),
+    }
+    const driver = keyvDriver(new Keyv({ store: adapterOn(data), compression }), 'pagekeep', 20_000)
+    expect((await driver.head()).epoch).not.toBe(epoch)
   })
 
   test.for(['get', 'set', 'delete'])("a backend's failure in %s rejects", async (failing) => {
