@@ -1,6 +1,7 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
+import { freePort } from '../../support/http.ts'
 import { keyvVersions } from '../../support/keyv-versions.ts'
-import { freePort, startCluster, waitUntil } from '../../support/redis.ts'
+import { startCluster, waitUntil } from '../../support/redis.ts'
 import { lacks } from '../../support/requirements.ts'
 import { ownRedis, siteOn } from './sites.ts'
 

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { createClient } from '@keyv/redis'
 import fc from 'fast-check'
 import { describe, expect, it, onTestFinished } from 'vitest'
@@ -41,17 +42,9 @@ describe.skipIf(lacks('redis-server'))('what the store keeps in Redis', () => {
 
   it('works with the documented ACL, which allows only its namespace', async () => {
     const redis = await ownRedis()
-    const commands =
-      'eval evalsha info get getrange set unlink scan zadd zcount zrange zrangebyscore zremrangebyrank zremrangebyscore zscore'
-    await redis.command(
-      'ACL',
-      'SETUSER',
-      'site',
-      'on',
-      '>p@ss',
-      '~pagekeep:*',
-      ...commands.split(' ').map((name) => `+${name}`),
-    )
+    const docs = readFileSync(new URL('../../../docs/redis.md', import.meta.url), 'utf8')
+    const [line] = /^ACL SETUSER .*/m.exec(docs)
+    await redis.command(...line.replace('>password', '>p@ss').split(' '))
     await redis.command('SET', 'theirs', 'kept')
     const site = await siteOn({ url: `redis://site:p%40ss@127.0.0.1:${redis.port}` })
     await site.warm('/a')
