@@ -1,6 +1,7 @@
 import { checkOptions, field } from '../options/check.ts'
-import { isRedisKeyv } from '../redis/detect.ts'
+import { redisAdapterOf } from '../redis/detect.ts'
 import { redisStore } from '../redis/index.ts'
+import { DEFAULT_NAMESPACE } from '../redis/keys.ts'
 import type { SharedStoreOptions } from '../stores/driver.ts'
 import { createStore, sharedStoreFields } from '../stores/shared/create-store.ts'
 import type { PageStore } from '../stores/store.ts'
@@ -28,8 +29,8 @@ export function keyvStore(keyv: KeyvInstance, options?: KeyvStoreOptions): PageS
     )
   }
   const checked = checkOptions('keyvStore()', fields, options)
-  if (isRedisKeyv(keyv)) return redisStore({ ...checked, keyv })
+  if (redisAdapterOf(keyv)) return redisStore({ ...checked, keyv })
   // An invalidation takes several writes in a row, and all of them must fit in the time limit.
-  const { namespace = 'pagekeep', timeout = 1000, ...shared } = checked
+  const { namespace = DEFAULT_NAMESPACE, timeout = 1000, ...shared } = checked
   return createStore(keyvDriver(keyv, namespace, timeout), { ...shared, timeout })
 }

@@ -42,8 +42,10 @@ export interface Cluster extends Connectable {
 
 export type Client = Standalone | Sentinel | Cluster
 
-export interface KeyvOnRedis extends Emitter {
-  readonly store: { readonly client: Client; getClient(): Promise<Client> }
+/** The Keyv adapter of @keyv/redis. */
+export interface RedisAdapter {
+  readonly client: Client
+  getClient(): Promise<Client>
 }
 
 export const isCluster = (client: Client): client is Cluster => 'nodeClient' in client

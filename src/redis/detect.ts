@@ -1,6 +1,6 @@
-import type { Client, KeyvOnRedis } from './clients.ts'
+import type { Client, RedisAdapter } from './clients.ts'
 
-export function hasMethods(value: unknown, ...names: string[]): boolean {
+function hasMethods(value: unknown, ...names: string[]): boolean {
   return names.every((name) => typeof (value as Record<string, unknown> | undefined)?.[name] === 'function')
 }
 
@@ -9,10 +9,18 @@ export function isNodeRedis(client: unknown): client is Client {
   return hasMethods(client, 'connect', 'sendCommand', 'withTypeMapping', 'on', 'off')
 }
 
-/** Whether this is a Keyv instance backed by @keyv/redis 5 or later. */
-export function isRedisKeyv(keyv: unknown): boolean {
-  const store = (keyv as Partial<KeyvOnRedis> | undefined)?.store
-  return hasMethods(keyv, 'on', 'off') && hasMethods(store, 'getClient') && isNodeRedis(store?.client)
+type Wrapper = { store?: Wrapper } | null | undefined
+
+function isRedisAdapter(store: unknown): store is RedisAdapter {
+  return hasMethods(store, 'getClient') && isNodeRedis((store as RedisAdapter).client)
+}
+
+/** The adapter of a Keyv instance that is backed by @keyv/redis 5 or later. */
+export function redisAdapterOf(keyv: unknown): RedisAdapter | undefined {
+  if (!hasMethods(keyv, 'on', 'off')) return undefined
+  const store = (keyv as Wrapper)?.store
+  // Keyv 6 puts a bridge around an adapter made for version 5.
+  return [store as unknown, store?.store].find(isRedisAdapter)
 }
 
 /** Names what was given without showing it, since it may hold a password. */

@@ -67,7 +67,7 @@ export function redisDriver(connection: Connection, keys: Keys): StoreDriver {
     },
     scan,
     async lock(key, owner, ttl) {
-      return (await send('SET', keys.lock(key), owner, 'NX', 'PX', String(Math.max(1, Math.ceil(ttl))))) !== null
+      return (await send('SET', keys.lock(key), owner, 'NX', 'PX', String(ttl))) !== null
     },
     async unlock(key, owner) {
       await unlockScript(connection, keys.lock(key), [owner])

@@ -2,10 +2,10 @@ import * as z from 'zod'
 import { checkOptions, field } from '../options/check.ts'
 import type { SharedStoreOptions } from '../stores/driver.ts'
 import { createStore, sharedStoreFields } from '../stores/shared/create-store.ts'
-import type { PageStore } from '../stores/store.ts'
-import type { KeyvOnRedis } from './clients.ts'
+import { DEFAULT_TIMEOUT, type PageStore } from '../stores/store.ts'
+import type { Emitter } from './clients.ts'
 import { Connection } from './connection.ts'
-import { isNodeRedis, isRedisKeyv, nameOf } from './detect.ts'
+import { isNodeRedis, nameOf, redisAdapterOf } from './detect.ts'
 import { redisDriver } from './driver.ts'
 import { DEFAULT_NAMESPACE, keysIn } from './keys.ts'
 import { fromClient, fromKeyv, fromUrl, type Source } from './sources.ts'
@@ -21,8 +21,6 @@ export interface RedisStoreOptions extends SharedStoreOptions {
   /** Starts every key. Caches share pages and invalidations when it is the same. Default `'pagekeep'`. */
   namespace?: string | undefined
 }
-
-const DEFAULT_TIMEOUT = 250
 
 const fields = {
   url: z
@@ -65,7 +63,8 @@ function chooseSource(url: string | undefined, keyv: unknown, client: unknown): 
     throw new TypeError('pagekeep: redisStore() takes exactly one of the options "url", "keyv" and "client"')
   }
   if (url !== undefined) return fromUrl(url)
-  if (isRedisKeyv(keyv)) return fromKeyv(keyv as KeyvOnRedis)
+  const adapter = redisAdapterOf(keyv)
+  if (adapter) return fromKeyv(keyv as Emitter, adapter)
   if (isNodeRedis(client)) return fromClient(client)
   if (client !== undefined) {
     throw new TypeError(

@@ -1,8 +1,9 @@
+import { isIP } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ignore } from '../support/awaitable.ts'
 import { toError } from '../support/errors.ts'
 import { requirePeer } from '../support/peer.ts'
-import { type Client, type Emitter, isReady, type KeyvOnRedis, type Standalone } from './clients.ts'
+import { type Client, type Emitter, isReady, type RedisAdapter, type Standalone } from './clients.ts'
 
 const READY_POLL = 20
 
@@ -39,7 +40,7 @@ export function fromUrl(url: string): Source {
       abandon()
       socket = new AbortController()
       try {
-        const next = createClient({ url, socket: { reconnectStrategy: false, signal: socket.signal } })
+        const next = createClient(clientOptions(url, socket.signal))
         next.on('error', ignore)
         next.unref()
         await next.connect()
@@ -51,6 +52,19 @@ export function fromUrl(url: string): Source {
     },
     abandon,
     close: abandon,
+  }
+}
+
+function clientOptions(url: string, signal: AbortSignal): object {
+  const { protocol, hostname } = new URL(url)
+  const isNamed = !hostname.startsWith('[') && !isIP(hostname)
+  // Neither node-redis nor `tls.connect` sends the host's name, and a proxy in front of several servers routes by it.
+  const servername = protocol === 'rediss:' && isNamed ? hostname : undefined
+  return {
+    url,
+    socket: { reconnectStrategy: false, signal, servername },
+    // To ask for these, version 6 looks the host up a second time, which fails for an IPv6 address.
+    maintNotifications: 'disabled',
   }
 }
 
@@ -74,12 +88,12 @@ export function fromClient(client: Client): Source {
   })
 }
 
-export function fromKeyv(keyv: KeyvOnRedis): Source {
+export function fromKeyv(keyv: Emitter, adapter: RedisAdapter): Source {
   // The adapter may replace its client, so it is asked each time.
   return borrow(
     keyv,
-    () => keyv.store.client,
-    () => keyv.store.getClient(),
+    () => adapter.client,
+    () => adapter.getClient(),
   )
 }
 

@@ -30,7 +30,7 @@ export interface StoreDriver {
   /** Every value, in batches of a few hundred. A value may be cut short anywhere after `summaryLength(value)` bytes. */
   scan(summaryLength: (start: Uint8Array) => number): AsyncIterable<Uint8Array[]>
 
-  /** Takes the lock named `key` for `ttl` milliseconds, if nobody holds it. Without locks, each process renders for itself. */
+  /** Takes the lock named `key` for `ttl`, as in `set`, if nobody holds it. Without locks, each process renders for itself. */
   lock?(key: string, owner: string, ttl: number): Promise<boolean>
   /** Releases the lock if `owner` still holds it. */
   unlock?(key: string, owner: string): Promise<void>

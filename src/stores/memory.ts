@@ -5,7 +5,7 @@ import type { Entry, PageSummary } from '../page/page.ts'
 import { toError } from '../support/errors.ts'
 import type { Size } from '../types.ts'
 import { MemoryLedger } from './memory-ledger.ts'
-import type { PageStore, Store } from './store.ts'
+import { DEFAULT_TIMEOUT, type PageStore, type Store } from './store.ts'
 
 export interface MemoryStoreOptions {
   /** Counts keys, headers and bodies. The least recently used pages make room. Default `'128mb'`. */
@@ -26,7 +26,7 @@ export function memoryStore(options?: MemoryStoreOptions): PageStore {
 
   const store: Store = {
     kind: 'memory',
-    timeout: 250,
+    timeout: DEFAULT_TIMEOUT,
     open: () => async () => {},
     report: toError,
     head: () => ledger.head,

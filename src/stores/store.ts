@@ -3,6 +3,9 @@ import type { Entry, PageSummary } from '../page/page.ts'
 import type { Awaitable } from '../support/awaitable.ts'
 import { TimeoutError, withDeadline } from '../support/deadline.ts'
 
+/** @internal */
+export const DEFAULT_TIMEOUT = 250
+
 declare const brand: unique symbol
 
 /** Where pages and the invalidation ledger are kept. Its members are internal. */

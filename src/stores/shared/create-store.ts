@@ -8,13 +8,15 @@ import { ignore } from '../../support/awaitable.ts'
 import { digest } from '../../support/digest.ts'
 import { badInput } from '../../support/errors.ts'
 import type { SharedStoreOptions, StoreDriver } from '../driver.ts'
-import type { PageStore, Store } from '../store.ts'
+import { DEFAULT_TIMEOUT, type PageStore, type Store } from '../store.ts'
 import { Copies } from './copies.ts'
 import { HeadReader } from './head-reader.ts'
 import { Link } from './link.ts'
 
 /** Some servers refuse lifetimes that overflow their clocks. */
 const MAX_TTL = 10 * 365 * 24 * 3_600_000
+
+const wholeTtl = (ttl: number): number => Math.min(MAX_TTL, Math.max(1, Math.ceil(ttl)))
 
 /** @internal */
 export const sharedStoreFields = {
@@ -31,7 +33,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
     throw badInput('createStore()', `a driver with the methods ${DRIVER_METHODS.join(', ')}`, driver)
   }
   const {
-    timeout = 250,
+    timeout = DEFAULT_TIMEOUT,
     maxLag = 0,
     local = 64 * 1024 * 1024,
   } = checkOptions('createStore()', sharedStoreFields, options)
@@ -71,7 +73,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
 
   async function lock(key: string, ttl: number): Promise<(() => void) | undefined> {
     const [name, owner] = [digest(key), randomUUID()]
-    if (!(await link.use(async () => driver.lock?.(name, owner, Math.ceil(ttl))))) return undefined
+    if (!(await link.use(async () => driver.lock?.(name, owner, wholeTtl(ttl))))) return undefined
     // A lock that cannot be released expires.
     return () => void link.track(link.use(async () => driver.unlock?.(name, owner))).catch(ignore)
   }
@@ -101,8 +103,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
     },
     fits: (bytes) => bytes <= (driver.maxValueSize ?? Number.POSITIVE_INFINITY),
     set(entry, ttl) {
-      const wholeTtl = Math.min(MAX_TTL, Math.max(1, Math.ceil(ttl)))
-      const write = link.use(() => driver.set(digest(entry.key), encodeEntry(entry), wholeTtl))
+      const write = link.use(() => driver.set(digest(entry.key), encodeEntry(entry), wholeTtl(ttl)))
       return link.track(copies.holdDuring(entry, write))
     },
     delete(key) {

@@ -1,7 +1,7 @@
 import { type LedgerChange, sizeOf } from '../../invalidation/ledger.ts'
 import { ignore } from '../../support/awaitable.ts'
 import { TimeoutError, withDeadline } from '../../support/deadline.ts'
-import { toError } from '../../support/errors.ts'
+import { plainMessage, toError } from '../../support/errors.ts'
 import type { StoreDriver } from '../driver.ts'
 import { StoreError } from '../store.ts'
 import { Backlog } from './backlog.ts'
@@ -71,8 +71,8 @@ export class Link {
   }
 
   report(cause: unknown): StoreError {
-    const { message, name } = toError(cause)
-    const error = new StoreError(`pagekeep: the ${this.#driver.kind} store failed: ${message || name}`, { cause })
+    const message = plainMessage(cause) || toError(cause).name
+    const error = new StoreError(`pagekeep: the ${this.#driver.kind} store failed: ${message}`, { cause })
     const now = performance.now()
     for (const [kind, at] of this.#reportedAt) if (now - at >= QUIET_PERIOD) this.#reportedAt.delete(kind)
     if (!this.#reportedAt.has(message) && this.#reportedAt.size < MAX_KINDS) {

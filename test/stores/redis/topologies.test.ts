@@ -29,6 +29,17 @@ describe.skipIf(lacks('redis-server'))('Redis topologies', () => {
     }
   })
 
+  it('finds an adapter of version 5 behind the bridge that Keyv 6 puts around it', async () => {
+    const [five, six] = keyvVersions
+    const redis = await ownRedis()
+    const adapter = new five.KeyvRedis(redis.url)
+    onTestFinished(() => adapter.disconnect(true))
+    const site = await siteOn({ keyv: new six.Keyv(adapter), timeout: 500 })
+    await site.warm('/a')
+    await redis.restart()
+    await site.warm('/b')
+  })
+
   describe.each(keyvVersions)('with $name', ({ Keyv, KeyvRedis, createClient, createCluster, createSentinel }) => {
     const clients = {
       standalone: () => owned(createClient({ url: watched.master.url })),
