@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http'
+import { hasClosed } from '../http/protocol.ts'
 import type { CacheContext } from './api.ts'
 import { Registrations } from './context.ts'
 import { holdStorage, releaseStorage, storage } from './storage.ts'
@@ -33,7 +34,7 @@ export function runInContext<Result>(context: Registrations, action: () => Resul
 
 /** Keeps `cacheContext()` working until the response closes. */
 export function holdContext(res: ServerResponse): void {
-  if (res.closed) return
+  if (hasClosed(res)) return
   holdStorage()
   res.once('close', releaseStorage)
 }

@@ -1,8 +1,9 @@
 import type { EventEmitter } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import type { Duplex } from 'node:stream'
-import { beforeHead, type Call } from '../flow/tap.ts'
+import { beforeHead } from '../flow/tap.ts'
 import { encodingIn } from '../http/encodings.ts'
+import type { Call } from '../http/protocol.ts'
 import { ignore } from '../support/awaitable.ts'
 import { type Fill, fillingStream } from './filter.ts'
 

@@ -22,7 +22,7 @@ import { Popularity } from './popularity.ts'
 import { preparedHead } from './prepared-head.ts'
 import { Secrets } from './secrets.ts'
 import { ageOf, announce, type Hit, hitOn } from './serve.ts'
-import { invalidateAfter, isWrite } from './writes.ts'
+import { invalidateAfter, isWrite, showOwnTags } from './writes.ts'
 
 /** What an adapter does next: send a stored page, or run the app within a context. */
 export type Step = Hit | Onward
@@ -119,8 +119,10 @@ export class Flow {
         const flight = flightOf(visit.exchange.req)
         return { lookup: lookup.use === 'fresh' ? lookup : { ...lookup, use: 'none' }, flight }
       }
-      if (!this.#meetsDemands(visit, lookup))
-        return { lookup: { ...lookup, use: 'none', forward: 'request', reason: undefined } }
+      if (!this.#meetsDemands(visit, lookup)) {
+        const forward = lookup.use === 'fresh' ? 'request' : 'stale'
+        return { lookup: { ...lookup, use: 'none', forward } }
+      }
       // A page that a mount recorded is that mount's to serve, or to wait for.
       return isServable(lookup) || lookup.reason === 'inner-cache'
         ? { lookup }
@@ -179,6 +181,7 @@ export class Flow {
     const decision: Decision = { forward: reason === 'method' ? 'method' : 'bypass', reason, note }
     announce(settings, res, decision)
     reporter.forwarded({ method: req.method ?? '', url }, decision)
+    showOwnTags(req)
     if (isWrite(settings, req.method) && !this.#isClosed) invalidateAfter(exchange, this.#hooks.onWritten)
     const context = this.#attach(exchange)
     const holes = this.#filterHoles(exchange, context, false)

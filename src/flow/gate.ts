@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http'
+import type { Call } from '../http/protocol.ts'
 import type { Awaitable } from '../support/awaitable.ts'
-import { applyHead, type Call } from './tap.ts'
+import { applyHead } from './tap.ts'
 
 /** Puts another head on the response, and gives the body to send in place of the app's. */
 export type Substitute = () => Buffer | undefined
@@ -30,7 +31,9 @@ export function gate(res: ServerResponse, decide: () => Awaitable<Substitute | u
       const body = substitute()
       // Straight to the head, past the hooks of middleware below: they belong to the response that is being dropped.
       originals.writeHead.call(res, res.statusCode)
-      originals.end.call(res, body)
+      // Not `end(body)`, which on HTTP/2 would come back through our `write`.
+      if (body) originals.write.call(res, body)
+      originals.end.call(res)
     }
     for (const [name, args] of held) substitute ? discard(args) : originals[name].apply(res, args)
     if (held.some(([name]) => name === 'write') && !res.writableEnded && !res.writableNeedDrain) res.emit('drain')

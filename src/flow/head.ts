@@ -1,6 +1,7 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http'
 import { parseCacheControl } from '../http/cache-control.ts'
 import { type HeaderValue, hopByHop, joined, readHeaders, tokens } from '../http/headers.ts'
+import { statusMessageOf } from '../http/protocol.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Place, StoredHeader } from '../page/page.ts'
 import type { HeaderValues } from '../types.ts'
@@ -51,7 +52,7 @@ export class HeadCapture {
       const header = difference(name, this.#above[lowerName], value)
       if (header || this.#setAgain.has(lowerName)) own.push(header ?? [name, value])
     }
-    const message = res.req.httpVersionMajor < 2 ? res.statusMessage : undefined
+    const message = statusMessageOf(res)
     this.release()
     return {
       status: res.statusCode,
@@ -61,6 +62,10 @@ export class HeadCapture {
       removed: Object.keys(this.#above).filter((name) => headers[name] === undefined),
       ownVary: tokens(headers.vary),
     }
+  }
+
+  wasSetBelow(lowerName: string): boolean {
+    return this.#setAgain.has(lowerName)
   }
 
   /** Leaves only the headers that were set above the cache. */

@@ -9,6 +9,7 @@ import {
 } from '../http/conditional.ts'
 import { encodedTag, encodingIn, wantedEncodings } from '../http/encodings.ts'
 import { joined } from '../http/headers.ts'
+import { setStatus } from '../http/protocol.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Page } from '../page/page.ts'
 
@@ -30,11 +31,9 @@ function rangeValidatorsOf(res: ServerResponse, { compression }: Page): Validato
 }
 
 /** For an answer that is not the whole page. */
-function setStatus(res: ServerResponse, status: number): void {
-  res.statusCode = status
+function setPartialStatus(res: ServerResponse, status: number): void {
+  setStatus(res, status)
   for (const name of CONTENT_DIGESTS) res.removeHeader(name)
-  // Node fills in the standard text when there is none.
-  if (res.req.httpVersionMajor < 2) res.statusMessage = ''
 }
 
 /** Turns a 200 whose head has not left yet into a 304, if the visitor already has it. The 200 would be in `encoding`. */
@@ -48,7 +47,7 @@ export function answerConditions(res: ServerResponse, conditions: Conditions | u
     .find((etag) => isNotModified(conditions, { etag, lastModified: validators.lastModified }))
   if (etag === undefined) return false
   if (etag) res.setHeader('ETag', etag)
-  setStatus(res, 304)
+  setPartialStatus(res, 304)
   for (const name of BODY_HEADERS) res.removeHeader(name)
   return true
 }
@@ -84,8 +83,10 @@ export function negotiate({ method, headers }: IncomingMessage, res: ServerRespo
   if (page.identity.method === 'GET' && answerConditions(res, conditionsOf(headers), encoding)) return undefined
 
   const body = (encoding && page.encodings[encoding]) || page.body
-  if (encoding)
-    res.setHeader('Content-Encoding', encoding).setHeader('ETag', encodedTag(validatorsOf(res).etag, encoding))
+  if (encoding) {
+    res.setHeader('Content-Encoding', encoding)
+    res.setHeader('ETag', encodedTag(validatorsOf(res).etag, encoding))
+  }
 
   const servesRanges = headers.range !== undefined && method === 'GET' && res.statusCode === 200
   const range =
@@ -93,15 +94,16 @@ export function negotiate({ method, headers }: IncomingMessage, res: ServerRespo
       ? requestedRange(headers, body.length, rangeValidatorsOf(res, page))
       : undefined
   if (range === 'unsatisfiable') {
-    setStatus(res, 416)
+    setPartialStatus(res, 416)
     for (const name of [...BODY_HEADERS, ...LIFETIME_HEADERS]) res.removeHeader(name)
     res.setHeader('Cache-Control', 'no-store')
-    res.setHeader('Content-Range', `bytes */${body.length}`).setHeader('Content-Length', 0)
+    res.setHeader('Content-Range', `bytes */${body.length}`)
+    res.setHeader('Content-Length', 0)
     return undefined
   }
   const part = range ? body.subarray(range.start, range.end + 1) : body
   if (range) {
-    setStatus(res, 206)
+    setPartialStatus(res, 206)
     res.setHeader('Content-Range', `bytes ${range.start}-${range.end}/${body.length}`)
   }
   res.setHeader('Content-Length', part.length)

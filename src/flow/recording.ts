@@ -29,19 +29,19 @@ export interface RecordingHooks {
   /** The head has been captured and is about to be written. */
   head(): void
   /** The last chance to set a header. There is no result yet while the body streams. */
-  finalHead(result: Page | Refusal | undefined): void
+  finalHead(result: Page | Refusal | undefined, isSentAsRecorded: boolean): void
   settled(result: Page | Refusal): void
 }
 
 /** Follows one response from the app to the store. It settles once, as a page or as a refusal. */
 export class Recording {
+  readonly capture: HeadCapture
   readonly #core: Core
   readonly #visit: Visit
   readonly #stamp: Stamp
   readonly #context: Registrations
   readonly #hooks: RecordingHooks
   readonly #startedAt = performance.now()
-  readonly #capture: HeadCapture
   readonly #collector: BodyCollector
   readonly #secrets: Secrets
   /** Where the body comes from: the response itself, until `divert` says otherwise. */
@@ -66,7 +66,7 @@ export class Recording {
     const { res } = visit.exchange
     // The app may change them, and the next request is matched as it arrives.
     visit.headers = { ...visit.headers }
-    this.#capture = new HeadCapture(res)
+    this.capture = new HeadCapture(res)
     this.#collector = new BodyCollector(core.settings.maxBodySize)
     context.secrets ??= new Secrets(visit.exchange)
     this.#secrets = context.secrets
@@ -129,24 +129,20 @@ export class Recording {
 
   /** The app threw, and what goes out instead is not its page. */
   fail(): void {
-    this.#capture.release()
+    this.capture.release()
     this.#context.refuse({ reason: 'incomplete' })
   }
 
   /** Stores nothing, and leaves the response to someone else. */
   standDown(refusal: Refusal): void {
     this.#hasStoodDown = true
-    this.#capture.release()
+    this.capture.release()
     this.refuse(refusal)
   }
 
   /** A body that is read from a file, as by `sendFile`, depends on that file. */
   noteSource(stream: object): void {
     if (stream instanceof ReadStream && stream.path) this.#context.dependOn(resolve(String(stream.path)))
-  }
-
-  resetHeaders(): void {
-    this.#capture.reset()
   }
 
   refuse(refusal: Refusal): void {
@@ -179,14 +175,14 @@ export class Recording {
   }
 
   #captureHead(): void {
-    if (!this.#hasStoodDown) this.#head ??= this.#capture.capture()
+    if (!this.#hasStoodDown) this.#head ??= this.capture.capture()
   }
 
   #finishHead(): void {
     const head = this.#head
     if (this.#hasStoodDown || !head) return
     if (!this.#result) this.#guard(() => this.#review(head))
-    this.#hooks.finalHead(this.#result)
+    this.#hooks.finalHead(this.#result, this.isSentAsRecorded)
   }
 
   #review(head: Head): void {

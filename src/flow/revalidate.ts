@@ -2,8 +2,10 @@ import type { ServerResponse } from 'node:http'
 import type { Registrations } from '../context/context.ts'
 import type { Conditions } from '../http/conditional.ts'
 import { joined } from '../http/headers.ts'
+import { setStatus } from '../http/protocol.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Page } from '../page/page.ts'
+import type { HeadCapture } from './head.ts'
 import type { Lookup } from './lookup.ts'
 
 /**
@@ -26,15 +28,16 @@ const OF_THE_BODY = ['content-length', 'content-encoding', 'content-md5', 'conte
  * Makes the app's 304 into the head of the old page, so that it is recorded like any render. A handler that answered
  * early has registered nothing, so the old registrations carry over.
  */
-export function renew(res: ServerResponse, context: Registrations, page: Page): void {
-  res.statusCode = page.status
-  if (res.req.httpVersionMajor < 2) res.statusMessage = page.statusMessage ?? ''
+export function renew(res: ServerResponse, context: Registrations, page: Page, capture: HeadCapture): void {
+  setStatus(res, page.status, page.statusMessage)
   for (const name of [...OF_THE_BODY, ...page.removedHeaders]) res.removeHeader(name)
   for (const [name, value, append] of page.headers) {
     const lowerName = name.toLowerCase()
+    // What the page overrode, such as a looser security policy from above, it overrides again.
+    const isSettled = res.hasHeader(name) && (append || capture.wasSetBelow(lowerName))
     // The body varies as it did, though an early 304 may have only the Vary that middleware added.
     if (lowerName === 'vary') res.setHeader(name, mergeVary(res.getHeader(name), value))
-    else if (!res.hasHeader(name) && lowerName !== 'date') res.setHeader(name, structuredClone(value))
+    else if (!isSettled && lowerName !== 'date') res.setHeader(name, structuredClone(value))
     else if (append && !joined(res.getHeader(name)).endsWith(joined(value))) res.appendHeader(name, value)
   }
   res.setHeader('Content-Length', page.body.length)

@@ -86,7 +86,7 @@ function reviewKind(
   const failedAbove = final.status !== status && final.status >= 400
   const isListed =
     settings.statuses === 'any'
-      ? context.route.ttl !== undefined || isStorableStatus(status, freshness)
+      ? isStorableStatus(status, freshness, context.route.ttl !== undefined)
       : settings.statuses.includes(status)
   const isMisunderstood = freshness.directives.has('must-understand') && !(status in STATUS_CODES)
   if (!isListed || isMisunderstood || failedAbove || status < 200 || status === 206 || status === 304) {

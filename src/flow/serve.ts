@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http'
-import { forcedPrivate, markedPrivate } from '../http/cache-control.ts'
+import { forbids, forcedPrivate, markedPrivate, parseCacheControl } from '../http/cache-control.ts'
 import { joined } from '../http/headers.ts'
+import { setStatus } from '../http/protocol.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Settings } from '../options/settings.ts'
 import type { Page } from '../page/page.ts'
@@ -31,20 +32,24 @@ export function announce(settings: Settings, res: ServerResponse, decision: Deci
   res.setHeader('Cache-Status', earlier ? `${joined(earlier)}, ${cacheStatus(decision)}` : cacheStatus(decision))
 }
 
+/** A CDN that finds one of these ignores Cache-Control (RFC 9213 §2.2). */
+const FOR_CDNS = ['cdn-cache-control', 'surrogate-control']
+
 export function markPrivate(res: ServerResponse): void {
-  res.setHeader('Cache-Control', markedPrivate(res.getHeader('cache-control')))
+  const marked = markedPrivate(res.getHeader('cache-control'))
+  res.setHeader('Cache-Control', marked)
+  if (forbids('private', parseCacheControl(marked))) for (const name of FOR_CDNS) res.removeHeader(name)
 }
 
 /** For a page with a part that is one visitor's, which no other cache may keep or validate whatever the app said. */
 export function markPersonal(res: ServerResponse): void {
   res.setHeader('Cache-Control', forcedPrivate(res.getHeader('cache-control')))
-  for (const name of ['etag', 'last-modified', 'cdn-cache-control', 'surrogate-control']) res.removeHeader(name)
+  for (const name of ['etag', 'last-modified', ...FOR_CDNS]) res.removeHeader(name)
 }
 
 /** Lays a page's status and headers over what middleware above the cache has set for this request. */
 export function serveHead(settings: Settings, res: ServerResponse, { page, age, decision }: Hit): void {
-  res.statusCode = page.status
-  if (res.req.httpVersionMajor < 2) res.statusMessage = page.statusMessage ?? ''
+  setStatus(res, page.status, page.statusMessage)
   for (const name of page.removedHeaders) res.removeHeader(name)
   for (const [name, stored, append] of page.headers) {
     // Node keeps the array that it is given, and appends to it in place.

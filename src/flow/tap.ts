@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { Readable } from 'node:stream'
+import { beforeFinalHead, type Call, isCutOff } from '../http/protocol.ts'
 
 /** What passes through a response. */
 export interface Observer {
@@ -16,8 +17,7 @@ export interface Observer {
   cut(): void
 }
 
-export type Call = (this: ServerResponse, ...args: unknown[]) => unknown
-type Patchable = Record<'writeHead' | 'write' | 'end', Call> & { _storeHeader?: Call }
+type Patchable = Record<'writeHead' | 'write' | 'end', Call>
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[]
 
 /** Calls `listener` once, just before the head is written, with `writeHead`'s arguments already applied to `res`. */
@@ -51,27 +51,6 @@ function applyHeaders(res: ServerResponse, headers: GivenHeaders | undefined): v
   for (let at = 0; at < flat.length; at += 2) res.appendHeader(flat[at] as string, flat[at + 1] as string)
 }
 
-/**
- * Middleware above the cache wrapped `writeHead` earlier, so its hooks (a session's Set-Cookie) run after ours, inside
- * the call that we pass on. `_storeHeader` is the one point between the last of them and the wire. HTTP/2 lacks it:
- * there the listener runs before those hooks, and the caller has to look again.
- */
-function beforeFinalHead(res: ServerResponse, listener: () => void): void {
-  const patchable = res as unknown as Patchable
-  const { _storeHeader: storeHeader } = patchable
-  if (!storeHeader) {
-    listener()
-    return
-  }
-  // Node passes on its table of headers, and makes that table only when the first one is set.
-  if (!res.hasHeader('cache-status')) res.setHeader('cache-status', '').removeHeader('cache-status')
-  patchable._storeHeader = function (...args) {
-    patchable._storeHeader = storeHeader
-    listener()
-    return storeHeader.apply(this, args)
-  }
-}
-
 /** Watches a response without changing its bytes, timing or backpressure. */
 export function tap(res: ServerResponse, observer: Observer): void {
   const patchable = res as unknown as Patchable
@@ -96,7 +75,7 @@ export function tap(res: ServerResponse, observer: Observer): void {
   patchable.end = function (...args) {
     if (!ended) {
       ended = true
-      if (this.destroyed || this.socket?.destroyed || isUnfinished(source)) observer.cut()
+      if (isCutOff(this) || isUnfinished(source)) observer.cut()
       observe(args, true)
       observer.end()
     }

@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http'
 import { plainTags } from '../http/encodings.ts'
 import { joined } from '../http/headers.ts'
 import { foldHost } from '../http/url.ts'
@@ -13,13 +14,16 @@ export function isWrite({ invalidateOnWrite, enabled, methods }: Settings, metho
   return !SAFE_METHODS.has(method) && invalidateOnWrite && enabled !== false && !methods.has(method)
 }
 
-/** RFC 9111 §4.4. The response is held until `invalidate` is done, so that the redirect after an edit shows the edit. */
-export function invalidateAfter(exchange: Exchange, invalidate: (paths: string[]) => Awaitable<undefined>): void {
-  const { headers } = exchange.req
-  // The client may have its ETag from a compressed hit.
+/** A writer may have its ETag from a compressed hit, and the app knows only its own. */
+export function showOwnTags({ method, headers }: IncomingMessage): void {
+  if (SAFE_METHODS.has(method)) return
   for (const name of ['if-match', 'if-none-match'] as const) {
     if (headers[name]) headers[name] = plainTags(headers[name])
   }
+}
+
+/** RFC 9111 §4.4. The response is held until `invalidate` is done, so that the redirect after an edit shows the edit. */
+export function invalidateAfter(exchange: Exchange, invalidate: (paths: string[]) => Awaitable<undefined>): void {
   gate(exchange.res, () => (exchange.res.statusCode < 400 ? invalidate(pathsOf(exchange)) : undefined))
 }
 

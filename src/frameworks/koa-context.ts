@@ -17,7 +17,6 @@ export interface KoaContext {
   originalUrl: string
   state: Record<string, unknown>
   status: number
-  message: string
   body: unknown
   respond?: boolean
   compress?: boolean | undefined

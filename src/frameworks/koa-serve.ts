@@ -1,5 +1,5 @@
 import { chooseEncoding, negotiate } from '../flow/negotiate.ts'
-import type { Call } from '../flow/tap.ts'
+import { type Call, setStatus } from '../http/protocol.ts'
 import type { Page } from '../page/page.ts'
 import type { KoaContext } from './koa-context.ts'
 
@@ -8,7 +8,7 @@ export function serveToKoa(ctx: KoaContext, page: Page): void {
   // Koa words this response itself. Its 404 is not explicit, so middleware above can still make it a 200 with a body.
   if (page.form === 'none' && page.status === 404) return
   ctx.status = page.status
-  if (page.statusMessage && ctx.req.httpVersionMajor < 2) ctx.message = page.statusMessage
+  if (page.statusMessage) setStatus(ctx.res, page.status, page.statusMessage)
   if (page.form !== 'none' && page.status !== 204) restoreBody(ctx, page)
 }
 

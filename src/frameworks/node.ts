@@ -4,7 +4,7 @@ import { runInContext } from '../context/current.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Onward } from '../flow/flow.ts'
 import { sendDirectly } from '../flow/send.ts'
-import type { Settings } from '../options/settings.ts'
+import { hasReplacers, type Settings } from '../options/settings.ts'
 import { badInput } from '../support/errors.ts'
 import { ExpressExchange } from './express.ts'
 import { trackViews } from './express-views.ts'
@@ -72,16 +72,10 @@ class NodeExchange implements Exchange {
 }
 
 /** Options that only work with what the framework's middleware puts on a request. */
-function optionNeedingFramework({
-  user,
-  holes,
-  replacers,
-  replacesTokens,
-  replacesNonces,
-}: Settings): string | undefined {
-  if (user) return 'user'
-  if (holes) return 'holes'
-  return replacers.length > 0 || replacesTokens || replacesNonces ? 'replacers' : undefined
+function optionNeedingFramework(settings: Settings): string | undefined {
+  if (settings.user) return 'user'
+  if (settings.holes) return 'holes'
+  return hasReplacers(settings) ? 'replacers' : undefined
 }
 
 export function wrapListener(flow: Flow, settings: Settings, given: unknown): RequestListener {

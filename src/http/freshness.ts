@@ -40,9 +40,9 @@ const HEURISTICALLY_CACHEABLE = new Set([200, 203, 204, 300, 301, 308, 404, 405,
 const FOR_ONE_REQUEST = new Set([412, 416, 428, 429, 431, 511])
 
 /** Whether RFC 9111 §3 lets a cache store a response with this status. */
-export function isStorableStatus(status: number, { directives, lifetime }: Freshness): boolean {
+export function isStorableStatus(status: number, { directives, lifetime }: Freshness, hasRouteTtl = false): boolean {
   if (FOR_ONE_REQUEST.has(status)) return false
-  return HEURISTICALLY_CACHEABLE.has(status) || lifetime !== undefined || directives.has('public')
+  return hasRouteTtl || HEURISTICALLY_CACHEABLE.has(status) || lifetime !== undefined || directives.has('public')
 }
 
 /** RFC 9111 §3.5, tightened: `public, max-age=0` is only what static file servers say by default. */

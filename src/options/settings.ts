@@ -106,3 +106,7 @@ export function resolveSettings(options: unknown): Settings {
       cookies.stripSetCookie === true ? always : nameMatcher([...tokenCookies, ...(cookies.stripSetCookie || [])]),
   }
 }
+
+export function hasReplacers({ replacers, replacesTokens, replacesNonces }: Settings): boolean {
+  return replacers.length > 0 || replacesTokens || replacesNonces
+}

@@ -51,6 +51,27 @@ describe.each(frameworks)('$name', (framework) => {
     expect(site.asked).toEqual([undefined, condition])
   })
 
+  it("names the app's status when the visitor gets another", async () => {
+    const site = await expired()
+    expect(await site.get('/')).toMatchObject({ status: 200, cache: { 'fwd-status': '304' } })
+    await site.cache.clear()
+    expect(await site.get('/', { 'if-none-match': '"v1"' })).toMatchObject({
+      status: 304,
+      cache: { 'fwd-status': '200' },
+    })
+  })
+
+  it('overrides again what the page overrode', async () => {
+    const above = [(...args) => args[0].res.setHeader('X-Policy', 'loose') && args.at(-1)()]
+    const page = { headers: { ETag: '"v1"', 'Cache-Control': 'max-age=60', 'X-Policy': 'strict' }, body: 'page' }
+    const route = ({ req }) => (req.headers['if-none-match'] ? { status: 304 } : page)
+    const site = await startSite(framework, { above, below, routes: { '/': route } })
+    await site.get('/')
+    site.clock.advance(MINUTE)
+    for (const outcome of ['miss', 'hit'])
+      expect(await site.get('/')).toMatchObject({ outcome, text: 'page', headers: { 'x-policy': 'strict' } })
+  })
+
   it('gives a 304 to a visitor who has the renewed page', async () => {
     const site = await expired()
     expect(await site.get('/', { 'if-none-match': '"v1"' })).toMatchObject({ status: 304, text: '' })

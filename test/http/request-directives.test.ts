@@ -24,6 +24,12 @@ describe.each(frameworks)('$name, with a page 20 s into its minute', (framework)
     expect(await site.get('/')).toMatchObject({ text: 'render 2', outcome: 'hit' })
   })
 
+  it('says so when the page that a visitor refuses is stale anyway', async () => {
+    const site = await start({ respectRequestDirectives: true, staleWhileRevalidate: '1h' })
+    site.clock.advance(60_000)
+    expect((await site.get('/', cc('no-cache'))).cache).toMatchObject({ fwd: 'stale', detail: 'expired' })
+  })
+
   it('serves the page when it meets the demands', async () => {
     const site = await respectful()
     for (const headers of [cc('max-age=21'), cc('min-fresh=40'), { ...cc('unknown'), pragma: 'no-cache' }]) {
