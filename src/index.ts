@@ -37,4 +37,4 @@ export type {
   TagCount,
   Variant,
 } from './types.ts'
-export type { WarmOptions, WarmResult } from './warm/types.ts'
+export type { WarmOptions, WarmProgress, WarmResult } from './warm/types.ts'

@@ -65,7 +65,7 @@ export function reviewHead(settings: Settings, draft: Draft): Terms | Refusal {
   return { audience, basis, varyFields }
 }
 
-export function audienceOf(context: Registrations, freshness: Freshness): Audience {
+function audienceOf(context: Registrations, freshness: Freshness): Audience {
   if (context.route.public) return 'anyone'
   return isSharedDespiteAuthorization(freshness) ? 'authorized' : 'anonymous'
 }

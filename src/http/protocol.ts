@@ -33,10 +33,13 @@ export function isCutOff(res: ServerResponse): boolean {
   return stream ? stream.closed || stream.destroyed : res.destroyed || res.socket?.destroyed === true
 }
 
-/** With this server option, an app that writes its body to what we have made a 304 would get an exception. */
-export function mayDropBody({ req }: ServerResponse): boolean {
-  return !(req.socket as { server?: { rejectNonStandardBodyWrites?: boolean } } | null)?.server
-    ?.rejectNonStandardBodyWrites
+/**
+ * Whether the app may write its body to what we have made a 304. On HTTP/2, and with this server option, it would get an
+ * error.
+ */
+export function mayDropBody(res: ServerResponse): boolean {
+  const server = (res.req.socket as { server?: { rejectNonStandardBodyWrites?: boolean } } | null)?.server
+  return !streamOf(res) && !server?.rejectNonStandardBodyWrites
 }
 
 /**

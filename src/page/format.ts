@@ -16,7 +16,7 @@ import { copyPage, type Entry, type Index, type Page, type PageSummary } from '.
  * The summary comes first and has its own checksum, so that listing pages need not read their bodies.
  */
 const MAGIC = Buffer.from('pgkp')
-export const FORMAT_VERSION = 1
+const FORMAT_VERSION = 1
 const HEADER_LENGTH = 17
 
 type Summary = Index | (Omit<Page, 'body' | 'encodings'> & { encodings: Record<string, number> })

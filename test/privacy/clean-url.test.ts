@@ -39,9 +39,10 @@ describe.each(frameworks)('an ignored query parameter on $name', (framework) => 
     expect(await site.get('/?ref=bob')).toMatchObject({ outcome: 'hit', text: 'query {}' })
   })
 
-  test('starts one render for many visitors, none of whom waits for it', async () => {
+  test('starts one render for many visitors, even if none of them waits for it', async () => {
     const gate = barrier()
     const site = await startSite(framework, {
+      options: { maxWait: 0 },
       routes: { '/': ({ req }) => (isClean(req) ? gate.wait().then(() => 'clean') : 'own') },
     })
 

@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import http from 'node:http'
+import http2 from 'node:http2'
 import zlib from 'node:zlib'
 import { onTestFinished } from 'vitest'
 
@@ -48,6 +50,15 @@ export async function read(response) {
     outcome: outcomeOf(cache),
     reason: cache.detail,
   }
+}
+
+export async function overHttp2(port, path, headers, tls) {
+  const session = http2.connect(`http${tls ? 's' : ''}://127.0.0.1:${port}`, tls)
+  const stream = session.request({ ':path': path, ...headers })
+  const [head] = await once(stream, 'response')
+  const response = await read(Object.assign(stream, { headers: head, statusCode: head[':status'] }))
+  session.close()
+  return response
 }
 
 export function client(port) {

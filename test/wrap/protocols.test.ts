@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import http2 from 'node:http2'
 import https from 'node:https'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { read } from '../support/http.ts'
+import { overHttp2, read } from '../support/http.ts'
 import { koaVersions, testCache } from '../support/site.ts'
 import { nextEvent } from '../support/time.ts'
 
@@ -15,17 +15,6 @@ const pem = execFileSync(
 const tls = { key: pem, cert: pem }
 const trusting = { ca: pem, servername: 'localhost' }
 
-function overHttp2(scheme) {
-  return async (port, path, headers) => {
-    const session = http2.connect(`${scheme}://127.0.0.1:${port}`, trusting)
-    const stream = session.request({ ':path': path, ...headers })
-    const [head] = await once(stream, 'response')
-    const response = await read(Object.assign(stream, { headers: head, statusCode: head[':status'] }))
-    session.close()
-    return response
-  }
-}
-
 const protocols = [
   {
     name: 'https',
@@ -35,8 +24,12 @@ const protocols = [
         (await once(https.get({ host: '127.0.0.1', port, path, headers, agent: false, ...trusting }), 'response'))[0],
       ),
   },
-  { name: 'http2', serve: (listener) => http2.createServer(listener), get: overHttp2('http') },
-  { name: 'http2 with TLS', serve: (listener) => http2.createSecureServer(tls, listener), get: overHttp2('https') },
+  { name: 'http2', serve: (listener) => http2.createServer(listener), get: overHttp2 },
+  {
+    name: 'http2 with TLS',
+    serve: (listener) => http2.createSecureServer(tls, listener),
+    get: (port, path, headers) => overHttp2(port, path, headers, trusting),
+  },
 ]
 
 const apps = {
