@@ -5,7 +5,7 @@ import { startCluster, waitUntil } from '../../support/redis.ts'
 import { lacks } from '../../support/requirements.ts'
 import { ownRedis, siteOn } from './sites.ts'
 
-async function addReplica(master) {
+async function addReplica(master, nodes) {
   const bus = await freePort()
   const replica = await ownRedis({ args: ['--cluster-enabled', 'yes', '--cluster-port', bus] })
   await master.command('CLUSTER', 'MEET', '127.0.0.1', replica.port, bus)
@@ -13,6 +13,12 @@ async function addReplica(master) {
   await waitUntil('it replicates', () => replica.command('CLUSTER', 'REPLICATE', id).catch(() => false))
   await waitUntil('it has the ledger', async () => (await replica.command('KEYS', '*:ledger')).length === 1)
   await waitUntil('it knows every shard', async () => /state:ok/.test(await replica.command('CLUSTER', 'INFO')))
+  // Only its master vouches for it, so the others must hear of it before that one dies.
+  const own = await replica.command('CLUSTER', 'MYID')
+  for (const node of nodes)
+    await waitUntil('it is known', async () =>
+      new RegExp(`^${own} .*slave`, 'm').test(await node.command('CLUSTER', 'NODES')),
+    )
   return replica
 }
 
@@ -26,7 +32,7 @@ describe.skipIf(lacks('redis-server'))('Cluster failover', () => {
     await site.warm('/a')
     const ledgers = await Promise.all(nodes.map((node) => node.command('KEYS', '*:ledger')))
     const master = nodes[ledgers.findIndex((keys) => keys.length === 1)]
-    const replica = await addReplica(master)
+    const replica = await addReplica(master, nodes)
     const text = await site.warm('/a')
     // The replica cannot log in again, so it misses what follows.
     await replica.command('CONFIG', 'SET', 'masteruser', 'nobody', 'masterauth', 'wrong')

@@ -85,9 +85,11 @@ describe.skipIf(lacks('redis-server'))('Redis topologies', () => {
         for (const path of paths) if ((await site.get(path)).outcome === 'hit') hits++
         return hits
       }
-      await expect.poll(countHits).toBeGreaterThan(0)
-      // The silent shard is refused at once, so it no longer opens the breaker for the others.
-      expect(await countHits()).toBeLessThan(paths.length)
+      // The first read from it times out, which opens the breaker until a probe has reached the ledger.
+      await countHits()
+      await expect.poll(() => site.store.head()).toHaveProperty('epoch')
+      // From then on the silent shard is refused at once, and no longer opens the breaker for the others.
+      expect(await countHits()).toSatisfy((hits) => hits > 0 && hits < paths.length)
       await expect(site.store.head()).resolves.toHaveProperty('epoch')
     })
 
