@@ -16,7 +16,7 @@ import { attempt } from '../support/awaitable.ts'
 import { badInput, show, toError } from '../support/errors.ts'
 import { FragmentFlights, type Rendered } from './fragment-flights.ts'
 import { fragmentPage, lookUpFragment } from './fragment-store.ts'
-import { joinSlots, Markers } from './markers.ts'
+import { fillSlots, Markers } from './markers.ts'
 import { fillFragments } from './stages.ts'
 
 const fields = {
@@ -178,5 +178,5 @@ function reuse({ parent, host }: Call, { body, dynamic, tags, files, fragments, 
   const markers = dynamic.slots.map(([, slot]) =>
     'hole' in slot ? (parent.host ?? host).hole(parent, slot.hole, slot.args && JSON.parse(slot.args)) : '',
   )
-  return joinSlots(body, dynamic.slots, markers).toString()
+  return Buffer.concat(fillSlots(body, dynamic.slots, markers)).toString()
 }

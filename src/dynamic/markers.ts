@@ -96,15 +96,14 @@ export function cutSlots(body: Buffer, marked: Marked<Slot>): { chunks: Buffer[]
   return { chunks, slots }
 }
 
-/** The reverse of `cutSlots`. `values` has one item for each slot. */
-export function joinSlots(body: Buffer, slots: readonly [number, Slot][], values: readonly string[]): Buffer {
-  const joined = Buffer.allocUnsafe(values.reduce((total, value) => total + Buffer.byteLength(value), body.length))
-  let [read, written] = [0, 0]
-  for (const [at, [offset]] of slots.entries()) {
-    written += body.copy(joined, written, read, offset)
-    written += joined.write(values[at] ?? '', written)
+/** The reverse of `cutSlots`, to be joined. `values` has one item for each slot. */
+export function fillSlots(body: Buffer, slots: readonly [number, Slot][], values: readonly string[]): Buffer[] {
+  const pieces: Buffer[] = []
+  let read = 0
+  slots.forEach(([offset], at) => {
+    pieces.push(body.subarray(read, offset), Buffer.from(values[at] ?? ''))
     read = offset
-  }
-  body.copy(joined, written, read)
-  return joined
+  })
+  pieces.push(body.subarray(read))
+  return pieces
 }

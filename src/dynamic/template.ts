@@ -12,7 +12,7 @@ import { type Awaitable, when } from '../support/awaitable.ts'
 import { ownedCopy } from '../support/bytes.ts'
 import { badInput } from '../support/errors.ts'
 import { escapeFor, renderHole } from './holes.ts'
-import { cutSlots, joinSlots, Marked, withoutMarkers } from './markers.ts'
+import { cutSlots, fillSlots, Marked, withoutMarkers } from './markers.ts'
 
 /* Turns a rendered body into what all visitors share, and that back into one visitor's page. */
 
@@ -84,20 +84,24 @@ export function toTemplate({ settings }: Core, draft: Draft, secrets: Secrets, s
   return { body: ownedCopy(chunks), dynamic: { slots, isRewritten, type: mediaType(headers['content-type']) } }
 }
 
-/** This visitor's copy of a page. It throws or rejects if a replacer cannot do its work; a hole has a fallback. */
-export function personalise(core: Core, exchange: Exchange, page: Page, dynamic: Dynamic): Awaitable<Page> {
+/** This visitor's body, in pieces. It throws or rejects if a replacer cannot do its work; a hole has a fallback. */
+export function personalise(core: Core, exchange: Exchange, page: Page, dynamic: Dynamic): Awaitable<Buffer[]> {
   const shared = dynamic.isRewritten
     ? rewrite(core, exchange, page.body, dynamic)
     : { body: page.body, slots: dynamic.slots }
   return when(shared, ({ body, slots }) => {
     const values = valuesFor(core, exchange, slots, dynamic.type)
     const isReady = values.every((value) => typeof value === 'string')
-    return when<string[], Page>(isReady ? values : Promise.all(values), (texts) => {
-      const own = copyPage(page)
-      own.body = joinSlots(body, slots, texts)
-      return own
-    })
+    return when<string[], Buffer[]>(isReady ? values : Promise.all(values), (texts) => fillSlots(body, slots, texts))
   })
+}
+
+/** The page as this visitor gets it. */
+export function withPieces(page: Page, pieces: readonly Buffer[] | undefined): Page {
+  if (!pieces) return page
+  const own = copyPage(page)
+  own.body = Buffer.concat(pieces)
+  return own
 }
 
 /** Replacers run before holes are filled, so that nothing in a hole's value can pass for one of their placeholders. */
@@ -108,11 +112,8 @@ async function rewrite(
   { slots }: Dynamic,
 ): Promise<{ body: Buffer; slots: Dynamic['slots'] }> {
   const marked = new Marked<Slot>()
-  let text = joinSlots(
-    stored,
-    slots,
-    slots.map(([, slot]) => marked.mark(slot)),
-  ).toString()
+  const markers = slots.map(([, slot]) => marked.mark(slot))
+  let text = Buffer.concat(fillSlots(stored, slots, markers)).toString()
   for (const replacer of settings.replacers) text = asBody('beforeServe', await replacer.beforeServe(text, request))
   const cut = cutSlots(Buffer.from(text), marked)
   return { body: Buffer.concat(cut.chunks), slots: cut.slots }

@@ -149,7 +149,10 @@ export class Flow {
     if (page?.dynamic) {
       const { dynamic } = page
       return attempt(
-        () => when(personalise(this.#parts, visit.exchange, page, dynamic), (own) => this.#hit(visit, own, turn)),
+        () =>
+          when(personalise(this.#parts, visit.exchange, page, dynamic), (pieces) =>
+            this.#hit(visit, page, turn, pieces),
+          ),
         (error) => this.#bypass(visit.exchange, this.#parts.reporter.failed('callback-error', error)),
       )
     }
@@ -158,7 +161,7 @@ export class Flow {
     return { context, holes, miss: new Miss(this.#parts, visit, turn, context) }
   }
 
-  #hit(visit: Visit, page: Page, { lookup, waited }: Turn): Step {
+  #hit(visit: Visit, page: Page, { lookup, waited }: Turn, pieces?: Buffer[]): Step {
     const { settings, reporter, background } = this.#parts
     const isStale = lookup.use === 'stale'
     const decision: Decision = isStale
@@ -166,7 +169,7 @@ export class Flow {
       : waited
         ? { forward: 'uri-miss', collapsed: true }
         : HIT
-    const hit = hitOn(page, settings.now(), decision)
+    const hit = hitOn(page, settings.now(), decision, pieces)
     if (!visit.isBackground) reporter.hit(visit, hit.age, isStale)
     if (page.compression === 'pending' && visit.headers['accept-encoding']) this.#compressor.request(page)
     this.popularity.note(visit, page)

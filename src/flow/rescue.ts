@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http'
-import { personalise } from '../dynamic/template.ts'
+import { personalise, withPieces } from '../dynamic/template.ts'
 import { setCookieNames } from '../http/cookies.ts'
 import type { Dynamic, Page } from '../page/page.ts'
 import { type Awaitable, attempt, when } from '../support/awaitable.ts'
@@ -53,12 +53,12 @@ export class Rescue {
     const before = setCookies(exchange.res)
     // The token may be one that the failed render left in the view locals. Its cookie is among the ignored ones.
     const hasToken = dynamic.slots.some(([, slot]) => 'secret' in slot && slot.secret === 'csrf')
-    return when(personalise(this.#core, exchange, page, dynamic), (own) => {
+    return when(personalise(this.#core, exchange, page, dynamic), (pieces) => {
       for (const line of setCookies(exchange.res)) {
         const [name = ''] = setCookieNames(line)
         if (!before.includes(line) || (hasToken && settings.isIgnoredCookie(name))) this.#tokenCookies.set(name, line)
       }
-      return own
+      return withPieces(page, pieces)
     })
   }
 }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { withPieces } from '../dynamic/template.ts'
 import type { Settings } from '../options/settings.ts'
 import { chooseEncoding, negotiate } from './negotiate.ts'
 import { preparedHead, writePrepared } from './prepared-head.ts'
@@ -7,12 +8,27 @@ import { type Hit, serveHead } from './serve.ts'
 /** Sends a hit, with whatever headers middleware above the cache has set. */
 export function send(settings: Settings, req: IncomingMessage, res: ServerResponse, hit: Hit): void {
   serveHead(settings, res, hit)
-  res.end(negotiate(req, res, hit.page))
+  res.end(negotiate(req, res, withPieces(hit.page, hit.pieces)))
+}
+
+/** Joining them first would cost a buffer the size of the page on every hit. */
+function sendPieces(res: ServerResponse, pieces: readonly Buffer[]): void {
+  res.setHeader(
+    'Content-Length',
+    pieces.reduce((total, piece) => total + piece.length, 0),
+  )
+  for (const piece of pieces) res.write(piece)
+  res.end()
 }
 
 /** `send` for when no middleware is above the cache: an ordinary request gets a head that was made beforehand. */
 export function sendDirectly(settings: Settings, req: IncomingMessage, res: ServerResponse, hit: Hit): void {
-  const { page } = hit
+  const { page, pieces } = hit
+  if (pieces && page.status !== 204 && req.method !== 'HEAD') {
+    serveHead(settings, res, hit)
+    sendPieces(res, pieces)
+    return
+  }
   const { headers } = req
   const names = res.getHeaderNames()
   // Express sets this one before any middleware runs.

@@ -13,11 +13,23 @@ export interface Hit {
   /** In seconds. */
   age: number
   decision: Decision
+  /** For a dynamic page, this visitor's body. It is sent in place of the page's. */
+  pieces: Buffer[] | undefined
 }
 
-export function hitOn(page: Page, now: number, { forward, status, collapsed, reason }: Decision): Hit {
+export function hitOn(
+  page: Page,
+  now: number,
+  { forward, status, collapsed, reason }: Decision,
+  pieces?: Buffer[],
+): Hit {
   const ttl = Math.floor((page.lifetime.staleAt - now) / 1000)
-  return { page, age: Math.floor(ageOf(page, now) / 1000), decision: { forward, status, collapsed, reason, ttl } }
+  return {
+    page,
+    age: Math.floor(ageOf(page, now) / 1000),
+    decision: { forward, status, collapsed, reason, ttl },
+    pieces,
+  }
 }
 
 /** In milliseconds. */

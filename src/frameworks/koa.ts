@@ -2,6 +2,7 @@ import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http
 import type { AnyFunction } from '../code/inspect.ts'
 import { runInContext } from '../context/current.ts'
 import { fragmentStage } from '../dynamic/stages.ts'
+import { withPieces } from '../dynamic/template.ts'
 import type { Exchange } from '../flow/exchange.ts'
 import type { Flow, Onward } from '../flow/flow.ts'
 import { sendDirectly } from '../flow/send.ts'
@@ -124,6 +125,6 @@ export function handleKoa(
       return sendDirectly(flow.settings, ctx.req, ctx.res, step)
     }
     serveHead(flow.settings, ctx.res, step)
-    return serveToKoa(ctx, step.page)
+    return serveToKoa(ctx, withPieces(step.page, step.pieces))
   })
 }
