@@ -3,8 +3,9 @@ import { cacheContext, memoryStore, responseCache } from 'pagekeep'
 import { request } from './in-process.js'
 import { median } from './load.js'
 
-const OPERATIONS = 2000
-const ROUNDS = 21
+// Turns are short, so that most hold no garbage collection and the median cannot fall in step with it.
+const OPERATIONS = 200
+const ROUNDS = 211
 
 async function fill(pages) {
   const cache = responseCache({ store: memoryStore({ maxSize: '2gb' }) })
@@ -37,7 +38,7 @@ export async function measureScaling() {
     for (let round = 0; round < ROUNDS; round++) {
       for (const [at, site] of sites.entries()) {
         const start = performance.now()
-        for (let turn = 0; turn < OPERATIONS; turn++) await operation(site, turn)
+        for (let turn = 0; turn < OPERATIONS; turn++) await operation(site, round * OPERATIONS + turn)
         times[at].push(((performance.now() - start) * 1000) / OPERATIONS)
       }
     }
