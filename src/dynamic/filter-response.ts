@@ -5,6 +5,7 @@ import { beforeHead } from '../flow/tap.ts'
 import { encodingIn } from '../http/encodings.ts'
 import type { Call } from '../http/protocol.ts'
 import { ignore } from '../support/awaitable.ts'
+import { setMethod } from '../support/set-method.ts'
 import { type Fill, fillingStream } from './filter.ts'
 
 /** One pass over a body on its way out. */
@@ -68,14 +69,14 @@ export function filterResponse(res: ServerResponse, stage: Stage, isFilled: () =
     })
   }
 
-  patchable.write = (...args) => {
+  setMethod(patchable, 'write', (...args) => {
     if (!res.headersSent) res.writeHead(res.statusCode)
     if (!stream || isFinishing) return write.apply(res, args)
     if (isEnding) return false
     // A slow hole holds the writer back just as a slow visitor does.
     return (stream.write as Call).apply(stream as never, args) && !isBlocked
-  }
-  patchable.end = (...args) => {
+  })
+  setMethod(patchable, 'end', (...args) => {
     if (isEnding && stream) return res
     isEnding = true
     if (!res.headersSent && stage.hasMarkers() && !isFilled()) res.writeHead(res.statusCode)
@@ -84,5 +85,5 @@ export function filterResponse(res: ServerResponse, stage: Stage, isFilled: () =
     if (typeof callback === 'function') res.once('finish', args.pop() as () => void)
     ;(stream.end as Call).apply(stream as never, args)
     return res
-  }
+  })
 }

@@ -9,6 +9,7 @@ import type { Page } from '../page/page.ts'
 import type { Decision } from '../report/decision.ts'
 import type { Refusal } from '../report/reasons.ts'
 import { type Awaitable, attempt, when } from '../support/awaitable.ts'
+import { setMethod } from '../support/set-method.ts'
 import { admit, type Visit } from './admit.ts'
 import { Background } from './background.ts'
 import { Compressor } from './compressor.ts'
@@ -192,7 +193,7 @@ export class Flow {
     if (this.#host.keepsFragments) context.secrets ??= new Secrets(exchange)
     // Only these can turn out differently once the framework has the request.
     context.yieldsToMount &&= reason === 'callback-error' || reason === 'request-body'
-    context.handOver = () => res.headersSent || res.removeHeader('cache-status')
+    setMethod(context, 'handOver', () => res.headersSent || res.removeHeader('cache-status'))
     return { context, holes }
   }
 

@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http'
 import type { Call } from '../http/protocol.ts'
 import type { Awaitable } from '../support/awaitable.ts'
+import { setMethod } from '../support/set-method.ts'
 import { applyHead } from './tap.ts'
 
 /** Puts another head on the response, and gives the body to send in place of the app's. */
@@ -53,7 +54,7 @@ export function gate(res: ServerResponse, decide: () => Awaitable<Substitute | u
   }
 
   for (const name of OUTPUTS) {
-    outputs[name] = (...args) => {
+    setMethod(outputs, name, (...args) => {
       const isFirst = state === 'unasked'
       if (isFirst && name === 'writeHead') applyHead(res, args)
       if (isFirst) ask()
@@ -62,6 +63,6 @@ export function gate(res: ServerResponse, decide: () => Awaitable<Substitute | u
       if (state === 'replaced') discard(args)
       else if (name !== 'writeHead' || !held.some(([each]) => each === 'writeHead')) held.push([name, rest])
       return name === 'write' ? state === 'replaced' : res
-    }
+    })
   }
 }

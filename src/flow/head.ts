@@ -4,6 +4,7 @@ import { type HeaderValue, hopByHop, joined, readHeaders, tokens } from '../http
 import { statusMessageOf } from '../http/protocol.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Place, StoredHeader } from '../page/page.ts'
+import { setMethod } from '../support/set-method.ts'
 import type { HeaderValues } from '../types.ts'
 
 /** A response's head at the cache's place in the middleware chain. */
@@ -30,11 +31,11 @@ export class HeadCapture {
     this.#res = res
     this.#above = readHeaders(res)
     const { setHeader } = res
-    res.setHeader = (name, value) => {
+    setMethod(res, 'setHeader', (name, value) => {
       const result = setHeader.call(res, name, value)
       this.#setAgain.add(name.toLowerCase())
       return result
-    }
+    })
     // Set aside, or an app that also varies on Origin could not be told from the CORS middleware above that does.
     this.#vary = this.#above.vary
     if (this.#vary === undefined) return

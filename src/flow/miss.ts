@@ -6,6 +6,7 @@ import { etagOf } from '../page/finish.ts'
 import type { Page } from '../page/page.ts'
 import type { Reason, Refusal } from '../report/reasons.ts'
 import { type Awaitable, attempt, when } from '../support/awaitable.ts'
+import { setMethod } from '../support/set-method.ts'
 import type { Visit } from './admit.ts'
 import type { Background } from './background.ts'
 import type { Core } from './core.ts'
@@ -82,8 +83,8 @@ export class Miss {
     })
     this.#hideConditions()
     if (this.#mayRescue || this.#validators) gate(visit.exchange.res, () => this.#substitute())
-    context.handOver = () => this.#standDown({ reason: 'inner-cache' })
-    context.onChange = () => this.#followContext()
+    setMethod(context, 'handOver', () => this.#standDown({ reason: 'inner-cache' }))
+    setMethod(context, 'onChange', () => this.#followContext())
     this.#followContext()
   }
 

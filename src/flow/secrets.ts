@@ -3,6 +3,7 @@ import { joined } from '../http/headers.ts'
 import type { StoredHeader } from '../page/page.ts'
 import type { HeaderValues } from '../types.ts'
 import type { Exchange } from './exchange.ts'
+import { watchToken } from './watch-token.ts'
 
 const POLICY_HEADERS = ['content-security-policy', 'content-security-policy-report-only']
 /** Shorter values in the view locals, such as a field's name, would be found in any page. */
@@ -69,7 +70,7 @@ export class Secrets {
     const onUse = (token: unknown): unknown => this.#isLooking || isInHole() || this.#used.add(token)
     for (const [holder, name] of this.#exchange.tokenSlots()) {
       if (this.#slots.some((slot) => slot.holder === holder && slot.name === name)) continue
-      this.#slots.push({ holder, name, getter: watch(holder, name, onUse) })
+      this.#slots.push({ holder, name, getter: watchToken(holder, name, onUse) })
     }
   }
 
@@ -118,30 +119,4 @@ export function holdsAny(body: Buffer, headers: readonly StoredHeader[], secrets
     const needle = longest.length >= 6 ? longest : secret
     return body.includes(needle) || lines.some((line) => line.includes(needle))
   })
-}
-
-/** Reports each read of a token, or each call if it is a function, whenever it is set. Returns the getter that does so. */
-function watch(holder: object, name: string, onUse: (token: unknown) => void): unknown {
-  const own = Object.getOwnPropertyDescriptor(holder, name)
-  if (own?.configurable === false) return null
-  const inherited: object = Object.getPrototypeOf(holder) ?? {}
-  let read = (): unknown => (own ? (own.get?.call(holder) ?? own.value) : Reflect.get(inherited, name, holder))
-  const noting = (token: unknown): unknown => {
-    if (token) onUse(token)
-    return token
-  }
-  const get = (): unknown => {
-    const value = read()
-    return typeof value === 'function' ? (...args: unknown[]) => noting(value.apply(holder, args)) : noting(value)
-  }
-  Object.defineProperty(holder, name, {
-    configurable: true,
-    enumerable: own?.enumerable ?? false,
-    get,
-    set(value: unknown): void {
-      read = () => value
-      Object.defineProperty(holder, name, { enumerable: true })
-    },
-  })
-  return get
 }

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { Readable } from 'node:stream'
 import { beforeFinalHead, type Call, isCutOff } from '../http/protocol.ts'
+import { setMethod } from '../support/set-method.ts'
 
 /** What passes through a response. */
 export interface Observer {
@@ -25,13 +26,13 @@ export function beforeHead(res: ServerResponse, listener: () => void): void {
   const patchable = res as unknown as Patchable
   const { writeHead } = patchable
   let fired = false
-  patchable.writeHead = function (...args) {
+  setMethod(patchable, 'writeHead', function (...args) {
     if (fired || this.headersSent) return writeHead.apply(this, args)
     applyHead(this, args)
     fired = true
     listener()
     return writeHead.call(this, this.statusCode)
-  }
+  })
 }
 
 /** Puts `writeHead`'s arguments on the response, where they can be read and changed. */
@@ -68,11 +69,11 @@ export function tap(res: ServerResponse, observer: Observer): void {
     observer.head()
     beforeFinalHead(res, () => observer.finalHead())
   })
-  patchable.write = function (...args) {
+  setMethod(patchable, 'write', function (...args) {
     if (!ended) observe(args, false)
     return write.apply(this, args)
-  }
-  patchable.end = function (...args) {
+  })
+  setMethod(patchable, 'end', function (...args) {
     if (!ended) {
       ended = true
       if (isCutOff(this) || isUnfinished(source)) observer.cut()
@@ -80,7 +81,7 @@ export function tap(res: ServerResponse, observer: Observer): void {
       observer.end()
     }
     return end.apply(this, args)
-  }
+  })
   res.on('pipe', (piped: Readable) => {
     if (isUnfinished(source) && source?.destroyed) observer.cut()
     source = piped

@@ -3,6 +3,7 @@ import { isAbsolute, resolve } from 'node:path'
 import { loadedHash } from '../code/loaded.ts'
 import { viewContext } from '../context/copies.ts'
 import { observe } from '../page/file-state.ts'
+import { setMethod } from '../support/set-method.ts'
 
 interface ViewOptions {
   cache?: unknown
@@ -53,7 +54,7 @@ export function trackViews(app: unknown): void {
     if (typeof path === 'string' && isAbsolute(path)) remember(path, loadedHash)
   }
   const { render } = prototype
-  prototype.render = function (options, done) {
+  setMethod(prototype, 'render', function (this: View, options, done) {
     const view = locate(this, options)
     if (!view) return render.call(this, options, done)
     const context = viewContext(options)
@@ -64,5 +65,5 @@ export function trackViews(app: unknown): void {
       else context.dependOn(view.file)
       return done(...results)
     })
-  }
+  })
 }

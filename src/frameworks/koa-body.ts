@@ -1,5 +1,6 @@
 import { Stream } from 'node:stream'
 import type { BodySink, Recording } from '../flow/recording.ts'
+import { setMethod } from '../support/set-method.ts'
 import type { KoaContext } from './koa-context.ts'
 
 /*
@@ -42,12 +43,12 @@ export function isNodeStream(ctx: KoaContext, body: unknown): body is Stream {
 function listenTo(stream: Stream, sink: BodySink | undefined): void {
   if (!sink) return
   const { emit } = stream
-  stream.emit = function (event: string | symbol, ...args: unknown[]): boolean {
+  setMethod(stream, 'emit', function (this: Stream, event: string | symbol, ...args: unknown[]): boolean {
     if (event === 'data') passOn(args[0], sink)
     else if (event === 'end') sink.end()
     else if (event === 'error') sink.cut()
     return emit.call(this, event, ...args)
-  }
+  })
 }
 
 function passOn(chunk: unknown, sink: BodySink): void {

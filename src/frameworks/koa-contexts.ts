@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { createRequire } from 'node:module'
+import { setMethod } from '../support/set-method.ts'
 import type { KoaContext } from './koa-context.ts'
 
 /*
@@ -25,11 +26,11 @@ export function isKoaApp(value: unknown): value is KoaApp {
 export function watchContexts(app: KoaApp): void {
   const { createContext } = app
   if (watched.has(createContext)) return
-  app.createContext = function (req, res) {
+  setMethod(app, 'createContext', function (this: KoaApp, req, res) {
     const ctx = createContext.call(this, req, res)
     req[LISTENER]?.(ctx)
     return ctx
-  }
+  })
   watched.add(app.createContext)
 }
 

@@ -1,6 +1,7 @@
 import { chooseEncoding, negotiate } from '../flow/negotiate.ts'
 import { type Call, setStatus } from '../http/protocol.ts'
 import type { Page } from '../page/page.ts'
+import { setMethod } from '../support/set-method.ts'
 import type { KoaContext } from './koa-context.ts'
 
 /** Serves a page whose head is on the response. */
@@ -84,6 +85,7 @@ function restoreBody(ctx: Restored, page: Page): void {
   }
   const patchable = res as unknown as { end: Call }
   const { end } = patchable
-  patchable.end = (...args) =>
-    ctx.respond !== false && isUntouched() ? end.call(res, negotiate(req, res, page)) : end.apply(res, args)
+  setMethod(patchable, 'end', (...args) =>
+    ctx.respond !== false && isUntouched() ? end.call(res, negotiate(req, res, page)) : end.apply(res, args),
+  )
 }

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http'
 import type { Http2ServerResponse } from 'node:http2'
+import { setMethod } from '../support/set-method.ts'
 
 /*
  * Where HTTP/2's compatibility response differs from HTTP/1's. Two more differences need no code here: its `setHeader`
@@ -62,9 +63,9 @@ export function beforeFinalHead(res: ServerResponse, listener: () => void): void
     res.setHeader('cache-status', '')
     res.removeHeader('cache-status')
   }
-  holder[name] = function (...args) {
+  setMethod(holder, name, function (...args) {
     holder[name] = original
     listener()
     return original.apply(this, args)
-  }
+  })
 }
