@@ -1,6 +1,6 @@
 import type { Judged } from '../invalidation/judge.ts'
 import type { Stamp } from '../invalidation/ledger.ts'
-import type { Visit } from './admit.ts'
+import type { Wanted } from './lookup.ts'
 
 /** A render under way, for which other requests may wait. */
 export class Flight {
@@ -17,7 +17,7 @@ export class Flight {
   /** Gives up the lock that keeps other processes from rendering too. */
   unlock: (() => void) | undefined
 
-  constructor(key: string, visit: Visit, stamp: Stamp, onLand: () => void) {
+  constructor(key: string, visit: Wanted, stamp: Stamp, onLand: () => void) {
     this.key = key
     this.#subject = { key, baseKey: visit.key, identity: visit.identity, vary: {}, stamp }
     this.#onLand = onLand
@@ -50,7 +50,7 @@ export class Flights {
     return this.#byKey.get(key)
   }
 
-  start(key: string, visit: Visit, stamp: Stamp): Flight {
+  start(key: string, visit: Wanted, stamp: Stamp): Flight {
     const flight = new Flight(key, visit, stamp, () => this.#byKey.get(key) === flight && this.#byKey.delete(key))
     this.#byKey.set(key, flight)
     return flight
