@@ -10,6 +10,7 @@ import {
 import { encodedTag, encodingIn, wantedEncodings } from '../http/encodings.ts'
 import { joined } from '../http/headers.ts'
 import { setStatus } from '../http/protocol.ts'
+import { FOR_CDNS } from '../http/targeted.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Page } from '../page/page.ts'
 
@@ -17,7 +18,7 @@ const BODY_HEADERS = ['content-type', 'content-length', 'content-encoding', 'con
 /** These are of the bytes in one message, and hold only for the whole body. */
 const CONTENT_DIGESTS = ['content-digest', 'content-md5']
 /** A cache further out would keep a 416 that had these, and give it to requests without a Range. */
-const LIFETIME_HEADERS = ['expires', 'cdn-cache-control', 'surrogate-control']
+const LIFETIME_HEADERS = ['expires', ...FOR_CDNS]
 
 function validatorsOf(res: ServerResponse): Validators {
   return { etag: joined(res.getHeader('etag')), lastModified: joined(res.getHeader('last-modified')) }

@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http'
 import { forbids, forcedPrivate, markedPrivate, parseCacheControl } from '../http/cache-control.ts'
 import { joined } from '../http/headers.ts'
 import { setStatus } from '../http/protocol.ts'
+import { FOR_CDNS } from '../http/targeted.ts'
 import { mergeVary } from '../http/vary.ts'
 import type { Settings } from '../options/settings.ts'
 import type { Page } from '../page/page.ts'
@@ -43,9 +44,6 @@ export function announce(settings: Settings, res: ServerResponse, decision: Deci
   const earlier = res.getHeader('cache-status')
   res.setHeader('Cache-Status', earlier ? `${joined(earlier)}, ${cacheStatus(decision)}` : cacheStatus(decision))
 }
-
-/** A CDN that finds one of these ignores Cache-Control (RFC 9213 §2.2). */
-const FOR_CDNS = ['cdn-cache-control', 'surrogate-control']
 
 export function markPrivate(res: ServerResponse): void {
   const marked = markedPrivate(res.getHeader('cache-control'))

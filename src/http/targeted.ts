@@ -1,6 +1,9 @@
 import type { Directives } from './cache-control.ts'
 import { type HeaderValue, joined } from './headers.ts'
 
+/** A CDN that finds one of these ignores Cache-Control (RFC 9213 §2.2). */
+export const FOR_CDNS = ['cdn-cache-control', 'surrogate-control']
+
 // RFC 8941 §3. No character may fit two neighbouring parts, or a header that fails to match takes exponential time.
 const KEY = String.raw`[a-z*][a-z\d_.*-]*`
 const NUMBER = String.raw`-?(?:\d{1,12}\.\d{1,3}|\d{1,15})`
