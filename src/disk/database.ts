@@ -7,6 +7,7 @@ import { discardFolder, prepareFolder, statData } from './folder.ts'
 import { ensureLedger } from './ledger.ts'
 import { type Engine, type Key, Table } from './table.ts'
 import { ENGINE_OPTIONS, isDamaged } from './trial.ts'
+import { openAlone } from './turnstile.ts'
 import { PARTS, type Part, passTurn, writerOf } from './writer.ts'
 
 const LAYOUT = ['layout', 'version']
@@ -40,11 +41,11 @@ export class Database {
     replaceIfDamaged(folder)
     this.#folder = folder
     this.#file = statData(folder)
-    this.#db = outsideRequest(() => lmdb.open<Buffer, Key>(folder, ENGINE_OPTIONS))
+    this.#db = openAlone(fs, folder, () => outsideRequest(() => lmdb.open<Buffer, Key>(folder, ENGINE_OPTIONS)))
     this.#table = new Table(this.#db)
     this.#writers = {
-      ledger: writerOf(this.#db, 'ledger', lmdb.IF_EXISTS),
-      values: writerOf(this.#db, 'values', lmdb.IF_EXISTS),
+      ledger: writerOf(this.#db, folder, 'ledger', lmdb.IF_EXISTS),
+      values: writerOf(this.#db, folder, 'values', lmdb.IF_EXISTS),
     }
     try {
       this.#db.transactionSync(() => checkLayout(new Draft(this.#db), folder))

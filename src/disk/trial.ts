@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process'
 import { createRequire } from 'node:module'
+import { OPEN_ALONE_SOURCE } from './turnstile.ts'
 
 export const ENGINE_OPTIONS = {
   encoding: 'binary',
@@ -19,10 +20,12 @@ const CRASHES = ['SIGSEGV', 'SIGBUS', 'SIGABRT', 'SIGFPE', 'SIGILL', 'SIGTRAP']
 const SCRIPT = `
 const [engine, folder, options] = process.argv.slice(1)
 const { open, ABORT } = require(engine)
+const fs = require('node:fs')
+const openAlone = ${OPEN_ALONE_SOURCE}
 try {
-  const db = open(folder, { ...JSON.parse(options), keyEncoding: 'binary' })
+  const db = openAlone(fs, folder, () => open(folder, { ...JSON.parse(options), keyEncoding: 'binary' }))
   const { entryCount, lastPageNumber, pageSize } = db.getStats()
-  const isShort = require('node:fs').statSync(folder + '/data.mdb').size < (lastPageNumber + 1) * pageSize
+  const isShort = fs.statSync(folder + '/data.mdb').size < (lastPageNumber + 1) * pageSize
   const end = isShort ? Infinity : Date.now() + ${READING_TIME}
   let found = 0
   for (const key of db.getKeys()) {

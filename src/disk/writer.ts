@@ -3,6 +3,7 @@ import { inBatches } from '../support/batches.ts'
 import { outsideRequest } from '../support/outside.ts'
 import { Draft } from './draft.ts'
 import type { Engine, Key } from './table.ts'
+import { betweenOpenings } from './turnstile.ts'
 
 /*
  * lmdb's synchronous transactions block the event loop. Its asynchronous ones hold the write lock while they wait for
@@ -30,7 +31,7 @@ export function passTurn(draft: Draft, part: Part): Key {
 }
 
 /** Commits all of an action's edits or none. An action runs again if another process was quicker. */
-export function writerOf(db: Engine, part: Part, ifExists: number): (action: Action) => Promise<void> {
+export function writerOf(db: Engine, folder: string, part: Part, ifExists: number): (action: Action) => Promise<void> {
   let refused: string | undefined
 
   async function commit(actions: Action[]): Promise<boolean> {
@@ -56,6 +57,6 @@ export function writerOf(db: Engine, part: Part, ifExists: number): (action: Act
 
   return inBatches<Action>(async (actions) => {
     let isCommitted = false
-    while (!isCommitted) isCommitted = await commit(actions)
+    while (!isCommitted) isCommitted = await betweenOpenings(folder, () => commit(actions))
   })
 }
