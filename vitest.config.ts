@@ -11,9 +11,9 @@ const isolated = [
   'test/core/dynamic/fragments.test.ts',
   // The first use of a framework patches its prototypes.
   'test/adapters/wrap/wrap.test.ts',
-  'test/integrations/templates/no-set-up.test.ts',
+  'test/sources/templates/no-set-up.test.ts',
   // A cache that another test has left open would warn too.
-  'test/manage/unreached.test.ts',
+  'test/pages/unreached.test.ts',
   // It mocks a module.
   'test/stores/redis/url.test.ts',
 ]

@@ -11,18 +11,18 @@ import { warnOfLastingRefusals } from './core/report/lasting-refusals.ts'
 import { Reporter } from './core/report/reporter.ts'
 import { startRuntime } from './core/runtime.ts'
 import { planClear, planForget, planForgetFragment } from './invalidation/plan.ts'
-import { Auditor } from './manage/audit/auditor.ts'
-import { findPage, toCachedPage } from './manage/find.ts'
-import { type Internals, internals } from './manage/internals.ts'
-import { Invalidator } from './manage/invalidator.ts'
-import { Origins } from './manage/origins.ts'
-import { Popularity } from './manage/popularity.ts'
-import { putPage } from './manage/put.ts'
-import { Rewarmer } from './manage/rewarm.ts'
-import { countTags, gatherStats, listEntries } from './manage/scan.ts'
-import { Sweeper } from './manage/sweeper.ts'
-import { warnIfUnreached } from './manage/unreached.ts'
-import { warnOfUntrackedDatabase } from './manage/untracked-database.ts'
+import { Auditor } from './audit/auditor.ts'
+import { findPage, toCachedPage } from './pages/find.ts'
+import { type Internals, internals } from './internals.ts'
+import { Invalidator } from './pages/invalidator.ts'
+import { Origins } from './pages/origins.ts'
+import { Popularity } from './warm/popularity.ts'
+import { putPage } from './pages/put.ts'
+import { Rewarmer } from './warm/rewarm.ts'
+import { countTags, gatherStats, listEntries } from './pages/scan.ts'
+import { Sweeper } from './pages/sweeper.ts'
+import { warnIfUnreached } from './pages/unreached.ts'
+import { warnOfUntrackedDatabase } from './sources/untracked.ts'
 import type { ResponseCache } from './model/cache.ts'
 import type { Store } from './model/store.ts'
 import type { AnyRequest, Middleware } from './model/types.ts'
@@ -94,8 +94,8 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
       auditor.entrance.listener ??= wrapped
       return wrapped as never
     },
-    warm: async (options) => (await import('./manage/warm/index.ts')).warmCache(shared, options),
-    audit: async (input) => (await import('./manage/audit/index.ts')).auditCache(shared, input),
+    warm: async (options) => (await import('./warm/index.ts')).warmCache(shared, options),
+    audit: async (input) => (await import('./audit/index.ts')).auditCache(shared, input),
     stats: () => gatherStats(core),
     tags: () => countTags(core),
     entries: () => listEntries(core),

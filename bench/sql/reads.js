@@ -10,7 +10,7 @@ import { newDatabase } from './databases.js'
 
 /** One process may be luckier than another throughout, so there are several pairs. A turn is of 10 pages. */
 const [PAIRS, WARM_UP_PAGES, TURNS, PAGES] = [3, 300, 40, 10]
-const INSTALLED = join(import.meta.dirname, '../../test/integrations/sql/installed/')
+const INSTALLED = join(import.meta.dirname, '../../test/sources/sql/installed/')
 
 async function startReader(settings) {
   const pinned = isInstalled('taskset') ? ['taskset', '-c', SERVER_CORE] : []

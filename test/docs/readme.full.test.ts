@@ -6,7 +6,7 @@ import { startPostgres } from '../support/postgres.ts'
 import { lacks } from '../support/requirements.ts'
 import { samplesOf, startSample, testSamples } from './samples.ts'
 
-const installed = createRequire(new URL('../integrations/sql/installed/package.json', import.meta.url))
+const installed = createRequire(new URL('../sources/sql/installed/package.json', import.meta.url))
 const form = { 'content-type': 'application/x-www-form-urlencoded' }
 
 /** Sends the README's `curl` commands, and checks what their comments say. */

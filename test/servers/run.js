@@ -6,7 +6,7 @@ import { spawnSync } from 'node:child_process'
 import { installFromConda } from '../support/conda.js'
 
 const REDIS = ['test/stores/redis/']
-const sql = (names) => ['test/integrations/sql/', '--testNamePattern', names]
+const sql = (names) => ['test/sources/sql/', '--testNamePattern', names]
 
 const SERVERS = {
   'redis-server=6.2': REDIS,

@@ -6,7 +6,7 @@ import { responseCache } from '../../src/index.ts'
 import { diskStore } from '../../src/stores/disk/index.ts'
 import { tempFolder } from '../support/files.ts'
 
-const sqlite = createRequire(new URL('../integrations/sql/installed/package.json', import.meta.url)).resolve(
+const sqlite = createRequire(new URL('../sources/sql/installed/package.json', import.meta.url)).resolve(
   'better-sqlite3',
 )
 

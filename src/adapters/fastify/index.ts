@@ -1,4 +1,4 @@
-import { internals } from '../../manage/internals.ts'
+import { internals } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { RouteOptions } from '../../model/route.ts'
 import { badInput } from '../../support/errors.ts'

@@ -1,4 +1,4 @@
-import { internalsOf } from '../../manage/internals.ts'
+import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { RouteOptions } from '../../model/route.ts'
 import { contextOf, runInContext } from '../../tracking/context.ts'

@@ -1,5 +1,5 @@
 import type { Reporter } from '../../core/report/reporter.ts'
-import { internalsOf } from '../../manage/internals.ts'
+import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import { StoreError } from '../../model/store.ts'
 import { plainMessage } from '../../support/errors.ts'

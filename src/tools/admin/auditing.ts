@@ -1,6 +1,6 @@
 import * as z from 'zod'
 import { parseGivenUrl } from '../../http/url.ts'
-import { internalsOf } from '../../manage/internals.ts'
+import { internalsOf } from '../../internals.ts'
 import type { AuditProgress, AuditResult } from '../../model/audit.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import { checkOptions, field } from '../../options/check.ts'

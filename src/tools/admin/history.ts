@@ -1,4 +1,4 @@
-import type { Internals } from '../../manage/internals.ts'
+import type { Internals } from '../../internals.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
 
 const INTERVAL = 10_000

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import * as z from 'zod'
 import type { KoaContext } from '../../adapters/koa/context.ts'
-import { warmFields } from '../../manage/warm/options.ts'
+import { warmFields } from '../../warm/options.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { AnyRequest, Middleware } from '../../model/types.ts'
 import { checkOptions, field } from '../../options/check.ts'

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import type { TLSSocket } from 'node:tls'
 import { joined } from '../../http/headers.ts'
-import { checkWarmOptions, warmFields } from '../../manage/warm/options.ts'
+import { checkWarmOptions, warmFields } from '../../warm/options.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { WarmOptions, WarmProgress, WarmResult } from '../../model/warm.ts'
 import { checkOptions } from '../../options/check.ts'

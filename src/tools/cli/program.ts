@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError } from 'commander'
-import { triggerSql } from '../../integrations/sql/listen/triggers.ts'
+import { triggerSql } from '../../sources/sql/listen/triggers.ts'
 import type { TagCount } from '../../model/types.ts'
 import { requireFrom } from '../../support/modules.ts'
 import { printable } from '../../support/text.ts'

@@ -1,4 +1,4 @@
-import { warm } from '../../manage/warm/warm.ts'
+import { warm } from '../../warm/warm.ts'
 import type { WarmResult } from '../../model/warm.ts'
 import { ignore } from '../../support/awaitable.ts'
 import { withProgress } from './progress.ts'

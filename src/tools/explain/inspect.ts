@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Core } from '../../core/core.ts'
 import { type GivenUrl, joinTarget } from '../../http/url.ts'
-import { type Scanned, scanKeys } from '../../manage/scan.ts'
+import { type Scanned, scanKeys } from '../../pages/scan.ts'
 import { hostsOf } from '../../model/key.ts'
 import type { PageSummary } from '../../model/page.ts'
 import { type Reason, reasons } from '../../model/reasons.ts'

@@ -1,7 +1,7 @@
 import { HIDDEN_VALUE, hideQueryValues } from '../../http/hide-query.ts'
 import { describeReads, hideRowKey } from '../../invalidation/describe.ts'
 import { ANY_TABLE, isSqlTag } from '../../invalidation/sql-tags.ts'
-import { describe } from '../../manage/scan.ts'
+import { describe } from '../../pages/scan.ts'
 import type { PageSummary } from '../../model/page.ts'
 import { shorten } from '../../support/text.ts'
 import type { PageRow, ShownPage } from '../operate/operations.ts'

@@ -1,5 +1,5 @@
 import type { Core } from '../../core/core.ts'
-import { isLivePage, type Scanned, scan, TagTally } from '../../manage/scan.ts'
+import { isLivePage, type Scanned, scan, TagTally } from '../../pages/scan.ts'
 import type { TagCount } from '../../model/types.ts'
 import { sortInTurns } from '../../support/in-turns.ts'
 

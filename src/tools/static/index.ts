@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import * as z from 'zod'
-import { internalsOf } from '../../manage/internals.ts'
+import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { Page } from '../../model/page.ts'
 import type { Duration } from '../../model/types.ts'

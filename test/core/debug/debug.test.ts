@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { cacheContext, responseCache } from '../../../src/index.ts'
-import { internalsOf } from '../../../src/manage/internals.ts'
+import { internalsOf } from '../../../src/internals.ts'
 import { reasons } from '../../../src/model/reasons.ts'
 import { watchDebug } from '../../support/debug.ts'
 import { expressVersions, numbered, startSite, testCache } from '../../support/site.ts'

@@ -1,6 +1,6 @@
 import nunjucks from 'nunjucks'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { trackNunjucks } from '../../../src/integrations/templates/index.ts'
+import { trackNunjucks } from '../../../src/sources/templates/index.ts'
 import { tempFolder } from '../../support/files.ts'
 import { expressVersions, sizedFrameworks, startSite } from '../../support/site.ts'
 import { barrier } from '../../support/time.ts'

@@ -5,7 +5,7 @@ import { promisify } from 'node:util'
 import express from 'express'
 import pg from 'pg'
 import { onTestFinished, vi } from 'vitest'
-import { useDatabases } from '../../integrations/sql/contract.ts'
+import { useDatabases } from '../../sources/sql/contract.ts'
 import { tempFolder } from '../../support/files.ts'
 import { listen } from '../../support/http.ts'
 

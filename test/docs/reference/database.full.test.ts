@@ -3,10 +3,10 @@ import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import pg from 'pg'
 import { describe, expect, onTestFinished, vi } from 'vitest'
-import { trackSql, triggerSql } from '../../../src/integrations/sql/index.ts'
+import { trackSql, triggerSql } from '../../../src/sources/sql/index.ts'
 import { redisStore } from '../../../src/stores/redis/index.ts'
-import { lacksServer, useDatabases } from '../../integrations/sql/contract.ts'
-import { generatedClient } from '../../integrations/sql/installed/prisma/client.js'
+import { lacksServer, useDatabases } from '../../sources/sql/contract.ts'
+import { generatedClient } from '../../sources/sql/installed/prisma/client.js'
 import { ownRedis } from '../../stores/redis/sites.ts'
 import { listen } from '../../support/http.ts'
 import { lacks } from '../../support/requirements.ts'
@@ -100,7 +100,7 @@ describe.skipIf(lacksServer('postgres') || lacks('redis-server'))('on PostgreSQL
 
     async 'new PrismaPg('(code) {
       await useDatabase()
-      const installed = createRequire(join(import.meta.dirname, '../../integrations/sql/installed/package.json'))
+      const installed = createRequire(join(import.meta.dirname, '../../sources/sql/installed/package.json'))
       const show = async ({ request }) =>
         (await prisma.post.findUnique({ where: { id: Number(request.params.id) } })).title
       const site = await startSite(frameworks[1], { routes: { '/posts/:id': show } })

@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { lacksServer, useDatabases } from '../../integrations/sql/contract.ts'
+import { lacksServer, useDatabases } from '../../sources/sql/contract.ts'
 import { lacksBrowser, useBrowser } from '../../support/browser.ts'
 import { listen } from '../../support/http.ts'
 import { expressVersions, koaVersions } from '../../support/site.ts'

@@ -1,6 +1,6 @@
 import pg from 'pg'
 import { onTestFinished } from 'vitest'
-import { trackSql } from '../../../src/integrations/sql/index.ts'
+import { trackSql } from '../../../src/sources/sql/index.ts'
 import { frameworks } from '../../support/site.ts'
 import { startAdmin } from '../admin/site.ts'
 

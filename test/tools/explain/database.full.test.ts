@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { lacksServer, useDatabases } from '../../integrations/sql/contract.ts'
+import { lacksServer, useDatabases } from '../../sources/sql/contract.ts'
 import { startBlog } from './blog.ts'
 
 const newDatabase = useDatabases()

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { triggerSql } from '../../../src/integrations/sql/index.ts'
-import { lacksServer, useDatabases } from '../../integrations/sql/contract.ts'
+import { triggerSql } from '../../../src/sources/sql/index.ts'
+import { lacksServer, useDatabases } from '../../sources/sql/contract.ts'
 import { startBlog } from './blog.ts'
 
 const newDatabase = useDatabases()

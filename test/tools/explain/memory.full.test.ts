@@ -4,7 +4,7 @@ import { Hooks } from '../../../src/core/core.ts'
 import { doNotCache, memoryStore } from '../../../src/index.ts'
 import { planTags } from '../../../src/invalidation/plan.ts'
 import { tableTag } from '../../../src/invalidation/sql-tags.ts'
-import { internalsOf } from '../../../src/manage/internals.ts'
+import { internalsOf } from '../../../src/internals.ts'
 import { Observer } from '../../../src/tools/explain/observer.ts'
 import { frameworks, startSite, testCache } from '../../support/site.ts'
 

@@ -1,0 +1,110 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { LRUCache } from 'lru-cache'
+import { replayOf } from '../core/background.ts'
+import type { CacheRequest } from '../core/policy/classify.ts'
+import { usabilityOf } from '../core/policy/usability.ts'
+import type { Runtime } from '../core/runtime.ts'
+import { inputsToRepeat } from '../core/variants.ts'
+import { joinTarget } from '../http/url.ts'
+import { checkLedger } from '../invalidation/check.ts'
+import type { DriftEvent } from '../model/audit.ts'
+import { isSameRender, type Page } from '../model/page.ts'
+import { readEntry } from '../model/store.ts'
+import type { Replay } from '../node/loopback.ts'
+import { ignore, outsideRequest } from '../support/awaitable.ts'
+import { digest } from '../support/bytes.ts'
+import type { Invalidator } from '../pages/invalidator.ts'
+import type { Popularity } from '../warm/popularity.ts'
+import { drop } from './drop.ts'
+import { Entrance } from './entrance.ts'
+import { Examination, type Unfit } from './examine.ts'
+
+/** Between the end of one sampled audit and the start of the next. */
+const PAUSE = 1000
+const MAX_VOLATILE = 10_000
+
+/** `ended`: the page was invalidated, expired or replaced before the audit was done. */
+export type Outcome = DriftEvent | Unfit | 'same' | 'ended'
+
+const idOf = ({ key, lifetime, stamp }: Page): string => digest(`${lifetime.cachedAt} ${stamp.revision} ${key}`)
+
+/** Compares stored pages with new renders, one page at a time, and acts on what it finds. */
+export class Auditor {
+  readonly entrance = new Entrance()
+  readonly #runtime: Runtime
+  readonly #popularity: Popularity
+  readonly #invalidator: Invalidator
+  /** The pages that have been reported and kept. */
+  readonly #volatile = new LRUCache<string, true>({ maxSize: MAX_VOLATILE, sizeCalculation: () => 1 })
+  #queue: Promise<unknown> = Promise.resolve()
+  #queued = 0
+  #lastEnded = Number.NEGATIVE_INFINITY
+
+  constructor(runtime: Runtime, popularity: Popularity, invalidator: Invalidator) {
+    this.#runtime = runtime
+    this.#popularity = popularity
+    this.#invalidator = invalidator
+    const share = runtime.settings.audit
+    if (share > 0)
+      runtime.hooks.served.add(
+        (page, request, isStale) => Math.random() < share && !isStale && this.#sample(page, request),
+      )
+  }
+
+  /** Renders the page for each of `visitors`. The request that it was made for tells a change from a visitor's input. */
+  check(page: Page, visitors: readonly Replay[]): Promise<Outcome> {
+    this.#queued++
+    const outcome = this.#queue
+      .then(() => this.#check(page, visitors))
+      .finally(() => {
+        this.#queued--
+        this.#lastEnded = this.#runtime.settings.now()
+      })
+    this.#queue = outcome.catch(ignore)
+    return outcome
+  }
+
+  #sample(page: Page, request: CacheRequest): void {
+    const { settings, reporter } = this.#runtime
+    if (this.#queued > 0 || Math.abs(settings.now() - this.#lastEnded) < PAUSE) return
+    const { method, credential, identity, isBackground } = request
+    if (isBackground || method !== 'GET' || credential || identity.user !== undefined) return
+    // No render made a page that was `put`, and the `key` option may give a page to URLs that render otherwise.
+    if (!page.place || joinTarget(identity) !== joinTarget(page.identity) || this.#volatile.get(idOf(page))) return
+    const visitor = replayOf(settings, request, inputsToRepeat(page.vary))
+    if (visitor) outsideRequest(() => this.check(page, [visitor]).catch((error) => reporter.error(error)))
+  }
+
+  async #check(page: Page, visitors: readonly Replay[]): Promise<Outcome> {
+    const runtime = this.#runtime
+    // The visitor's response leaves first.
+    await nextTurn()
+    if (runtime.isClosed) return 'ended'
+    const baseline = this.#popularity.replayFor(page.key)
+    const isForSameUrl = baseline?.target === visitors[0]?.target
+    const finding = await new Examination(runtime, page).run(visitors, isForSameUrl ? baseline : undefined)
+    if (!finding) return 'same'
+    if (!(await this.#isCurrent(page))) return 'ended'
+    if ('reason' in finding) return finding
+
+    const { kind, input, excerpt } = finding
+    const drift = { url: joinTarget(page.identity), kind, input, excerpt }
+    if (kind === 'volatile') {
+      if (this.#volatile.has(idOf(page))) return drift
+      this.#volatile.set(idOf(page), true)
+    } else await drop(runtime, this.#invalidator, page, finding)
+    runtime.reporter.drifted({ ...drift })
+    return drift
+  }
+
+  async #isCurrent(page: Page): Promise<boolean> {
+    const runtime = this.#runtime
+    const { store, files } = runtime
+    if (runtime.isClosed || !isSameRender((await readEntry(store, page.key)) ?? store.peek(page.key), page))
+      return false
+    // A stamp past every other has the ledger itself read, whatever `maxLag` allows.
+    const verdict = await checkLedger(store, page, { ...page.stamp, revision: Number.POSITIVE_INFINITY })
+    files.endTurn()
+    return usabilityOf(runtime, page, verdict).use === 'fresh'
+  }
+}

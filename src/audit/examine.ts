@@ -1,0 +1,124 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Runtime } from '../core/runtime.ts'
+import type { DriftEvent } from '../model/audit.ts'
+import type { Page } from '../model/page.ts'
+import type { Refusal } from '../model/reasons.ts'
+import type { Replay } from '../node/loopback.ts'
+import { type Content, changedPart, contentOf, contentOfStatus, isSame } from './content.ts'
+import { differencesOf, withSwapped } from './differences.ts'
+import { excerptOf } from './excerpt.ts'
+import { valuesOf } from './hide.ts'
+
+/** A time of day or a Unix time, either of which may stand still for a second. */
+const CLOCK = /\d:\d\d:\d\d|\b\d{10}\b/
+/** Statuses that say something about the page, where the rest say that the app is busy or failing. */
+const TELLING_STATUS = /^(2\d\d|30[12378]|40[134]|410|451)$/
+/** All that counts for a page which may have been rendered with credentials, since a replay has none. */
+const GONE = /^(404|410)$/
+
+export interface Finding extends Omit<DriftEvent, 'url'> {
+  stored: Content
+  rendered: Content
+}
+
+/** Why a render cannot be compared: it would not be stored, or it is another of the URL's pages. */
+export type Unfit = Refusal | { reason: undefined }
+
+interface Render {
+  request: Replay
+  content: Content
+}
+
+/** Renders one stored page again until it is clear whether and why it differs. It changes nothing. */
+export class Examination {
+  readonly #runtime: Runtime
+  readonly #page: Page
+  readonly #stored: Content
+
+  constructor(runtime: Runtime, page: Page) {
+    this.#runtime = runtime
+    this.#page = page
+    this.#stored = contentOf(page, runtime.settings.maxBodySize)
+  }
+
+  /** Each of `visitors` is tried until one differs. `baseline` is rendered only then. Undefined if none differs. */
+  async run(visitors: readonly Replay[], baseline: Replay | undefined): Promise<Finding | Unfit | undefined> {
+    let unfit: Unfit | undefined
+    let agreeing: Replay | undefined
+    for (const request of visitors) {
+      const content = await this.#render(request)
+      if ('reason' in content) unfit ??= content
+      else if (isSame(content, this.#stored)) agreeing ??= request
+      else return this.#explain({ request, content }, [...new Set([agreeing, baseline, ...visitors])])
+    }
+    return agreeing ? undefined : unfit
+  }
+
+  async #explain(visitor: Render, others: (Replay | undefined)[]): Promise<Finding | Unfit> {
+    const requests = others.filter((each) => each !== undefined)
+    const found = (kind: Finding['kind'], input?: string, shown = this.#stored): Finding => ({
+      kind,
+      input,
+      excerpt: excerptOf(shown, visitor.content, valuesOf(requests, input)),
+      stored: this.#stored,
+      rendered: visitor.content,
+    })
+    const again = await this.#renderAgain(visitor)
+    if ('reason' in again) return again
+    if (!isSame(again, visitor.content)) return found('volatile')
+
+    for (const request of requests.filter((each) => differencesOf(each, visitor.request).length > 0)) {
+      const content = await this.#render(request)
+      if ('reason' in content || isSame(content, visitor.content)) continue
+      const input = await this.#findInput({ request, content }, visitor.request)
+      if (typeof input === 'object') return input
+      return input === undefined ? found('volatile') : found('input', input, content)
+    }
+    return found('stale')
+  }
+
+  /** What looks like a clock is given time to move. */
+  async #renderAgain({ request, content }: Render): Promise<Content | Unfit> {
+    const again = await this.#render(request)
+    const mayBeClock = CLOCK.test(changedPart(content.body, this.#stored.body, 12).toString('latin1'))
+    if ('reason' in again || !isSame(again, content) || !mayBeClock) return again
+    await sleep(1010 - (Date.now() % 1000))
+    return this.#render(request)
+  }
+
+  /** Bisects the differences between two requests that render differently. Undefined if the answer does not repeat. */
+  async #findInput(base: Render, visitor: Replay): Promise<string | Unfit | undefined> {
+    const differences = differencesOf(base.request, visitor)
+    const isAsBase = async (count: number): Promise<boolean | Unfit> => {
+      const content = await this.#render(withSwapped(base.request, visitor, differences.slice(0, count)))
+      return 'reason' in content ? content : isSame(content, base.content)
+    }
+    let [same, changed] = [0, differences.length]
+    while (changed - same > 1) {
+      const middle = (same + changed) >> 1
+      const answer = await isAsBase(middle)
+      if (typeof answer === 'object') return answer
+      if (answer) same = middle
+      else changed = middle
+    }
+    // A page that picks among a few texts at random can come this far by chance.
+    for (const count of [same, changed, same, changed]) {
+      const answer = await isAsBase(count)
+      if (answer !== (count === same)) return typeof answer === 'object' ? answer : undefined
+    }
+    return differences[same]
+  }
+
+  async #render(request: Replay): Promise<Content | Unfit> {
+    const { background, settings } = this.#runtime
+    const { baseKey, vary, audience } = this.#page
+    const result = await background.dryRun(request)
+    if ('reason' in result) {
+      const telling = audience === 'anonymous' ? TELLING_STATUS : GONE
+      const isTelling = result.reason === 'status' && telling.test(result.note ?? '')
+      return isTelling ? contentOfStatus(Number(result.note)) : result
+    }
+    const isOther = Object.entries(result.vary).some(([field, value]) => field in vary && vary[field] !== value)
+    return isOther || result.baseKey !== baseKey ? { reason: undefined } : contentOf(result, settings.maxBodySize)
+  }
+}

@@ -1,0 +1,27 @@
+import type { Core } from './core/core.ts'
+import type { Runtime } from './core/runtime.ts'
+import type { ResponseCache } from './model/cache.ts'
+import { badInput } from './support/errors.ts'
+import { shared } from './support/shared.ts'
+import type { Auditor } from './audit/auditor.ts'
+import type { Invalidator } from './pages/invalidator.ts'
+import type { Popularity } from './warm/popularity.ts'
+
+/** What the package's other entry points may use of a cache. */
+export interface Internals {
+  core: Core
+  popularity: Popularity
+  invalidator: Invalidator
+  runtime: Runtime
+  auditor: Auditor
+  /** The database drivers that `trackSql` has been given for this cache. */
+  trackedDrivers: Set<string>
+}
+
+export const internals = shared('internals', () => new WeakMap<object, Internals>())
+
+export function internalsOf(cache: ResponseCache, caller: string): Internals {
+  const found = internals.get(cache)
+  if (!found) throw badInput(caller, 'the result of responseCache() as its first argument', cache)
+  return found
+}

@@ -1,0 +1,115 @@
+import type { Core } from '../core/core.ts'
+import { cdnKeysOf } from '../invalidation/cdn.ts'
+import {
+  checkInvalidate,
+  type Plan,
+  planChanged,
+  planTags,
+  planWritten,
+  withUntaggedRedirects,
+} from '../invalidation/plan.ts'
+import { applyRules } from '../invalidation/rules.ts'
+import { type Stamp, sizeOf } from '../model/ledger.ts'
+import { inTime } from '../model/store.ts'
+import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
+import { toError } from '../support/errors.ts'
+import type { Rewarmer } from '../warm/rewarm.ts'
+import type { Sweeper } from './sweeper.ts'
+
+const PURGE_TIME_LIMIT = 30_000
+const none = (): undefined => undefined
+
+export interface InvalidatorParts extends Core {
+  sweeper: Sweeper
+  rewarmer: Rewarmer
+}
+
+/** Carries out invalidations. One that could not be recorded, or passed on, rejects. */
+export class Invalidator {
+  readonly #parts: InvalidatorParts
+
+  constructor(parts: InvalidatorParts) {
+    this.#parts = parts
+    parts.hooks.written.add((paths, tags) => this.#written(paths, tags))
+  }
+
+  /** `purging` is called once only the CDN is left to wait for. */
+  apply(plan: Plan, purging?: () => void): Awaitable<void> {
+    const { change, event, rewarm } = plan
+    const { store, reporter, sweeper, rewarmer } = this.#parts
+    for (const mistake of plan.mistakes ?? []) reporter.warnings.once(...mistake)
+    if (!change.reset && sizeOf(change) === 0) return
+    reporter.emit('clearing', event)
+    const readStamp = (): Awaitable<Stamp> | undefined => (rewarm ? store.stamp() : undefined)
+    const done = attempt(
+      () => when(attempt(readStamp, none), (before) => when(this.#record(plan, purging), () => before)),
+      (thrown) => {
+        const error = toError(thrown)
+        reporter.emit('clearFailed', { ...event, error })
+        throw error
+      },
+    )
+    return when(done, (before) => {
+      if (!event.soft && !event.automatic) sweeper.invalidated(event.all)
+      if (before) outsideRequest(() => rewarmer.start(before)).catch((error) => reporter.error(error))
+      reporter.emit('cleared', event)
+    })
+  }
+
+  /** `invalidate(...names)`. If a rule fails, the names' own tags are cleared all the same. */
+  async changed(args: unknown[]): Promise<void> {
+    const { settings } = this.#parts
+    const { names, options } = checkInvalidate(args)
+    let plan: Plan
+    try {
+      plan = planChanged(settings, names, settings.rules ? await applyRules(settings, names) : undefined, options)
+    } catch (error) {
+      await this.apply(planChanged(settings, names, undefined, options))
+      throw error
+    }
+    await this.apply(plan)
+  }
+
+  /** For a visitor's write, which waits at most the store's timeout and never fails on our account. */
+  #written(paths: string[], tags: string[]): Awaitable<undefined> {
+    const { store, reporter } = this.#parts
+    return attempt(
+      () => {
+        const applied = allOf([
+          paths.length > 0 && this.apply(planWritten(paths)),
+          tags.length > 0 && this.apply(planTags(tags)),
+        ])
+        return applied instanceof Promise ? inTime(store, applied).then(() => undefined) : undefined
+      },
+      (error) => void reporter.error(error),
+    )
+  }
+
+  #record(plan: Plan, purging: (() => void) | undefined): Awaitable<void> {
+    const { store, settings, hooks } = this.#parts
+    const change = withUntaggedRedirects(settings, plan)
+    const recorded = store.record(change)
+    for (const listener of hooks.invalidating) listener({ ...plan, change })
+    return hooks.invalidated.size === 0 && !settings.cdn?.purge ? recorded : this.#passOn(plan, recorded, purging)
+  }
+
+  /** Copies further out go after the ledger, and the CDN's last, or each would fill again from the one behind it. */
+  async #passOn(
+    { event, cdnUrls: urls = event.urls }: Plan,
+    recorded: Awaitable<void>,
+    purging = ignore,
+  ): Promise<void> {
+    const { settings, hooks } = this.#parts
+    const purge = settings.cdn?.purge
+    const purgeCdn = (): Promise<unknown> =>
+      withDeadline(
+        Promise.resolve(purge?.({ ...event, urls, keys: cdnKeysOf(event) })),
+        PURGE_TIME_LIMIT,
+        'the CDN purge',
+      )
+    const steps = [() => recorded, ...Array.from(hooks.invalidated, (hook) => () => hook(event)), purging, purgeCdn]
+    const errors: unknown[] = []
+    for (const step of steps) await attempt<unknown>(step, (error) => errors.push(error))
+    if (errors.length > 0) throw errors[0]
+  }
+}

@@ -1,0 +1,112 @@
+import { Agent } from 'node:http'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import { trackSql } from '../../../../src/sources/sql/index.ts'
+import { frameworks, startSite } from '../../../support/site.ts'
+import { stores, useBackings } from '../../../support/stores.ts'
+import { lacksServer, useDatabases } from '../contract.ts'
+import { anyPath, anyWrite, pages, pools, randomFrom, setUp } from './never-stale/blog.ts'
+import { mistakes } from './never-stale/mistakes.ts'
+
+/*
+ * In each round, writes and transactions race with reads. As soon as the writes have been answered, and with those reads
+ * perhaps still under way, more pages are asked for. Each must be what the database gives on a connection of its own.
+ *
+ * SEED picks another run. A run with a mistake put in ends at its first stale answer, unless COUNT_STALE is set.
+ */
+
+const SEED = Number(process.env.SEED ?? 1)
+const [ROUNDS, RACING, CHECKED] = [100, 4, 18]
+
+const newDatabase = useDatabases()
+
+async function startBlog(dialect, store) {
+  const database = await newDatabase(dialect)
+  const pool = pools[dialect](database)
+  const writes = []
+  const routes = {
+    'POST /write/:n': ({ request }) =>
+      writes[request.params.n](pool, site.read).then(
+        () => 'done',
+        (error) => error.message,
+      ),
+    '/:kind/:key': ({ request }) => pages[request.params.kind](pool.query, request.params.key),
+  }
+  const site = await startSite(frameworks[3], { options: { store }, routes })
+  const tracking = trackSql(site.cache, pool.driver)
+  // A busy machine may otherwise reuse a connection just as the server closes it.
+  site.server.keepAliveTimeout = 0
+  const agent = new Agent({ keepAlive: true })
+  onTestFinished(() => agent.destroy())
+  onTestFinished(() => pool.close())
+  for (const statement of setUp(dialect)) await pool.query(statement, [])
+  await pool.query('SELECT * FROM posts', [])
+  await tracking.ready
+  return Object.assign(site, {
+    read: (paths) => Promise.all(paths.map((path) => site.request(path, { agent }))),
+    write: (work) => site.request(`/write/${writes.push(work) - 1}`, { method: 'POST', agent }),
+    truth(path) {
+      const [, kind, key] = path.split('/')
+      return pages[kind](pool.direct, key)
+    },
+  })
+}
+
+async function run(dialect, { store, rounds = ROUNDS, stopsAtFirst = false } = {}) {
+  const site = await startBlog(dialect, store)
+  const random = randomFrom(SEED)
+  const paths = (length) => Array.from({ length }, () => anyPath(random))
+  const tally = { reads: 0, hits: 0, writes: 0, refused: 0, stale: [] }
+  for (let round = 0; round < rounds && !(stopsAtFirst && tally.stale.length > 0); round++) {
+    const writes = Array.from({ length: random.pick([1, 1, 2]) }, () => anyWrite(random, dialect))
+    const racing = site.read(paths(RACING))
+    const answers = await Promise.all(writes.map(({ work }) => site.write(work)))
+    for (const { text } of answers) expect(text).toMatch(/^done$|constraint|duplicate|deadlock/i)
+    tally.writes += answers.length
+    tally.refused += answers.filter(({ text }) => text !== 'done').length
+
+    const checked = [...writes.flatMap((write) => write.paths), ...paths(CHECKED)].slice(0, CHECKED)
+    for (const [at, { status, text, outcome, cache }] of (await site.read(checked)).entries()) {
+      const [path, truth] = [checked[at], await site.truth(checked[at])]
+      expect(status).toBe(200)
+      tally.reads++
+      if (cache.hit) tally.hits++
+      if (text !== truth) tally.stale.push({ round, path, outcome, text, truth, after: writes.map(({ sql }) => sql) })
+    }
+    await racing
+  }
+  expect(site.events.error).toEqual([])
+  return tally
+}
+
+const summary = ({ stale, reads, hits, writes, refused }) =>
+  `${stale.length} stale in ${reads} reads, ${hits} hits; ${writes} writes, ${refused} refused by the database`
+
+async function expectNoneStale(dialect, options, annotate) {
+  const tally = await run(dialect, options)
+  await annotate(summary(tally))
+  expect(tally.stale.slice(0, 3)).toEqual([])
+  expect(tally.hits).toBeGreaterThan(tally.reads / 4)
+  expect(tally.refused).toBeLessThan(tally.writes / 2)
+}
+
+for (const dialect of Object.keys(pools)) {
+  describe.skipIf(lacksServer(dialect))(dialect, { timeout: 180_000 }, () => {
+    test('no page is stale, and many are hits', ({ annotate }) => expectNoneStale(dialect, {}, annotate))
+
+    for (const { name, make, needsCallbacks } of mistakes) {
+      if (needsCallbacks && dialect === 'sqlite') continue
+      test(`the same run finds stale pages with ${name}`, async ({ annotate }) => {
+        make()
+        const tally = await run(dialect, { stopsAtFirst: !process.env.COUNT_STALE })
+        await annotate(summary(tally))
+        expect(tally.stale.length).toBeGreaterThan(0)
+      })
+    }
+  })
+}
+
+describe.skipIf(stores[1].skip || lacksServer('postgres'))(`postgres, on ${stores[1].name}`, () => {
+  const newBacking = useBackings(stores[1])
+  test('no page is stale, and many are hits', ({ annotate }) =>
+    expectNoneStale('postgres', { store: newBacking().open(), rounds: 30 }, annotate))
+})
