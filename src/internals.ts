@@ -1,10 +1,10 @@
+import type { Auditor } from './audit/auditor.ts'
 import type { Core } from './core/core.ts'
 import type { Runtime } from './core/runtime.ts'
+import type { Invalidator } from './invalidation/invalidator.ts'
 import type { ResponseCache } from './model/cache.ts'
 import { badInput } from './support/errors.ts'
 import { shared } from './support/shared.ts'
-import type { Auditor } from './audit/auditor.ts'
-import type { Invalidator } from './pages/invalidator.ts'
 import type { Popularity } from './warm/popularity.ts'
 
 /** What the package's other entry points may use of a cache. */
@@ -14,7 +14,7 @@ export interface Internals {
   invalidator: Invalidator
   runtime: Runtime
   auditor: Auditor
-  /** The database drivers that `trackSql` has been given for this cache. */
+  /** The drivers that are tracked for this cache, by the names of their packages. */
   trackedDrivers: Set<string>
 }
 

@@ -4,25 +4,17 @@ import { isFromFastify } from './adapters/hidden-request.ts'
 import type { KoaContext } from './adapters/koa/context.ts'
 import { handleKoa } from './adapters/koa/index.ts'
 import { wrapListener } from './adapters/wrap.ts'
+import { Auditor } from './audit/auditor.ts'
 import { type Core, Hooks } from './core/core.ts'
 import { startDebugOutput } from './core/debug/index.ts'
 import { checkFragmentKey } from './core/dynamic/fragments.ts'
 import { warnOfLastingRefusals } from './core/report/lasting-refusals.ts'
-import { Reporter } from './core/report/reporter.ts'
 import { startRuntime } from './core/runtime.ts'
-import { planClear, planForget, planForgetFragment } from './invalidation/plan.ts'
-import { Auditor } from './audit/auditor.ts'
-import { findPage, toCachedPage } from './pages/find.ts'
+import { Reporter } from './diagnostics/reporter.ts'
 import { type Internals, internals } from './internals.ts'
-import { Invalidator } from './pages/invalidator.ts'
-import { Origins } from './pages/origins.ts'
-import { Popularity } from './warm/popularity.ts'
-import { putPage } from './pages/put.ts'
-import { Rewarmer } from './warm/rewarm.ts'
-import { countTags, gatherStats, listEntries } from './pages/scan.ts'
-import { Sweeper } from './pages/sweeper.ts'
-import { warnIfUnreached } from './pages/unreached.ts'
-import { warnOfUntrackedDatabase } from './sources/untracked.ts'
+import { Invalidator } from './invalidation/invalidator.ts'
+import { planClear, planForget, planForgetFragment } from './invalidation/plan.ts'
+import { Sweeper } from './invalidation/sweeper.ts'
 import type { ResponseCache } from './model/cache.ts'
 import type { Store } from './model/store.ts'
 import type { AnyRequest, Middleware } from './model/types.ts'
@@ -30,9 +22,17 @@ import { type Mistake, warners } from './options/mistakes.ts'
 import type { CacheOptions } from './options/options.ts'
 import { LIFETIME_OPTIONS } from './options/schema.ts'
 import { resolveSettings } from './options/settings.ts'
+import { findPage, toCachedPage } from './pages/find.ts'
+import { Origins } from './pages/origins.ts'
+import { putPage } from './pages/put.ts'
+import { countTags, gatherStats, listEntries, scan } from './pages/scan.ts'
+import { warnIfUnreached } from './pages/unreached.ts'
+import { warnOfUntrackedDatabase } from './sources/untracked.ts'
 import { memoryStore } from './stores/memory/index.ts'
 import { currentContext } from './tracking/context.ts'
 import { Files } from './tracking/files.ts'
+import { Popularity } from './warm/popularity.ts'
+import { Rewarmer } from './warm/rewarm.ts'
 
 type Methods = { [Name in keyof ResponseCache]: ResponseCache[Name] }
 
@@ -61,11 +61,14 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const origins = new Origins(core)
   const popularity = new Popularity(core)
   const rewarmer = new Rewarmer(core, popularity, (request) => background.renderNow(request))
-  const invalidator = new Invalidator({ ...core, sweeper: new Sweeper(core), rewarmer })
+  const sweeper = new Sweeper({ store, scan: () => scan(core), onError: (error) => reporter.error(error) })
+  core.hooks.stored.add(() => sweeper.stored())
+  core.hooks.closing.add(() => sweeper.close())
+  const invalidator = new Invalidator({ ...core, sweeper, rewarmer })
   const auditor = new Auditor(runtime, popularity, invalidator)
   const shared: Internals = { core, popularity, invalidator, runtime, auditor, trackedDrivers: new Set() }
   warnOfUntrackedDatabase(shared)
-  warnIfUnreached(shared)
+  warnIfUnreached(runtime)
   warnOfLastingRefusals(core)
   startDebugOutput(reporter)
   let closing: Promise<void> | undefined
@@ -94,7 +97,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
       auditor.entrance.listener ??= wrapped
       return wrapped as never
     },
-    warm: async (options) => (await import('./warm/index.ts')).warmCache(shared, options),
+    warm: async (options) => (await import('./warm/index.ts')).warmCache(core, popularity, options),
     audit: async (input) => (await import('./audit/index.ts')).auditCache(shared, input),
     stats: () => gatherStats(core),
     tags: () => countTags(core),

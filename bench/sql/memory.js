@@ -7,9 +7,10 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { memoryStore, responseCache } from 'pagekeep'
 import pg from 'pg'
-import { Tracker } from '../../dist/sources/sql/tracker.js'
-import { Watcher } from '../../dist/sources/sql/watcher.js'
 import { internalsOf } from '../../dist/internals.js'
+import { SourceHost } from '../../dist/sources/host.js'
+import { Connection } from '../../dist/sources/sql/connection.js'
+import { Watcher } from '../../dist/sources/sql/watcher.js'
 import { met, table } from '../report.js'
 import { newDatabase } from './databases.js'
 import { renderer } from './rendering.js'
@@ -31,14 +32,14 @@ export async function measureMemory() {
   const pool = new pg.Pool(await newDatabase('postgres'))
   const cache = responseCache({ store: memoryStore({ maxSize: 4 * MB }), warnings: false })
   const watcher = new Watcher()
-  const settings = { ignore: [], maxTtl: 3_600_000, clockTtl: 60_000, replicaLag: 0 }
-  watcher.trackers.add(new Tracker(internalsOf(cache, 'the benchmark'), settings))
+  watcher.hosts = [new SourceHost(internalsOf(cache, 'the benchmark'), 'sql', {})]
   const ask = (statements) => Promise.all(statements.map(async (sql) => (await pool.query(sql)).rows))
-  const connection = watcher.connection(watcher.database('postgres', 'blog', ask))
-  await connection.database.load()
-  if (!connection.database.hasCatalog) throw new Error('the catalog was not read')
+  const database = watcher.database('postgres', 'blog', ask)
+  const connection = new Connection(watcher, database)
+  await database.load()
+  if (!database.hasCatalog) throw new Error('the catalog was not read')
 
-  const send = (sql, rows) => watcher.start(connection, sql).end({ result: { rows }, inTransaction: false })
+  const send = (sql, rows) => connection.end(connection.start(sql), { result: { rows }, inTransaction: false })
   const render = renderer(cache)
   const before = await retained()
   const grown = []

@@ -1,10 +1,10 @@
 import type { Runtime } from '../core/runtime.ts'
 import { joinTarget } from '../http/url.ts'
+import type { Invalidator } from '../invalidation/invalidator.ts'
 import { planForgetFragment, planReplaced } from '../invalidation/plan.ts'
 import { ANY_ORIGIN, baseKeyOf, FRAGMENT, inputsOf, isInput } from '../model/key.ts'
 import { makeIndex, type Page } from '../model/page.ts'
 import { readEntry } from '../model/store.ts'
-import type { Invalidator } from '../pages/invalidator.ts'
 import { changedPart, contentOf } from './content.ts'
 import type { Finding } from './examine.ts'
 

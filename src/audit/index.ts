@@ -1,6 +1,8 @@
 import { isIPv6 } from 'node:net'
 import * as z from 'zod'
+import type { Core } from '../core/core.ts'
 import { credentialInQuery } from '../core/policy/credentials.ts'
+import type { Runtime } from '../core/runtime.ts'
 import { type GivenUrl, joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
 import type { AuditOptions, AuditResult } from '../model/audit.ts'
 import { hostsOf } from '../model/key.ts'
@@ -8,17 +10,25 @@ import type { PageSummary } from '../model/page.ts'
 import { reasons } from '../model/reasons.ts'
 import { readEntry } from '../model/store.ts'
 import { type Checked, checkOptions, listOf } from '../options/check.ts'
+import { scan } from '../pages/scan.ts'
 import { attempt } from '../support/awaitable.ts'
 import { plainMessage } from '../support/errors.ts'
-import type { Internals } from '../internals.ts'
-import { scan } from '../pages/scan.ts'
 import { warmFields } from '../warm/options.ts'
+import type { Popularity } from '../warm/popularity.ts'
 import { Site } from '../warm/site.ts'
 import { readSitemap, Unread } from '../warm/sitemap.ts'
 import { readUrlList } from '../warm/url-list.ts'
+import type { Auditor } from './auditor.ts'
 import { visitorsOf } from './visitors.ts'
 
 const SITEMAP_TIMEOUT = 30_000
+
+interface AuditParts {
+  core: Core
+  runtime: Runtime
+  auditor: Auditor
+  popularity: Popularity
+}
 
 const fields = {
   urls: listOf(z.union([z.string(), z.instanceof(URL).transform(String)]), 'a URL or a list of URLs'),
@@ -41,10 +51,10 @@ type Skip = Omit<AuditResult['skipped'][number], 'url'>
 /** One call of `cache.audit()`. */
 class Audit {
   readonly #result: AuditResult = { audited: 0, drifts: [], skipped: [] }
-  readonly #parts: Internals
+  readonly #parts: AuditParts
   readonly #options: Checked<typeof fields>
 
-  constructor(parts: Internals, options: Checked<typeof fields>) {
+  constructor(parts: AuditParts, options: Checked<typeof fields>) {
     this.#parts = parts
     this.#options = options
   }
@@ -168,7 +178,7 @@ class Audit {
 }
 
 /** `cache.audit()`. An abort, or closing the cache, ends it after the page in hand. */
-export function auditCache(parts: Internals, input: unknown): Promise<AuditResult> {
+export function auditCache(parts: AuditParts, input: unknown): Promise<AuditResult> {
   const isUrls = typeof input === 'string' || input instanceof URL || Array.isArray(input)
   const options = checkOptions('audit()', fields, isUrls ? { urls: input } : input)
   if (!options.urls && !options.sitemap) throw new TypeError('pagekeep: audit() needs "urls" or "sitemap"')

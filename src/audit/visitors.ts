@@ -6,8 +6,8 @@ import type { Page } from '../model/page.ts'
 import type { Replay } from '../node/loopback.ts'
 import type { Settings } from '../options/settings.ts'
 import { ADDRESS, LANGUAGE } from '../tracking/inputs/values.ts'
-import type { Visited } from '../warm/popularity.ts'
 import { BROWSER_HEADERS } from '../warm/browsers.ts'
+import type { Visited } from '../warm/popularity.ts'
 import { differencesOf } from './differences.ts'
 
 const MAX_VISITORS = 3

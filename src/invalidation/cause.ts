@@ -1,11 +1,11 @@
 import { ANY_ORIGIN, hostsOf } from '../model/key.ts'
 import type { Stamp } from '../model/ledger.ts'
+import { parseSourceTag, sourceOf } from '../model/source-tags.ts'
 import type { Store } from '../model/store.ts'
 import { type Checkable, recordsIn, spell } from './check.ts'
 import { describeWrite, shown } from './describe.ts'
 import { ancestors, EVERY_PAGE, fragmentName, hostName, redirectName, tagName, urlName } from './names.ts'
 import { type Selector, selects } from './selector.ts'
-import { isSqlTag, parseSqlTag } from './sql-tags.ts'
 
 /* The ledger keeps no words, but a page knows what each of its own names stands for, whichever process marked it. */
 
@@ -34,9 +34,10 @@ export function describeMark(page: Checkable, name: string): string {
   const { path, query, origin } = page.identity
   const tag = tagNamed(page, name)
   if (tag !== undefined) {
-    if (!isSqlTag(tag))
+    const source = sourceOf(tag)
+    if (!source)
       return `the ${tag.endsWith(':*') ? 'tags' : 'tag'} ${shown(tag)} ${tag.endsWith(':*') ? 'were' : 'was'} cleared`
-    return parseSqlTag(tag) ? describeWrite([tag]) : 'a write to the database'
+    return parseSourceTag(tag) ? describeWrite([tag]) : `a write to the ${source.nouns.store}`
   }
   if (name === EVERY_PAGE) return 'the whole cache was cleared'
   if (name === redirectName(page.tags)) return 'a tag or a table was cleared, which ends every redirect that has no tag'

@@ -1,7 +1,7 @@
 import { HIDDEN_VALUE, hideQueryValues } from '../http/hide-query.ts'
+import { type ParsedTag, parseSourceTag, SourceTags, sourceOf } from '../model/source-tags.ts'
 import type { InvalidationEvent } from '../model/types.ts'
 import { listed, printableUpTo } from '../support/text.ts'
-import { EVERY_TABLE, isSqlTag, parseSqlTag, SCHEMA, type SqlTag } from './sql-tags.ts'
 
 const MAX_NAME = 80
 
@@ -13,58 +13,62 @@ function named(noun: string, names: readonly string[], show = shown): string {
 }
 
 /** A key is shown only if it is made of integers, since any other may be a session id. */
-function keyOf({ values }: SqlTag): string | undefined {
+function keyOf({ values }: ParsedTag): string | undefined {
   if (!values || values.length > 4 || !values.every((value) => /^-?\d{1,19}$/.test(value))) return undefined
   return values.length > 1 ? `(${values.join(', ')})` : values[0]
 }
 
 /** `row 7`, `rows 7, 8 and 3 more`, or `2 rows` where the keys may not be shown. */
-function rowsOf(rows: readonly SqlTag[]): string {
-  const keys = rows.flatMap((row) => keyOf(row) ?? [])
-  if (keys.length < rows.length) return rows.length > 1 ? `${rows.length.toLocaleString('en')} rows` : 'one row'
-  return `${keys.length > 1 ? 'rows' : 'row'} ${listed(keys)}`
+function recordsOf(records: readonly ParsedTag[], noun: string): string {
+  const keys = records.flatMap((record) => keyOf(record) ?? [])
+  if (keys.length === records.length) return `${noun}${keys.length > 1 ? 's' : ''} ${listed(keys)}`
+  return records.length > 1 ? `${records.length.toLocaleString('en')} ${noun}s` : `one ${noun}`
 }
 
-function byTable(tags: readonly string[]): Map<string, SqlTag[]> {
-  const tables = new Map<string, SqlTag[]>()
-  for (const tag of tags.flatMap((each) => parseSqlTag(each) ?? [])) {
-    if (!tables.get(tag.table)?.push(tag)) tables.set(tag.table, [tag])
+function byCollection(tags: readonly string[]): Map<string, [ParsedTag, ...ParsedTag[]]> {
+  const collections = new Map<string, [ParsedTag, ...ParsedTag[]]>()
+  for (const tag of tags.flatMap((each) => parseSourceTag(each) ?? [])) {
+    if (!collections.get(tag.collection)?.push(tag)) collections.set(tag.collection, [tag])
   }
-  return tables
+  return collections
 }
 
-/** The database write that clears these tags, such as `a write to posts, row 7`. */
+/** The write that invalidates these tags of one source, such as `a write to posts, row 7`. */
 export function describeWrite(tags: readonly string[]): string {
-  if (tags.includes(SCHEMA)) return "a change to the database's schema"
-  const tables = byTable(tags)
-  if (tables.size === 0 || tags.includes(EVERY_TABLE)) return 'a write that may have changed any table'
-  const write = `a write to ${listed([...tables.keys()].slice(0, 3).map(shown), tables.size)}`
-  const [own = []] = tables.values()
-  const rows = own.filter(({ kind, values }) => kind === 'row' && values)
-  const hasRows = tables.size === 1 && rows.length > 0 && own.every(({ kind }) => kind !== 'every')
-  return hasRows ? `${write}, ${rowsOf(rows)}` : write
+  const source = tags.map(sourceOf).find(Boolean)
+  if (!source) return 'a write'
+  const [{ nouns }, { schema, every }] = [source, new SourceTags(source.name)]
+  if (tags.includes(schema)) return `a change to the ${nouns.store}'s schema`
+  const collections = byCollection(tags)
+  const [own] = collections.values()
+  if (!own || tags.includes(every)) return `a write that may have changed any ${nouns.collection}`
+  const write = `a write to ${listed([...collections.keys()].slice(0, 3).map(shown), collections.size)}`
+  const records = own.filter(({ kind, values }) => kind === 'record' && values)
+  const hasRecords = collections.size === 1 && records.length > 0 && own.every(({ kind }) => kind !== 'every')
+  return hasRecords ? `${write}, ${recordsOf(records, nouns.record)}` : write
 }
 
-/** What a page with these tags read of each table, such as `row 7` or `rows whose post_id is 7`. */
+/** What a page with these tags read of each collection, such as `row 7` or `rows whose post_id is 7`. */
 export function describeReads(tags: readonly string[]): { table: string; rows: string }[] {
-  return Array.from(byTable(tags), ([table, read]) => {
-    if (read.some(({ values }) => !values)) return { table: shown(table), rows: 'any row' }
-    const rows = read.filter(({ kind }) => kind === 'row')
-    const columns = [...new Set(read.flatMap(({ column }) => column ?? []))].map((column) => {
-      const keys = read.filter((each) => each.column === column).map(keyOf)
+  return Array.from(byCollection(tags), ([collection, read]) => {
+    const [table, noun] = [shown(collection), read[0].source.nouns.record]
+    if (read.some(({ values }) => !values)) return { table, rows: `any ${noun}` }
+    const records = read.filter(({ kind }) => kind === 'record')
+    const fields = [...new Set(read.flatMap(({ field }) => field ?? []))].map((field) => {
+      const keys = read.filter((each) => each.field === field).map(keyOf)
       const values = keys.every((key) => key !== undefined) && listed(keys).replace(' and ', ' or ')
-      return values ? `rows whose ${shown(column)} is ${values}` : `rows chosen by ${shown(column)}`
+      return values ? `${noun}s whose ${shown(field)} is ${values}` : `${noun}s chosen by ${shown(field)}`
     })
     return {
-      table: shown(table),
-      rows: [...(rows.length > 0 ? [rowsOf(rows)] : []), ...columns.slice(0, 3)].join('; '),
+      table,
+      rows: [...(records.length > 0 ? [recordsOf(records, noun)] : []), ...fields.slice(0, 3)].join('; '),
     }
   })
 }
 
 /** A tag with any key that may not be shown taken out. */
 export function hideRowKey(tag: string): string {
-  const parsed = parseSqlTag(tag)
+  const parsed = parseSourceTag(tag)
   return parsed?.values && keyOf(parsed) === undefined ? tag.slice(0, tag.lastIndexOf(':') + 1) + HIDDEN_VALUE : tag
 }
 
@@ -79,7 +83,7 @@ export function describeInvalidation(event: InvalidationEvent): string {
   const { all, urls, tags, fragment, selector } = event
   if (all) return 'everything'
   if (fragment !== undefined) return named('fragment', [fragment])
-  const own = tags.filter((tag) => !isSqlTag(tag))
+  const own = tags.filter((tag) => !sourceOf(tag))
   const needsAll = selector !== undefined && 'match' in selector && selector.match === 'all'
   const parts = [
     urls.length > 0 && named('URL', urls, (url) => shown(hideQueryValues(url))),

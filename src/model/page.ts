@@ -1,5 +1,6 @@
 import type { HeaderValue } from '../http/headers.ts'
 import { digest } from '../support/bytes.ts'
+import type { Bound } from './bounds.ts'
 import type { Stamp } from './ledger.ts'
 import type { PageEntry } from './types.ts'
 
@@ -47,8 +48,10 @@ export interface Lifetime {
   /** The response forbids serving it stale, even after a soft invalidation. */
   mustRevalidate: boolean
   cause: PageEntry['expiryCause']
-  /** The limit on pages that read a database came before the `ttl` option. Releases that do not know this pass over it. */
-  isCapped?: true
+  /** The bounds that applied, which say why it ends when it does. Releases that do not know this pass over it. */
+  bounds?: readonly Bound[] | undefined
+  /** A cap came before the `ttl` option. It is read only from pages that have no `bounds`. */
+  isCapped?: true | undefined
 }
 
 /** Enough of a page to list it and to tell whether it is still good. */

@@ -13,6 +13,7 @@ import { encodingIn } from '../http/encodings.ts'
 import { readFreshness } from '../http/freshness.ts'
 import { type HeaderValues, isUsableVaryField, lowerCaseNames, tokens } from '../http/headers.ts'
 import { joinTarget, parseGivenUrl } from '../http/url.ts'
+import type { Invalidator } from '../invalidation/invalidator.ts'
 import { planReplaced } from '../invalidation/plan.ts'
 import { ANY_ORIGIN, baseKeyOf, inputsOf } from '../model/key.ts'
 import { type Identity, limits, type Page } from '../model/page.ts'
@@ -26,7 +27,6 @@ import { DURATION_FORMS } from '../options/units.ts'
 import { ownedCopy } from '../support/bytes.ts'
 import { Dependencies } from '../tracking/dependencies.ts'
 import { identityOf, requestHeadersOf, variantFields } from './find.ts'
-import type { Invalidator } from './invalidator.ts'
 import type { Origins } from './origins.ts'
 
 const responseFields = {
@@ -151,7 +151,7 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
     throw new TypeError('pagekeep: the `ttl` option is a function of the request, so put() needs { ttl }')
   })
   const dependencies = new Dependencies()
-  const lifetime = lifetimeOf(settings, basis, dependencies)
+  const lifetime = lifetimeOf(settings, basis, [])
   if ('reason' in lifetime) throw refused(lifetime)
   if (encodingIn(headers['content-encoding']))
     throw new TypeError('pagekeep: put() takes a body without a Content-Encoding')

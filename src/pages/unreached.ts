@@ -1,8 +1,8 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Runtime } from '../core/runtime.ts'
 import { mediaType, readHeaders } from '../http/headers.ts'
 import { existingContext } from '../tracking/context.ts'
-import type { Internals } from '../internals.ts'
 
 const RESPONSE_ENDS = 'http.server.response.finish'
 const PATIENCE = 20
@@ -10,8 +10,8 @@ const PATIENCE = 20
 const MAX_RESPONSES = 1000
 
 /** Warns once if the process sends pages, and none of them passes through a cache. The routes probably come before it. */
-export function warnIfUnreached({ core, runtime }: Internals): void {
-  const { settings, store, hooks, reporter } = core
+export function warnIfUnreached(runtime: Runtime): void {
+  const { settings, store, hooks, reporter } = runtime
   // A cache on a shared store may be there only to invalidate another process's pages.
   if (!settings.warnings || store.fetch || settings.enabled === false) return
   const seen = { responses: 0, pages: 0 }

@@ -1,19 +1,11 @@
 import { join } from 'node:path'
+import type { Internals } from '../internals.ts'
+import { knownSources } from '../model/known-sources.ts'
 import type { Page } from '../model/page.ts'
 import { packageNameOf, requireFrom } from '../support/modules.ts'
 import { Inspector, loadedFiles } from '../tracking/code/inspect.ts'
-import type { Internals } from '../internals.ts'
 
-/** Each driver, what `trackSql` takes of it, and the Keyv adapter that may be the one that loaded it. */
-const DRIVERS: [name: string, argument: string, keyvAdapter?: string][] = [
-  ['pg', 'pg', '@keyv/postgres'],
-  ['postgres', 'sql'],
-  ['mysql2', 'mysql2', '@keyv/mysql'],
-  ['mysql', 'mysql'],
-  ['better-sqlite3', 'Database'],
-  ['sqlite3', 'sqlite3', '@keyv/sqlite'],
-  ['node:sqlite', 'sqlite'],
-]
+const DRIVERS = knownSources.flatMap((source) => source.drivers.map((driver) => ({ ...driver, source })))
 
 /** ORMs load their driver when it is first needed, so one look is not enough. */
 const LOOK_AT = [1, 10, 100]
@@ -21,21 +13,23 @@ const LOOK_AT = [1, 10, 100]
 function loadedPackages(root: string, tracked: ReadonlySet<string>): Set<string> {
   const require = requireFrom(join(root, 'index.js'))
   const loaded = new Set(Object.keys(require.cache).map(packageNameOf))
-  if ((process as { moduleLoadList?: string[] }).moduleLoadList?.includes('NativeModule sqlite'))
-    loaded.add('node:sqlite')
-  if (tracked.has('postgres')) return loaded
-  try {
-    // This one is an ES module, of which only the inspector knows. That is slow, so it is asked only where it may help.
-    require.resolve('postgres')
-    const inspector = new Inspector()
+  for (const entry of (process as { moduleLoadList?: string[] }).moduleLoadList ?? [])
+    loaded.add(entry.replace('NativeModule ', 'node:'))
+  for (const { name, isEsModule } of DRIVERS) {
+    if (!isEsModule || tracked.has(name)) continue
     try {
-      inspector.internalsOf(loadedPackages)
-    } finally {
-      inspector.close()
+      // Only the inspector knows of an ES module. That is slow, so it is asked only where it may help.
+      require.resolve(name)
+      const inspector = new Inspector()
+      try {
+        inspector.internalsOf(loadedPackages)
+      } finally {
+        inspector.close()
+      }
+      if (Array.from(loadedFiles(), packageNameOf).includes(name)) loaded.add(name)
+    } catch {
+      // It is not installed, or this runtime has no inspector.
     }
-    if (Array.from(loadedFiles(), packageNameOf).includes('postgres')) loaded.add('postgres')
-  } catch {
-    // It is not installed, or this runtime has no inspector.
   }
   return loaded
 }
@@ -48,14 +42,15 @@ export function warnOfUntrackedDatabase({ core, trackedDrivers }: Internals): vo
     const declaresNothing = request && lifetime.cause === 'default' && tags.length === settings.tags.length
     if (!declaresNothing || !LOOK_AT.includes(++count)) return
     const loaded = loadedPackages(settings.root, trackedDrivers)
-    const isUntracked = ([name, , adapter = '']: (typeof DRIVERS)[number]): boolean =>
-      loaded.has(name) && !trackedDrivers.has(name) && !loaded.has(adapter)
-    const [name, argument] = DRIVERS.find(isUntracked) ?? []
-    if (name || count === LOOK_AT.at(-1)) hooks.stored.delete(check)
-    if (!name) return
+    const driver = DRIVERS.find(
+      ({ name, keyvAdapter = '' }) => loaded.has(name) && !trackedDrivers.has(name) && !loaded.has(keyvAdapter),
+    )
+    if (driver || count === LOOK_AT.at(-1)) hooks.stored.delete(check)
+    if (!driver) return
+    const { name, argument, source } = driver
     reporter.warnings.once(
       'PAGEKEEP_UNTRACKED_DATABASE',
-      `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. Add \`trackSql(cache, ${argument})\`, with \`import { trackSql } from 'pagekeep/sql'\`. It must be given the cache that is mounted.`,
+      `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. Add \`${source.tracker}(cache, ${argument})\`, with \`import { ${source.tracker} } from '${source.entryPoint}'\`. It must be given the cache that is mounted.`,
     )
   }
   if (settings.warnings) hooks.stored.add(check)

@@ -3,7 +3,7 @@
  * as one by keeping their state here. Copies of different releases meet here too, so the version in the key must rise
  * whenever a shared value, or an object that is reached through one, changes in a way that an earlier copy cannot use.
  */
-const KEY = Symbol.for('pagekeep.shared.v1')
+const KEY = Symbol.for('pagekeep.shared.v2')
 
 function registry(): Map<string, unknown> {
   if (!(KEY in globalThis)) Reflect.defineProperty(globalThis, KEY, { value: new Map() })

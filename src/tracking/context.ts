@@ -1,3 +1,4 @@
+import { earliest } from '../model/bounds.ts'
 import type { CacheContext } from '../model/context.ts'
 import type { CacheBag, DateInput, Duration, Tag } from '../model/types.ts'
 import { isTag } from '../options/check.ts'
@@ -60,8 +61,8 @@ export class Context implements CacheContext, Scope {
   }
 
   get expiresAt(): Date | undefined {
-    const { expiry } = this.active.dependencies
-    return Number.isFinite(expiry) ? new Date(expiry) : undefined
+    const expiry = earliest(this.active.dependencies.bounds, 'expiry')
+    return expiry && new Date(expiry.at)
   }
 
   tag(...tags: (Tag | readonly Tag[])[]): this {

@@ -1,9 +1,12 @@
+import { type Bound, type BoundCause, endOf } from '../model/bounds.ts'
 import type { AnyFunction } from '../model/exchange.ts'
 import { FRAGMENT, inputsOf, splitInput } from '../model/key.ts'
 import type { Stamp } from '../model/ledger.ts'
 import { limits, type Page } from '../model/page.ts'
 import type { Refusal } from '../model/reasons.ts'
 import type { Store } from '../model/store.ts'
+
+const NO_BOUNDS: readonly Bound[] = []
 
 /** What a page, fragment or hole was made from. Whatever a render reads is noted here and nowhere else. */
 export class Dependencies {
@@ -18,11 +21,8 @@ export class Dependencies {
   readonly inputs = new Set<string>()
   /** The name of a value that was read from the session and was there. */
   sessionValue: string | undefined
-  /** The earliest that was registered, in epoch milliseconds. */
-  expiry = Number.POSITIVE_INFINITY
-  /** Upper bounds that, unlike `expiry`, declare no lifetime. The second holds only where none is declared. */
-  limit = Number.POSITIVE_INFINITY
-  defaultLimit = Number.POSITIVE_INFINITY
+  /** The earliest bound of each kind. The list is replaced, and never changed. */
+  bounds: readonly Bound[] = NO_BOUNDS
   /** The first reason found not to store the result. */
   refusal: Refusal | undefined
   // Not `#` fields, since a part reads them from a parent that another copy of the package may have made.
@@ -47,14 +47,24 @@ export class Dependencies {
     for (const key of fragments) stored.fragments.add(key)
     for (const { path, hash, code } of files) code ? stored.code.add(path) : stored.files.set(path, hash)
     for (const input of inputsOf(vary)) if (!input.startsWith('above:')) stored.inputs.add(input)
+    for (const bound of lifetime.bounds ?? []) stored.addBound(bound)
+    if (lifetime.bounds) return stored
+    // It is from a release that did not store its bounds.
     stored.expireAt(lifetime.registeredEnd)
-    if (identity.method === FRAGMENT) stored.limitTo(lifetime.staleAt)
+    if (identity.method === FRAGMENT) stored.addBound({ kind: 'limit', at: lifetime.staleAt, cause: 'fragment' })
     return stored
   }
 
   /** Notes where the store's ledger stood before anything was read, if that is known. The earliest stamp stays. */
   begin(store: Store, stamp: Stamp | undefined): void {
     if (this.start?.store !== store || !this.start.stamp) this.start = { store, stamp }
+  }
+
+  /** Dates the page and all its parts from `stamp`, if that is earlier. Without a stamp to compare, it is not stored. */
+  backdate(store: Store, stamp: Stamp | undefined): void {
+    const { start } = this
+    if (!stamp || start?.store !== store || start.stamp?.epoch !== stamp.epoch) this.refuse({ reason: 'invalidated' })
+    else if (stamp.revision < start.stamp.revision) start.stamp = stamp
   }
 
   /** The stamp at which the work began, or `otherwise` if it did not begin in a cache on this store. */
@@ -92,16 +102,13 @@ export class Dependencies {
     if (isPersonal) this.sessionValue ??= splitInput(input)[1]
   }
 
-  expireAt(time: number | undefined): void {
-    if (time !== undefined) this.expiry = Math.min(this.expiry, time)
+  expireAt(at: number | undefined, cause: BoundCause = 'render'): void {
+    if (at !== undefined) this.addBound({ kind: 'expiry', at, cause })
   }
 
-  limitTo(time: number): void {
-    this.limit = Math.min(this.limit, time)
-  }
-
-  limitDefaultTo(time: number): void {
-    this.defaultLimit = Math.min(this.defaultLimit, time)
+  addBound(bound: Bound): void {
+    if (bound.at < endOf(this.bounds, bound.kind))
+      this.bounds = [...this.bounds.filter(({ kind }) => kind !== bound.kind), bound]
   }
 
   refuse(refusal: Refusal): void {
@@ -118,9 +125,7 @@ export class Dependencies {
     for (const source of part.code) this.code.add(source)
     for (const input of part.inputs) this.addInput(input)
     this.sessionValue ??= part.sessionValue
-    this.expireAt(part.expiry)
-    this.limitTo(part.limit)
-    this.limitDefaultTo(part.defaultLimit)
+    for (const bound of part.bounds) this.addBound(bound)
     if (part.refusal) this.refuse(part.refusal)
   }
 }

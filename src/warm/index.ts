@@ -1,11 +1,12 @@
-import { RecentRefusals } from '../core/report/recent-refusals.ts'
+import type { Core } from '../core/core.ts'
+import { RecentRefusals } from '../diagnostics/recent-refusals.ts'
 import { joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
 import type { WarmOptions, WarmResult } from '../model/warm.ts'
-import type { Internals } from '../internals.ts'
+import type { Popularity } from './popularity.ts'
 import { warm } from './warm.ts'
 
 /** `cache.warm()`, which closing the cache stops. */
-export async function warmCache({ core, popularity }: Internals, options: WarmOptions): Promise<WarmResult> {
+export async function warmCache(core: Core, popularity: Popularity, options: WarmOptions): Promise<WarmResult> {
   const refusals = new RecentRefusals(core.reporter, (url) => url)
   const closing = new AbortController()
   const stop = (): void => closing.abort()

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { hideQueryValues } from '../../src/http/hide-query.ts'
 import { describeInvalidation, describeReads } from '../../src/invalidation/describe.ts'
-import * as sql from '../../src/invalidation/sql-tags.ts'
+import * as sql from '../../src/sources/sql/tags.ts'
 
 const describe = (event) => describeInvalidation({ all: false, urls: [], tags: [], ...event })
 const rows = (...keys) => ({ tags: [...sql.changedRows('posts', keys), sql.ANY_TABLE] })
@@ -23,7 +23,7 @@ test.each([
   ['a write to posts, 2 rows', rows(['7'], ['1', 'secret'])],
   ['a write to a:b and c', { tags: ['a:b', 'c'].flatMap(sql.wholeTable) }],
   ['a write that may have changed any table', { tags: [sql.EVERY_TABLE] }],
-  ["a change to the database's schema", { tags: [sql.EVERY_TABLE, sql.SCHEMA] }],
+  ["a change to the database's schema", { tags: [sql.EVERY_TABLE, sql.sqlTags.schema] }],
 ])('%s', (phrase, event) => {
   expect(describe(event)).toBe(phrase)
 })

@@ -7,7 +7,7 @@ import { shared } from '../../src/support/shared.ts'
  */
 
 shared('test.oneCopy', () => {
-  const registry = globalThis[Symbol.for('pagekeep.shared.v1')]
+  const registry = globalThis[Symbol.for('pagekeep.shared.v2')]
   registry.has = (name) => {
     const caller = new Error().stack.split('\n')[2]
     if (!caller.includes('/src/support/shared.ts'))

@@ -6,10 +6,13 @@ import { expect, test } from 'vitest'
 
 /** A folder imports only from those before it. The files at the top of `src` count as `.`. */
 const LAYERS =
-  'support http model options invalidation stores tracking node core adapters manage . integrations tools'.split(' ')
+  'support http model options diagnostics invalidation stores tracking node core adapters pages warm audit internals.ts sources . tools'.split(
+    ' ',
+  )
 
 /** These entry points are given a whole cache, as those at the top are. */
-const isAtTop = (file) => !file.includes('/') || /^adapters\/(fastify|hono)\/index\.ts$/.test(file)
+const isAtTop = (file) =>
+  (!file.includes('/') && file !== 'internals.ts') || /^adapters\/(fastify|hono)\/index\.ts$/.test(file)
 const layerOf = (file) => LAYERS.indexOf(isAtTop(file) ? '.' : file.split('/')[0])
 const sources = readdirSync('src', { recursive: true })
   .filter((file) => file.endsWith('.ts'))
@@ -60,11 +63,13 @@ function loadedBy(files) {
   return [...loaded]
 }
 
-test('the root loads no store driver, integration, tool, warming or adapter for Fastify or Hono, and only these packages', () => {
+test('the root loads no store driver, source, tool, warming or adapter for Fastify or Hono, and only these packages', () => {
   const loaded = loadedBy(['index.js'])
   expect(
     loaded.filter((name) =>
-      /^(adapters\/(fastify|hono)|stores\/(redis|disk|keyv)|integrations|tools|manage\/warm)\//.test(name),
+      /^(adapters\/(fastify|hono)|stores\/(redis|disk|keyv)|sources\/\w+|tools)\/|^warm\/(?!popularity|rewarm)/.test(
+        name,
+      ),
     ),
   ).toEqual([])
   const packages = 'fresh lru-cache negotiator parse-duration range-parser zod'

@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http'
+import type { Reporter, RequestLog } from '../../diagnostics/reporter.ts'
+import type { Reported } from '../../diagnostics/request-event.ts'
 import { type Decision, isBypass } from '../../model/decision.ts'
 import type { Refusal } from '../../model/reasons.ts'
 import { hasClosed } from '../../node/protocol.ts'
 import { ignore } from '../../support/awaitable.ts'
 import { shared } from '../../support/shared.ts'
-import type { Reporter, RequestLog } from '../report/reporter.ts'
-import type { Reported } from '../report/request-event.ts'
 import { isDebugging } from './enabled.ts'
 import { invalidationLine, type Outcome, requestLine, type Why } from './lines.ts'
 

@@ -1,10 +1,10 @@
+import type { Reported } from '../../diagnostics/request-event.ts'
 import { hideQueryValues } from '../../http/hide-query.ts'
 import { describeInvalidation } from '../../invalidation/describe.ts'
 import type { Decision } from '../../model/decision.ts'
 import { reasons } from '../../model/reasons.ts'
 import type { InvalidationEvent } from '../../model/types.ts'
 import { printableUpTo } from '../../support/text.ts'
-import type { Reported } from '../report/request-event.ts'
 
 const MAX_URL = 200
 const MAX_NOTE = 120

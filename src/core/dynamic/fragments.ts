@@ -21,12 +21,10 @@ import type { CoalesceResult, Coalescer } from '../coalesce.ts'
 import type { Core } from '../core.ts'
 import { findAnyVariant, lookUp } from '../lookup.ts'
 import type { LookupKey } from '../policy/classify.ts'
+import { boundsThatApply, lifetimeOfFragment } from '../policy/lifetime.ts'
 import { buildPage } from '../record/build-page.ts'
 import { storePage } from '../record/store.ts'
 import { fillFragments } from './transforms.ts'
-
-/** A fragment with no lifetime still needs one in a store. */
-const FOREVER = 10 * 365 * 24 * 3_600_000
 
 const fields = {
   ttl: z.union([z.date(), field.duration]).describe(`${DURATION_FORMS}, or a Date`),
@@ -77,12 +75,7 @@ export class Fragments {
     watchInputs(this.#services, scope)
     if (found?.pending) found.pending.context = scope
     try {
-      return await this.#render(
-        call,
-        wanted,
-        scope,
-        found && scope.dependencies.stampIn(this.#core.store, found.lookup.stamp),
-      )
+      return await this.#render(call, wanted, scope, found?.lookup.stamp)
     } finally {
       found?.pending?.release()
       parent.dependencies.merge(scope.dependencies)
@@ -126,12 +119,12 @@ export class Fragments {
     }
   }
 
-  /** Without a stamp it is not stored. */
+  /** It is stored only if it was looked for, at the stamp `lookedAt`. */
   async #render(
     { key, render, ttl, tags = [] }: Call,
     wanted: LookupKey,
     scope: Context,
-    stamp: Stamp | undefined,
+    lookedAt: Stamp | undefined,
   ): Promise<string> {
     const { settings, store, reporter } = this.#core
     const { dependencies, render: state } = scope.tag(tags)
@@ -143,14 +136,15 @@ export class Fragments {
       body = await fillFragments(state.needMarkers(), toBody(key, await runScoped(scope, render)))
     } finally {
       // After a failure too, so that whatever a page shows instead does not outlive the fragment's lifetime.
-      scope.expireAt(typeof ttl === 'number' ? settings.now() + ttl : ttl)
-      if (ttl === undefined) dependencies.limitTo(dependencies.defaultLimit)
+      dependencies.expireAt(typeof ttl === 'number' ? settings.now() + ttl : ttl?.getTime(), 'fragment')
+      dependencies.bounds = boundsThatApply(dependencies.bounds, ttl !== undefined)
     }
     const isShareable =
       !dependencies.refusal && dependencies.sessionValue === undefined && !state.secrets?.mayBeIn(body)
     this.#coalescer.setHitForMiss(wanted.key, !isShareable)
     try {
       if (store.fetch) for (const file of sourcesOfClosure(render)) dependencies.code.add(file)
+      const stamp = lookedAt && dependencies.stampIn(store, lookedAt)
       const page = isShareable && stamp && this.#toPage(wanted, scope, body, stamp, startedAt)
       if (page && !('reason' in page)) await storePage(this.#core, page)
     } catch (error) {
@@ -161,15 +155,10 @@ export class Fragments {
 
   #toPage(wanted: LookupKey, scope: Context, body: Buffer, stamp: Stamp, startedAt: number): Page | Refusal {
     const { dependencies } = scope
-    const now = this.#core.settings.now()
-    const end = Math.min(dependencies.expiry, dependencies.limit, now + FOREVER)
-    if (end <= now) return { reason: 'no-lifetime' }
+    const lifetime = lifetimeOfFragment(this.#core.settings.now(), dependencies.bounds)
+    if ('reason' in lifetime) return lifetime
     if (dependencies.inputs.size > limits.inputsPerPage) return { reason: 'too-many-inputs' }
     if (body.length > this.#core.settings.maxBodySize) return { reason: 'too-large' }
-    const registeredEnd = Number.isFinite(dependencies.expiry)
-      ? Math.min(dependencies.expiry, now + FOREVER)
-      : undefined
-    const ends = { staleAt: end, revalidateUntil: end, errorUntil: end, deleteAt: end, registeredEnd }
     const { chunks, slots } = cutSlots(body, scope.render.needMarkers().slots)
     return buildPage(this.#core, {
       identity: wanted.identity,
@@ -178,7 +167,7 @@ export class Fragments {
       dependencies,
       stamp,
       startedAt,
-      lifetime: { cachedAt: now, initialAge: 0, ...ends, mustRevalidate: true, cause: 'registered' },
+      lifetime,
       bodies: { body: ownedCopy(chunks), encodings: {}, compression: 'never' },
       dynamic: slots.length > 0 ? { slots, isRewritten: false, type: '' } : undefined,
       form: 'text',

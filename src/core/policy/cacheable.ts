@@ -149,7 +149,7 @@ export function checkSoFar(settings: Settings, { draft, policy, secrets }: Accep
     checkVisitor(settings, draft.request, policy.audience) ??
     (secrets.hasUsedToken(settings.replacesTokens)
       ? { reason: 'csrf-token' }
-      : lifetimeOf(settings, policy.basis, dependencies))
+      : lifetimeOf(settings, policy.basis, dependencies.bounds))
   const isUndeclared = 'reason' in result && result.reason === 'no-lifetime' && policy.basis.cause === 'default'
   return isUndeclared && isProbe(draft.request.identity.path) ? { reason: 'probe' } : result
 }

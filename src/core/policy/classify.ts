@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http'
+import type { Reporter } from '../../diagnostics/reporter.ts'
 import { directivesOf, type RequestDirectives } from '../../http/cache-control.ts'
 import { joined, mediaType, tokens } from '../../http/headers.ts'
 import { joinTarget, withoutParams } from '../../http/url.ts'
@@ -14,7 +15,6 @@ import { withoutWatching } from '../../tracking/inputs/paused.ts'
 import { type InputSource, LANGUAGE } from '../../tracking/inputs/values.ts'
 import { unwatched } from '../../tracking/inputs/watch-object.ts'
 import { anyRouteIsPublic } from '../../tracking/route.ts'
-import type { Reporter } from '../report/reporter.ts'
 import {
   asAnswer,
   asText,

@@ -1,12 +1,12 @@
 import { deltaOf } from '../../http/cache-control.ts'
 import type { Freshness } from '../../http/freshness.ts'
+import { type Bound, endOf } from '../../model/bounds.ts'
 import type { Lifetime } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
 import type { Settings } from '../../options/settings.ts'
-import type { Dependencies } from '../../tracking/dependencies.ts'
 import type { RouteSettings, Ttl } from '../../tracking/render-state.ts'
 
-/** Everything but the registered expiries that bears on how long a page lives. */
+/** Everything but its bounds that bears on how long a page lives. */
 export interface LifetimeBasis {
   freshness: Freshness
   route: RouteSettings
@@ -30,15 +30,15 @@ function baseEnd({ freshness, ttl, cause }: LifetimeBasis, expiry: number, now: 
 
 const WINDOWS = { staleWhileRevalidate: 'stale-while-revalidate', staleIfError: 'stale-if-error' } as const
 
-/** No stale window passes a registered expiry or a limit. */
-export function lifetimeOf(settings: Settings, basis: LifetimeBasis, dependencies: Dependencies): Lifetime | Refusal {
-  const { expiry, limit, defaultLimit } = dependencies
+/** Decides when a response ends. No stale window passes an expiry or a limit. */
+export function lifetimeOf(settings: Settings, basis: LifetimeBasis, given: readonly Bound[]): Lifetime | Refusal {
   const { freshness, route, cause } = basis
+  const bounds = boundsThatApply(given, cause !== 'default')
+  const [expiry, latest, cap] = [endOf(bounds, 'expiry'), endOf(bounds, 'expiry', 'limit'), endOf(bounds, 'cap')]
   const { directives } = freshness
   if (cause !== 'route' && directives.get('no-cache') === true) return { reason: 'no-cache' }
   const now = settings.now()
-  const end = Math.min(baseEnd(basis, expiry, now), cause === 'default' ? defaultLimit : Number.POSITIVE_INFINITY)
-  const latest = Math.min(expiry, limit)
+  const end = Math.min(baseEnd(basis, expiry, now), cap)
 
   const mustRevalidate = directives.has('must-revalidate') || directives.has('proxy-revalidate')
   // The options do not outweigh `s-maxage` (RFC 9111 §5.2.2.10), nor keep a page that never was fresh.
@@ -62,5 +62,25 @@ export function lifetimeOf(settings: Settings, basis: LifetimeBasis, dependencie
     registeredEnd: Number.isFinite(expiry) ? expiry : undefined,
     mustRevalidate,
     cause: latest < end ? 'registered' : cause,
+    bounds,
+    isCapped: (end === cap && cap <= latest) || undefined,
   }
+}
+
+/** A fragment with no lifetime still needs one in a store. */
+const FOREVER = 10 * 365 * 24 * 3_600_000
+
+/** Decides when a fragment ends. Its own `ttl` is among its bounds. */
+export function lifetimeOfFragment(now: number, bounds: readonly Bound[]): Lifetime | Refusal {
+  const end = Math.min(endOf(bounds, 'expiry', 'limit', 'cap'), now + FOREVER)
+  if (end <= now) return { reason: 'no-lifetime' }
+  const expiry = endOf(bounds, 'expiry')
+  const registeredEnd = Number.isFinite(expiry) ? Math.min(expiry, now + FOREVER) : undefined
+  const ends = { staleAt: end, revalidateUntil: end, errorUntil: end, deleteAt: end, registeredEnd }
+  return { cachedAt: now, initialAge: 0, ...ends, mustRevalidate: true, cause: 'registered', bounds }
+}
+
+/** A page or fragment that declares its lifetime is not capped. */
+export function boundsThatApply(bounds: readonly Bound[], isDeclared: boolean): readonly Bound[] {
+  return isDeclared ? bounds.filter(({ kind }) => kind !== 'cap') : bounds
 }

@@ -18,8 +18,8 @@ export function usabilityOf({ settings, files, hooks }: Core, page: PageSummary,
   if (verdict === 'invalid' || (verdict === 'soft' && lifetime.mustRevalidate))
     return { use: 'none', reason: 'invalidated' }
   if (files.findChanged(page.files)) return { use: 'none', reason: 'file-changed' }
-  for (const doubt of hooks.doubted) {
-    const reason = doubt(page)
+  for (const check of hooks.pageChecks) {
+    const reason = check(page)
     if (reason) return { use: 'none', reason }
   }
   if (verdict === 'valid' && now < lifetime.staleAt) return FRESH

@@ -1,3 +1,4 @@
+import { routeOf } from '../../diagnostics/request-event.ts'
 import { encodingIn } from '../../http/encodings.ts'
 import type { AnyFunction } from '../../model/exchange.ts'
 import type { Page } from '../../model/page.ts'
@@ -10,7 +11,6 @@ import type { Core } from '../core.ts'
 import { toTemplate } from '../dynamic/template.ts'
 import { type Accepted, checkSoFar, type Draft } from '../policy/cacheable.ts'
 import { chooseInputs } from '../policy/inputs.ts'
-import { routeOf } from '../report/request-event.ts'
 import { buildPage, noSourceError, type PageParts } from './build-page.ts'
 import { type Bodies, bodiesOf } from './compress.ts'
 import { storableHeaders } from './head.ts'
@@ -41,13 +41,12 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
   const { dependencies } = context
   const varyFields = policy.varyFields.filter((name) => !isNegotiated || name !== 'accept-encoding')
   if (store.fetch) addHandlers(core, dependencies, request.exchange.handlers())
-  const isCapped = lifetime.cause === 'default' && lifetime.staleAt === dependencies.defaultLimit
   const page = buildPage(core, {
     identity: request.identity,
     dependencies,
     stamp: dependencies.stampIn(store, rendered.stamp) ?? rendered.stamp,
     startedAt: rendered.startedAt,
-    lifetime: isCapped ? { ...lifetime, isCapped } : lifetime,
+    lifetime,
     bodies,
     dynamic,
     route: routeOf(request),

@@ -1,13 +1,11 @@
 import { shared } from '../../support/shared.ts'
+import type { SourceHost } from '../host.ts'
+import { instrument } from '../instrumentation.ts'
 import { adapters as ownAdapters } from './drivers/index.ts'
-import type { Tracker } from './tracker.ts'
 import { type Adapter, Watcher } from './watcher.ts'
 
 /** An adapter remembers what it has patched, so all copies of the package use the same ones. */
 const adapters = shared('sql.adapters', () => ownAdapters)
-
-/** By what was patched, which happens once however many caches track it. */
-const patches = shared('sql.patches', () => new WeakMap<object, { watcher: Watcher; undo: () => void }>())
 
 function refusal(given: unknown): TypeError {
   // The value is not shown, since a pool or client holds its password.
@@ -25,22 +23,15 @@ function refusal(given: unknown): TypeError {
   )
 }
 
-/** Patches the driver if that has not been done, and has it report to this tracker. */
-export function attach(given: unknown, tracker: Tracker): { watcher: Watcher; adapter: Adapter; detach(): void } {
+/** Patches the driver if that has not been done, and has it report to this host. */
+export function attach(given: unknown, host: SourceHost): { watcher: Watcher; adapter: Adapter } {
   // `import * as driver` wraps the module.
   for (const candidate of [given, Object(given).default].filter(Boolean)) {
     for (const adapter of adapters) {
       const target = adapter.recognise(candidate)
       if (!target) continue
-      const watcher = patches.get(target)?.watcher ?? new Watcher()
-      if (!patches.has(target)) patches.set(target, { watcher, undo: adapter.install(target as never, watcher) })
-      watcher.trackers.add(tracker)
-      const detach = (): void => {
-        if (!watcher.trackers.delete(tracker) || watcher.trackers.size > 0) return
-        patches.get(target)?.undo()
-        patches.delete(target)
-      }
-      return { watcher, adapter, detach }
+      const install = (watcher: Watcher): (() => void) => adapter.install(target as never, watcher)
+      return { watcher: instrument(host, target, () => new Watcher(), install), adapter }
     }
   }
   throw refusal(given)

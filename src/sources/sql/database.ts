@@ -1,10 +1,11 @@
 import { clearTimeout, setTimeout } from 'node:timers'
 import { LRUCache } from 'lru-cache'
-import { EVERY_TABLE } from '../../invalidation/sql-tags.ts'
 import { type Awaitable, attempt, ignore, outsideRequest, when, withDeadline } from '../../support/awaitable.ts'
+import type { Instrumentation } from '../instrumentation.ts'
 import { analyze, writesTo } from './analysis/index.ts'
 import { readCatalog } from './catalog/index.ts'
 import type { Catalog } from './catalog/types.ts'
+import { EVERY_TABLE } from './tags.ts'
 import type { Ask, Dialect, Effects } from './types.ts'
 
 /** A migration by a program that is not tracked is noticed within this long, while queries keep coming. */
@@ -16,20 +17,12 @@ const STATEMENT_ROOM = 4 * 1024 * 1024
 /** Past this many statements from before the catalog, it is quicker to end their pages than to analyse them again. */
 const MAX_REANALYSED = 100
 
-export interface DatabaseListener {
-  /** Pages were tagged by a catalog that no longer holds. */
-  schemaChanged(): void
-  /** Pages from before there was a catalog may have used the clock unseen. */
-  missedClock(): void
-  failed(error: unknown): void
-}
-
 /** One database's catalog, and what each statement lately seen does under it. */
 export class Database {
   readonly dialect: Dialect
   /** How its catalog is read. */
   ask: Ask
-  readonly #listener: DatabaseListener
+  readonly #instrumentation: Instrumentation
   readonly #statements = new LRUCache<string, Effects>({
     maxSize: STATEMENT_ROOM,
     sizeCalculation: (_effects, sql) => 1000 + 4 * sql.length,
@@ -41,10 +34,10 @@ export class Database {
   /** Rises with each change of schema, so that a reading which began before one is not trusted. */
   #generation = 0
 
-  constructor(dialect: Dialect, ask: Ask, listener: DatabaseListener) {
+  constructor(dialect: Dialect, ask: Ask, instrumentation: Instrumentation) {
     this.dialect = dialect
     this.ask = ask
-    this.#listener = listener
+    this.#instrumentation = instrumentation
   }
 
   get hasCatalog(): boolean {
@@ -81,10 +74,10 @@ export class Database {
     }
     const done = outsideRequest(() =>
       attempt(
-        () => when(read(), (catalog) => void (generation === this.#generation && this.#adopt(catalog))),
+        () => when(read(), (catalog) => (generation === this.#generation ? this.#adopt(catalog) : undefined)),
         (error) => {
           this.#dueAfter(RETRY_AFTER)
-          this.#listener.failed(error)
+          this.#instrumentation.report(error)
         },
       ),
     )
@@ -105,20 +98,27 @@ export class Database {
     this.#isDue = true
   }
 
-  /** The schema may have changed. The catalog stays in use until that is known. */
-  doubt(): void {
+  /** Has the next query read the catalog again. The present one stays in use meanwhile. */
+  expire(): void {
     this.#isDue = true
   }
 
-  #adopt(catalog: Catalog): void {
+  /** Reads the catalog again, if it has been asked for before. A reading that is under way may be too early to count. */
+  reload(): Awaitable<void> {
+    if (!this.#catalog && !this.#loading) return undefined
+    this.expire()
+    return when(this.#loading, () => this.load())
+  }
+
+  #adopt(catalog: Catalog): Awaitable<void> {
     const before = this.#catalog
     this.#dueAfter(REFRESH_AFTER)
     if (before?.fingerprint === catalog.fingerprint) return
     const hasMissedClock = !before && this.#revealsClock(catalog)
     this.#catalog = catalog
     this.#statements.clear()
-    if (before) this.#listener.schemaChanged()
-    else if (hasMissedClock) this.#listener.missedClock()
+    // Pages were tagged by a catalog that no longer holds, or may have used the clock unseen.
+    if (before || hasMissedClock) return this.#instrumentation.discard(before ? 'every' : 'any')
   }
 
   /** Whether a statement that has run without a catalog calls the clock through a view or function. */
@@ -132,10 +132,10 @@ export class Database {
   #dueAfter(delay: number): void {
     clearTimeout(this.#timer)
     // The timer must not keep a closed SQLite database in memory.
-    this.#timer = doubtLater(new WeakRef(this), delay)
+    this.#timer = expireLater(new WeakRef(this), delay)
   }
 }
 
-function doubtLater(database: WeakRef<Database>, delay: number): NodeJS.Timeout {
-  return setTimeout(() => database.deref()?.doubt(), delay).unref()
+function expireLater(database: WeakRef<Database>, delay: number): NodeJS.Timeout {
+  return setTimeout(() => database.deref()?.expire(), delay).unref()
 }

@@ -1,17 +1,18 @@
-import * as z from 'zod'
-import { EVERY_TABLE } from '../../invalidation/sql-tags.ts'
+import type * as z from 'zod'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { Duration } from '../../model/types.ts'
-import { checkOptions, field, listOf } from '../../options/check.ts'
+import { checkOptions } from '../../options/check.ts'
 import { badInput } from '../../support/errors.ts'
+import { SourceHost } from '../host.ts'
+import { databaseFields } from '../options.ts'
+import { followSchema } from '../schema.ts'
 import { attach } from './attach.ts'
-import { checkAsPagesAreStored } from './checks.ts'
-import { type Listener, listenForWrites } from './listen/index.ts'
-import { type PrismaExtension, prismaExtension } from './prisma.ts'
-import { Tracker } from './tracker.ts'
+import { connectorFor } from './listen/connections.ts'
+import { Listener } from './listen/index.ts'
+import { type PrismaExtension, prismaExtension, warnOfBarePrisma } from './prisma.ts'
+import { EVERY_TABLE } from './tags.ts'
 import type { Watcher } from './watcher.ts'
-import { WriteSet } from './write-set.ts'
 
 export { type TriggerOptions, triggerSql } from './listen/triggers.ts'
 
@@ -39,22 +40,13 @@ export interface SqlTracking {
   close(): Promise<void>
 }
 
-const name = z
-  .string()
-  .trim()
-  .regex(/^[^.,]+(\.[^.,]+)?$/)
+const fields = databaseFields("a table such as 'sessions' or a column such as 'posts.views'") satisfies Record<
+  keyof SqlOptions,
+  z.ZodType
+>
 
-const fields = {
-  ignore: listOf(name, "a table such as 'sessions' or a column such as 'posts.views', or a list of them"),
-  maxTtl: field.duration,
-  clockTtl: field.duration,
-  replicaLag: field.duration
-    .refine((time) => time <= 3_600_000)
-    .describe("a duration of at most an hour, such as '2s'"),
-  listen: z
-    .union([field.text, z.custom<object>((value) => Object(value) === value)])
-    .describe('a connection string or config'),
-} satisfies Record<keyof SqlOptions, z.ZodType>
+/** Pages stored with no query seen, after which the app is taken to use another copy of the driver. */
+const MAX_UNSEEN_PAGES = 20
 
 /**
  * Makes each page depend on the tables and rows that it read, and each write end those pages. `driver` is the module pg,
@@ -64,30 +56,24 @@ const fields = {
  */
 export function trackSql(cache: ResponseCache, driver: object, options?: SqlOptions): SqlTracking {
   const internals = internalsOf(cache, 'trackSql()')
-  const { hooks, reporter } = internals.core
+  const { reporter } = internals.core
   const { listen, ...given } = checkOptions('trackSql()', fields, options)
   for (const lifetime of [options?.maxTtl, options?.clockTtl]) reporter.warnings.lifetime(lifetime)
-  const tracker = new Tracker(internals, { ignore: [], maxTtl: 3_600_000, clockTtl: 60_000, replicaLag: 0, ...given })
-  const { watcher, adapter, detach } = attach(driver, tracker)
+  const host = new SourceHost(internals, 'sql', given)
+  let watcher: Watcher
   let listener: Listener | undefined
   try {
-    if (listen !== undefined) listener = listenForWrites(tracker, { name: adapter.name, driver, config: listen })
+    const attached = attach(driver, host)
+    const { name } = attached.adapter
+    watcher = attached.watcher
+    if (listen !== undefined) listener = new Listener(host, connectorFor({ name, driver, config: listen }))
+    warnOfUnseenQueries(host, watcher, name)
+    internals.trackedDrivers.add(name)
   } catch (error) {
-    detach()
+    host.close()
     throw error
   }
-  const stopChecking = checkAsPagesAreStored(tracker, watcher, adapter.name)
-  internals.trackedDrivers.add(adapter.name)
-
-  const close = async (): Promise<void> => {
-    if (!hooks.closing.delete(close)) return
-    detach()
-    stopChecking()
-    // In this order, since the last notification may leave the tracker a purge to wait for.
-    await listener?.close()
-    await tracker.close()
-  }
-  hooks.closing.add(close)
+  followSchema(host, () => watcher.reload())
   return {
     get ready() {
       return Promise.all([listener?.ready, ...watcher.databases.map((each) => each.load())]).then(() => undefined)
@@ -97,11 +83,27 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
       if (tables.some((table) => typeof table !== 'string' || table === ''))
         throw badInput('changed()', 'table names', tables)
       const tags = args.length === 0 ? [EVERY_TABLE] : await tagsOfTables(watcher, tables)
-      await tracker.changed(new WriteSet().add(tags).list())
+      await host.invalidations.changed(tags)
     },
     prisma: prismaExtension,
-    close,
+    close: host.close,
   }
+}
+
+/** As pages are stored, checks that the driver is the one in use, and that its queries can be told apart. */
+function warnOfUnseenQueries(host: SourceHost, watcher: Watcher, driver: string): void {
+  const { core } = host
+  let unseen = 0
+  host.listen(core.hooks.stored, () => {
+    if (watcher.hasSeenQuery) warnOfBarePrisma(core)
+    else if (++unseen === MAX_UNSEEN_PAGES) {
+      core.reporter.warnings.once(
+        'PAGEKEEP_SQL_UNSEEN',
+        `pagekeep has stored ${MAX_UNSEEN_PAGES} pages and seen no query through ${driver}. If they read the database, the app uses another copy of that driver: see \`npm ls ${driver}\`, and pass trackSql() the one in use.`,
+        driver,
+      )
+    }
+  })
 }
 
 /** Without a catalog, the cascades and triggers that such a write set off cannot be known. */

@@ -2,7 +2,7 @@ import type { Core } from '../../core/core.ts'
 import { shared } from '../../support/shared.ts'
 import type { Context } from '../../tracking/context.ts'
 import { storage } from '../../tracking/storage.ts'
-import { sharers } from './watcher.ts'
+import { batchedContexts } from '../operation.ts'
 
 /** What Prisma's `client.$extends` takes. */
 export interface PrismaExtension {
@@ -20,13 +20,13 @@ const hooks: PrismaExtension['query'] = {
   async $allOperations({ args, query }) {
     const context = storage.getStore() as Context | undefined
     if (!context) return query(args)
-    sharers.set(context, (sharers.get(context) ?? 0) + 1)
+    batchedContexts.set(context, (batchedContexts.get(context) ?? 0) + 1)
     try {
       return await query(args)
     } finally {
-      const left = (sharers.get(context) ?? 1) - 1
-      if (left > 0) sharers.set(context, left)
-      else sharers.delete(context)
+      const left = (batchedContexts.get(context) ?? 1) - 1
+      if (left > 0) batchedContexts.set(context, left)
+      else batchedContexts.delete(context)
     }
   },
 }

@@ -1,4 +1,5 @@
 import type { Awaitable } from '../../support/awaitable.ts'
+import type { IsIgnored } from '../options.ts'
 
 export type Dialect = 'postgres' | 'mysql' | 'sqlite'
 
@@ -13,9 +14,6 @@ export interface Result {
   rows: readonly unknown[]
   columns?: readonly string[] | undefined
 }
-
-/** Whether writes to a table, or with `column` to that column of it, end no page. Names are in lower case. */
-export type IsIgnored = (table: string, column?: string) => boolean
 
 /** What some SQL text may do. It is worked out once for a text and a catalog, and errs toward doing more. */
 export interface Effects {
@@ -54,4 +52,6 @@ export interface Outcome {
    * refused the statement, or answered a COMMIT with ROLLBACK.
    */
   isUndone?: boolean | undefined
+  /** `inTransaction` may be out of date, so what was written is invalidated now and again when the next status is known. */
+  isStatusDoubtful?: boolean | undefined
 }

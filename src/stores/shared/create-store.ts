@@ -103,7 +103,11 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
     },
     lastStamp: () => stamps.latest,
     recordsFor: (since, stamp) => mirror?.recordsFor(since, stamp),
-    read: (names, since) => guarded.readLedger(() => driver.read(names, since)),
+    async read(names, since) {
+      const view = await guarded.readLedger(() => driver.read(names, since))
+      stamps.latest = { epoch: view.epoch, revision: view.revision }
+      return view
+    },
     record: (change) => guarded.record(change).finally(() => stamps.forget()),
     peek: (key) => localCache.get(key),
     fetch(key) {

@@ -1,4 +1,4 @@
-import type { Reporter } from '../../core/report/reporter.ts'
+import type { Reporter } from '../../diagnostics/reporter.ts'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import { StoreError } from '../../model/store.ts'

@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import * as z from 'zod'
 import type { KoaContext } from '../../adapters/koa/context.ts'
-import { warmFields } from '../../warm/options.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { AnyRequest, Middleware } from '../../model/types.ts'
 import { checkOptions, field } from '../../options/check.ts'
 import { contextOf } from '../../tracking/context.ts'
+import { warmFields } from '../../warm/options.ts'
 import { Api } from './api.ts'
 import { type Asked, writeReply } from './http.ts'
 

@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http'
 import type { TLSSocket } from 'node:tls'
 import { joined } from '../../http/headers.ts'
-import { checkWarmOptions, warmFields } from '../../warm/options.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { WarmOptions, WarmProgress, WarmResult } from '../../model/warm.ts'
 import { checkOptions } from '../../options/check.ts'
+import { checkWarmOptions, warmFields } from '../../warm/options.ts'
 import { type Asked, Refused, type Reply } from './http.ts'
 import { Job } from './job.ts'
 

@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError } from 'commander'
-import { triggerSql } from '../../sources/sql/listen/triggers.ts'
 import type { TagCount } from '../../model/types.ts'
+import { triggerSql } from '../../sources/sql/listen/triggers.ts'
 import { requireFrom } from '../../support/modules.ts'
 import { printable } from '../../support/text.ts'
 import type { ClearRequest, Operations } from '../operate/operations.ts'

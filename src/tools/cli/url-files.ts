@@ -1,10 +1,10 @@
 import { createReadStream, statSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
+import { plainMessage } from '../../support/errors.ts'
 import type { Sitemap } from '../../warm/sitemap-xml.ts'
 import type { Note } from '../../warm/text.ts'
 import { readUrlFile } from '../../warm/url-file.ts'
 import { type ListKind, MAX_LIST_SIZE } from '../../warm/url-list.ts'
-import { plainMessage } from '../../support/errors.ts'
 
 /** Whether `--sitemap` names a file. `/sitemap.xml` is a path on the site, unless there is no site to ask. */
 export function isFileName(sitemap: string, hasSite: boolean): boolean {

@@ -1,6 +1,6 @@
-import { warm } from '../../warm/warm.ts'
 import type { WarmResult } from '../../model/warm.ts'
 import { ignore } from '../../support/awaitable.ts'
+import { warm } from '../../warm/warm.ts'
 import { withProgress } from './progress.ts'
 import { type Target, withCache, withEnvironment } from './target.ts'
 import { isFileName, readLocalFile } from './url-files.ts'

@@ -1,8 +1,8 @@
 import type { Core } from '../../core/core.ts'
 import { describeMark, findCauses, tagNamed } from '../../invalidation/cause.ts'
 import { shown } from '../../invalidation/describe.ts'
-import { isSqlTag, parseSqlTag } from '../../invalidation/sql-tags.ts'
 import type { PageSummary } from '../../model/page.ts'
+import { parseSourceTag, sourceOf } from '../../model/source-tags.ts'
 import { isTreePath } from '../../tracking/file-tree.ts'
 import type { Ending } from '../operate/operations.ts'
 
@@ -31,7 +31,7 @@ const endingAt = (cause: string, time?: number): Ending => ({
 /** A page that read a whole table cannot tell from its own names which row was written. */
 function describeReached(page: PageSummary, { name, phrase, known }: Reached): string {
   const tag = tagNamed(page, name)
-  const isVague = tag !== undefined && isSqlTag(tag) && parseSqlTag(tag)?.kind !== 'row'
+  const isVague = tag !== undefined && sourceOf(tag) && parseSourceTag(tag)?.kind !== 'record'
   return known ?? (isVague && phrase.startsWith('a ') ? phrase : describeMark(page, name))
 }
 

@@ -1,6 +1,6 @@
+import { HIDDEN, hide } from '../../audit/hide.ts'
 import { HIDDEN_VALUE, hideQueryValues } from '../../http/hide-query.ts'
 import { decode, foldQuery } from '../../http/url.ts'
-import { HIDDEN, hide } from '../../audit/hide.ts'
 import type { DriftEvent } from '../../model/audit.ts'
 import { digest } from '../../support/bytes.ts'
 import { shorten } from '../../support/text.ts'

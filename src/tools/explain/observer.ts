@@ -1,5 +1,5 @@
 import type { Core } from '../../core/core.ts'
-import { type RecentRefusal, RecentRefusals } from '../../core/report/recent-refusals.ts'
+import { type RecentRefusal, RecentRefusals } from '../../diagnostics/recent-refusals.ts'
 import { joinTarget } from '../../http/url.ts'
 import type { RequestEvent } from '../../model/types.ts'
 import type { Observed } from '../operate/operations.ts'

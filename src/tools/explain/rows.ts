@@ -1,8 +1,8 @@
 import { HIDDEN_VALUE, hideQueryValues } from '../../http/hide-query.ts'
 import { describeReads, hideRowKey } from '../../invalidation/describe.ts'
-import { ANY_TABLE, isSqlTag } from '../../invalidation/sql-tags.ts'
-import { describe } from '../../pages/scan.ts'
 import type { PageSummary } from '../../model/page.ts'
+import { sourceOf } from '../../model/source-tags.ts'
+import { describe } from '../../pages/scan.ts'
 import { shorten } from '../../support/text.ts'
 import type { PageRow, ShownPage } from '../operate/operations.ts'
 import { shownUrl } from './urls.ts'
@@ -51,11 +51,13 @@ export function variantOf({ vary, cookies, suffix, user, version }: PageRow): st
 
 /** Such as `posts: row 7`. */
 export function tablesOf(tags: readonly string[]): string[] {
-  const unknown = tags.includes(ANY_TABLE) ? ['any table, since a query was not understood'] : []
+  const unknown = tags
+    .flatMap((tag) => (tag.endsWith(':?') && sourceOf(tag)) || [])
+    .map(({ nouns }) => `any ${nouns.collection}, since a query was not understood`)
   return [...describeReads(tags).map(({ table, rows }) => `${table}: ${rows}`), ...unknown]
 }
 
-export const appTagsOf = (tags: readonly string[]): string[] => tags.filter((tag) => !isSqlTag(tag))
+export const appTagsOf = (tags: readonly string[]): string[] => tags.filter((tag) => !sourceOf(tag))
 
 export function shownOf(row: PageRow): ShownPage {
   const madeFrom = firstOf([...tablesOf(row.tags), ...appTagsOf(row.tags)], 8)

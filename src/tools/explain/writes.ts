@@ -1,6 +1,6 @@
 import { describeWrite } from '../../invalidation/describe.ts'
 import type { Plan } from '../../invalidation/plan.ts'
-import { isSqlTag, tableTagOf } from '../../invalidation/sql-tags.ts'
+import { collectionTagOf, sourceOf } from '../../model/source-tags.ts'
 import type { WriteCount } from '../operate/operations.ts'
 
 const MAX_KINDS = 200
@@ -19,9 +19,9 @@ export class WriteCounts {
   readonly #kinds = new Map<string, WriteCount>()
 
   add(plan: Plan, pages: number): void {
-    const tags = plan.event.tags.filter(isSqlTag)
+    const tags = plan.event.tags.filter(sourceOf)
     if (tags.length === 0) return
-    const [write, ignore] = [describeWrite(tags.map(tableTagOf)), ignoreFor(plan)]
+    const [write, ignore] = [describeWrite(tags.map(collectionTagOf)), ignoreFor(plan)]
     const id = [write, ...ignore].join()
     const kind = this.#kinds.get(id) ?? { write, ignore, writes: 0, pages: 0 }
     if (kind.writes++ === 0 && this.#kinds.size >= MAX_KINDS) this.#dropLeast()

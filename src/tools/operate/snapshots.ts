@@ -1,6 +1,6 @@
 import type { Core } from '../../core/core.ts'
-import { isLivePage, type Scanned, scan, TagTally } from '../../pages/scan.ts'
 import type { TagCount } from '../../model/types.ts'
+import { isLivePage, type Scanned, scan, TagTally } from '../../pages/scan.ts'
 import { sortInTurns } from '../../support/in-turns.ts'
 
 /** A walk of the store is reused for this long, or for ten times what it took. */

@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { trackSql } from '../../../src/integrations/sql/index.ts'
+import { trackSql } from '../../../src/sources/sql/index.ts'
 import { expressVersions, startSite } from '../../support/site.ts'
 import { stores, useBackings } from '../../support/stores.ts'
 import { lacksServer, useDatabases } from './contract.ts'

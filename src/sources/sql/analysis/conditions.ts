@@ -1,5 +1,5 @@
-import { MAX_ROWS } from '../../../invalidation/sql-tags.ts'
 import type { Column, Relation } from '../catalog/types.ts'
+import { MAX_ROWS } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import type { Tokens } from './lexer.ts'
 import { after, inside, isBracketed, type Path, pathAt, split, syntaxAt, words } from './tokens.ts'

@@ -1,5 +1,6 @@
-import { ANY_TABLE, EVERY_TABLE, tableTag } from '../../../invalidation/sql-tags.ts'
-import type { Effects, IsIgnored, Result } from '../types.ts'
+import type { IsIgnored } from '../../options.ts'
+import { ANY_TABLE, EVERY_TABLE, tableTag } from '../tags.ts'
+import type { Effects, Result } from '../types.ts'
 import { hasPresent, holdsPresent } from './clock.ts'
 import { type Read, tagsOfRead } from './reads.ts'
 import { tagsOfWrite, type Write } from './writes.ts'

@@ -1,5 +1,5 @@
-import { EVERY_TABLE, wholeTable } from '../../../invalidation/sql-tags.ts'
 import type { Catalog } from '../catalog/types.ts'
+import { EVERY_TABLE, wholeTable } from '../tags.ts'
 import type { Dialect, Effects } from '../types.ts'
 import { changesOf } from './changes.ts'
 import { Plan } from './effects.ts'

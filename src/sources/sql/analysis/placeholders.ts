@@ -1,4 +1,5 @@
-import type { IsIgnored, Result } from '../types.ts'
+import type { IsIgnored } from '../../options.ts'
+import type { Result } from '../types.ts'
 import { Plan } from './effects.ts'
 import type { Tokens } from './lexer.ts'
 import { isRecord, resolve } from './values.ts'

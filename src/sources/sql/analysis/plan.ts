@@ -1,5 +1,5 @@
-import { tableTag } from '../../../invalidation/sql-tags.ts'
 import type { Catalog, Code } from '../catalog/types.ts'
+import { tableTag } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import { changesOf } from './changes.ts'
 import { instantsIn } from './clock.ts'

@@ -1,5 +1,5 @@
-import { MAX_ROWS, parentTag, rowTag } from '../../../invalidation/sql-tags.ts'
 import type { Column } from '../catalog/types.ts'
+import { MAX_ROWS, parentTag, rowTag } from '../tags.ts'
 import type { Result } from '../types.ts'
 import { keysOf, type Pin, valuesOf } from './conditions.ts'
 import { canonical } from './values.ts'

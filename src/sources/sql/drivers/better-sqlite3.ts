@@ -1,7 +1,7 @@
+import { Patches } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { Patches } from './patch.ts'
-import { connectionsOf, type End, ending, NOTHING, paramsOf, resultOf, watchCall, watchIterator } from './sqlite.ts'
+import { connectionsOf, type End, NOTHING, paramsOf, resultOf, startSync, watchCall, watchIterator } from './sqlite.ts'
 
 interface Handle {
   readonly inTransaction: boolean
@@ -34,7 +34,7 @@ function install(driver: Driver, watcher: Watcher): () => void {
     }
   })
   const start = (handle: Handle, sql: string, params?: unknown): End =>
-    ending(watcher.start(connectionOf(handle), sql, params), () => handle.inTransaction)
+    startSync(connectionOf(handle), () => handle.inTransaction, sql, params)
 
   // `pragma()` and `transaction()` run statements too.
   function patchStatements(prototype: object): void {

@@ -1,14 +1,12 @@
-import type { Context } from '../../../tracking/context.ts'
-import { storage } from '../../../tracking/storage.ts'
+import { Operation } from '../../operation.ts'
+import { bound, type Method } from '../../patch.ts'
 import type { Watcher } from '../watcher.ts'
-import { bound, type Method } from './patch.ts'
 
 /* A render that gets no connection makes no query, so its page would depend on nothing. */
 
 /** For a query that was never sent. What the app shows instead of its rows must not be stored. */
-export function failRender({ trackers }: Watcher): void {
-  const context = storage.getStore() as Context | undefined
-  if (context) for (const tracker of trackers) if (tracker.owns(context)) tracker.failed(context)
+export function failRender(watcher: Watcher): void {
+  new Operation(watcher).fail()
 }
 
 /**

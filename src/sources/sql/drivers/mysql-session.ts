@@ -1,12 +1,11 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { EventEmitter } from 'node:events'
-import { nextTick } from 'node:process'
-import { type Awaitable, attempt, when } from '../../../support/awaitable.ts'
+import { attempt } from '../../../support/awaitable.ts'
+import { bound, type Method } from '../../patch.ts'
+import { Connection, type Query } from '../connection.ts'
 import type { Result } from '../types.ts'
-import type { Connection, Query } from '../watcher.ts'
 import type { Config, Databases } from './mysql-databases.ts'
 import { databaseChosenBy, type Statement } from './mysql-text.ts'
-import { bound, type Method } from './patch.ts'
 
 /* What mysql2 and mysql have in common: the protocol's status flags and errors, and the shape of results and events. */
 
@@ -40,21 +39,16 @@ export function resultOf(rows: unknown, fields: unknown, nestTables: unknown): R
 }
 
 /** One of the app's connections. The driver runs on while a write is recorded, and what it has for the app waits in order. */
-export class Session {
+export class MysqlSession {
   readonly driver: DriverConnection
   readonly connection: Connection
   /** The server's latest status flags. An error carries none. */
   status = 0
   readonly #databases: Databases
-  #waiting = 0
-  #last: Promise<unknown> | undefined
-  #isDelivering = false
-  /** A step that later ones must not overtake. */
-  #exclusive: Promise<void> | undefined
 
   constructor(driver: DriverConnection, databases: Databases) {
     this.driver = driver
-    this.connection = databases.watcher.connection(databases.of(driver.config))
+    this.connection = new Connection(databases.watcher, databases.of(driver.config))
     this.#databases = databases
   }
 
@@ -63,93 +57,46 @@ export class Session {
   }
 
   get isHolding(): boolean {
-    return this.#waiting > 0
-  }
-
-  /** Tells the watcher something, and holds back what follows until that is recorded. */
-  record(step: () => Awaitable<void>, isExclusive = false): void {
-    // Without a catalog, the watcher waits for one before it takes note of a write.
-    const mustLead = isExclusive || this.#exclusive !== undefined || !this.connection.database.hasCatalog
-    const done = this.#exclusive ? this.#exclusive.then(step) : step()
-    if (!done) return
-    if (mustLead) {
-      const exclusive = done.then(() => {
-        if (this.#exclusive === exclusive) this.#exclusive = undefined
-      })
-      this.#exclusive = exclusive
-    }
-    this.#enqueue(() => done)
-  }
-
-  deliver(action: () => unknown): void {
-    if (!this.isHolding) return void action()
-    this.#enqueue(() => {
-      this.#isDelivering = true
-      try {
-        action()
-      } catch (error) {
-        // It is the app's own, and stays an uncaught exception.
-        nextTick(() => {
-          throw error
-        })
-      }
-      this.#isDelivering = false
-    })
+    return this.connection.deliveries.isHolding
   }
 
   /** The callback, in its turn and in the present async context. */
   ordered(callback: Method<unknown>): Method<unknown> {
-    const [session, inContext] = [this, bound(callback)]
+    const [{ deliveries }, inContext] = [this.connection, bound(callback)]
     return function (...args) {
       // The callback of `execute` may come through `Call.deliver`, and has then had its wait.
-      if (session.#isDelivering) inContext.apply(this, args)
-      else session.deliver(() => inContext.apply(this, args))
+      if (deliveries.isDelivering) inContext.apply(this, args)
+      else deliveries.deliver(() => inContext.apply(this, args))
     }
   }
 
   /** The server has rolled back and started afresh, as it does for `changeUser`. */
   reset(): void {
-    const { connection } = this
     this.status = 0
-    this.record(() => {
-      connection.uncommitted.clear()
-      connection.changesSchema = false
-    })
+    this.connection.reset()
   }
 
   use(name?: string): void {
-    const database = this.#databases.of(this.driver.config, name)
-    this.record(() => {
-      this.connection.database = database
-    })
-  }
-
-  #enqueue(step: () => Awaitable<void>): void {
-    this.#waiting++
-    this.#last = Promise.resolve(this.#last)
-      .then(step)
-      .then(() => this.#waiting--)
+    this.connection.use(this.#databases.of(this.driver.config, name))
   }
 }
 
 /** One query, from when the app asks for it until the app has its answer. */
 export class Call {
-  readonly session: Session
+  readonly session: MysqlSession
   readonly #query: Query
-  readonly #sql: string | undefined
   readonly #scope = new AsyncResource('pagekeep.sql')
   #state: 'open' | 'unsure' | 'answered' = 'open'
 
-  constructor(session: Session, { sql, params }: Statement) {
+  constructor(session: MysqlSession, { sql, params }: Statement) {
     this.session = session
-    this.#query = session.connection.watcher.start(session.connection, sql, params)
-    this.#sql = sql
+    this.#query = session.connection.start(sql, params)
   }
 
   succeeded(result: Result | undefined): void {
-    const outcome = { result, inTransaction: this.session.inTransaction }
+    const { connection, inTransaction } = this.session
     this.#state = 'answered'
-    this.session.record(() => this.#query.end(outcome))
+    connection.end(this.#query, { result, inTransaction })
     if (!result) this.#followUse(Number.POSITIVE_INFINITY)
   }
 
@@ -161,12 +108,10 @@ export class Call {
     }
     const { session } = this
     if ((error as { errno: number }).errno === DEADLOCK) session.status &= ~IN_TRANSACTION
-    const outcome = { hasFailed: true, isUndone: true, inTransaction: session.inTransaction }
+    const { connection, inTransaction } = session
     this.#state = 'answered'
     // A procedure may have opened a transaction and written before it failed. The next status will tell.
-    const keep = (): Awaitable<void> =>
-      outcome.inTransaction ? undefined : this.#query.end({ ...outcome, inTransaction: true })
-    session.record(() => when(this.#query.end(outcome), keep), true)
+    connection.end(this.#query, { hasFailed: true, isUndone: true, inTransaction, isStatusDoubtful: !inTransaction })
     this.#followUse(completed)
   }
 
@@ -174,15 +119,7 @@ export class Call {
   abandon(): void {
     if (this.#state !== 'open') return
     this.#state = 'unsure'
-    const { uncommitted } = this.session.connection
-    this.session.record(() => {
-      const before = [...uncommitted]
-      // The connection may outlive a timeout, and its transaction be committed at any later time.
-      return when(this.#query.end({ hasFailed: true, inTransaction: undefined }), () => {
-        for (const [tracker, writes] of before) uncommitted.set(tracker, writes)
-        return this.#query.end({ hasFailed: true, inTransaction: true })
-      })
-    }, true)
+    this.session.connection.end(this.#query, { hasFailed: true, inTransaction: undefined })
   }
 
   get isAnswered(): boolean {
@@ -191,8 +128,7 @@ export class Call {
 
   /** Calls the app in its turn, and in the async context from which it asked. */
   deliver(callback: Method<unknown>, self: unknown, args: unknown[]): void {
-    if (this.session.isHolding) this.session.deliver(() => this.#scope.runInAsyncScope(callback, self, ...args))
-    else this.#scope.runInAsyncScope(callback, self, ...args)
+    this.session.connection.deliveries.deliver(() => this.#scope.runInAsyncScope(callback, self, ...args))
   }
 
   /**
@@ -225,7 +161,7 @@ export class Call {
       // A stream that was given its last rows late has paused a connection which it will never read from again.
       const mustResume = event === 'end' && hasHeldRows && session.isHolding
       this.deliver(own ? toOthers : emit, command, args)
-      if (mustResume) session.deliver(() => session.driver.resume())
+      if (mustResume) session.connection.deliveries.deliver(() => session.driver.resume())
       own?.call(command, first)
       return true
     }
@@ -234,19 +170,18 @@ export class Call {
 
   /** Rows cannot wait for the query's end, so what was written before them is recorded now. */
   #startRows(hasWritten: boolean): void {
-    const { inTransaction } = this.session
-    this.session.record(() => {
-      this.#query.stream()
-      return hasWritten ? this.#query.end({ inTransaction }) : undefined
-    })
+    const { connection, inTransaction } = this.session
+    connection.stream(this.#query)
+    if (hasWritten) connection.end(this.#query, { inTransaction })
   }
 
   #followUse(completed: number): void {
     const { session } = this
     const follow = (): void => {
-      const name = this.#sql && completed > 0 && databaseChosenBy(this.#sql, completed)
+      const { sql } = this.#query
+      const name = sql && completed > 0 && databaseChosenBy(sql, completed)
       if (name) session.use(name)
     }
-    attempt(follow, (error) => session.connection.watcher.failed(error))
+    attempt(follow, (error) => session.connection.watcher.report(error))
   }
 }

@@ -1,4 +1,4 @@
-import type { Method } from './patch.ts'
+import type { Method } from '../../patch.ts'
 
 /** What the watcher is told of a query. */
 export interface Statement {

@@ -1,10 +1,10 @@
 import type { EventEmitter } from 'node:events'
+import { type Method, Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
 import { type Client, type Config, Databases, ownConfigs } from './mysql-databases.ts'
-import { Call, type DriverConnection, resultOf, Session } from './mysql-session.ts'
+import { Call, type DriverConnection, MysqlSession, resultOf } from './mysql-session.ts'
 import { type Formatting, notingFormat, statementOf } from './mysql-text.ts'
-import { type Method, Patches } from './patch.ts'
 
 const CALL = Symbol('pagekeep.call')
 
@@ -36,7 +36,12 @@ interface Module {
 /** By `createQuery`, which a module shares with the namespace that `import *` gives. */
 const modules = new WeakMap<object, Module>()
 
-function watchQuery(session: Session, query: Sequence, latest: Formatting | undefined, enqueue: () => unknown): void {
+function watchQuery(
+  session: MysqlSession,
+  query: Sequence,
+  latest: Formatting | undefined,
+  enqueue: () => unknown,
+): void {
   const call = new Call(session, statementOf(query.sql, latest))
   const callback = query._callback
   query[CALL] = call
@@ -61,12 +66,12 @@ function install(driver: Module, watcher: Watcher): () => void {
   ].map(Object.getPrototypeOf)
   const Base = sample.constructor as new (options: { config: Config }) => Client
   const databases = new Databases(watcher, (config) => new Base({ config }))
-  const sessions = new WeakMap<DriverConnection, Session>()
+  const sessions = new WeakMap<DriverConnection, MysqlSession>()
   let formatting: Formatting | undefined
 
-  const sessionOf = (driverConnection: DriverConnection): Session | undefined => {
+  const sessionOf = (driverConnection: DriverConnection): MysqlSession | undefined => {
     if (!sessions.has(driverConnection) && !ownConfigs.has(driverConnection.config))
-      sessions.set(driverConnection, new Session(driverConnection, databases))
+      sessions.set(driverConnection, new MysqlSession(driverConnection, databases))
     return sessions.get(driverConnection)
   }
 

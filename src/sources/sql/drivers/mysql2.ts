@@ -1,12 +1,13 @@
 import type { EventEmitter } from 'node:events'
 import { Duplex } from 'node:stream'
 import { ignore } from '../../../support/awaitable.ts'
+import { ownerOf } from '../../../support/owner-of.ts'
+import { bound, type Method, Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
 import { type Client, type Config, Databases, ownConfigs } from './mysql-databases.ts'
-import { Call, type DriverConnection, isOkPacket, isRefusal, resultOf, Session } from './mysql-session.ts'
+import { Call, type DriverConnection, isOkPacket, isRefusal, MysqlSession, resultOf } from './mysql-session.ts'
 import { type Formatting, notingFormat, type Statement, statementOf } from './mysql-text.ts'
-import { bound, type Method, Patches } from './patch.ts'
 
 const CALL = Symbol('pagekeep.call')
 
@@ -59,10 +60,6 @@ const found = new WeakMap<object, Prototypes>()
 /** Until it has connected: tells the render that opened a connection of its failure. */
 const onConnectFailure = new WeakMap<Connection, () => unknown>()
 
-function ownerOf(object: object, method: string): object {
-  return Object.hasOwn(object, method) ? object : ownerOf(Object.getPrototypeOf(object), method)
-}
-
 const leadNowhere = (): Duplex => new Duplex({ read: ignore, write: ignore }).destroy()
 
 /** `mysql2/promise` exports none of the classes, so they are taken from a pool whose one connection has no socket. */
@@ -70,9 +67,9 @@ function prototypesOf(driver: Module): Prototypes {
   const [made, cluster] = [driver.createPool({ stream: leadNowhere, connectTimeout: 0 }), driver.createPoolCluster()]
   const pool = made.pool ?? made
   pool.getConnection(ignore)
-  const connection = ownerOf(pool._allConnections.get(0).on('error', ignore), 'addCommand')
+  const connection = ownerOf(pool._allConnections.get(0).on('error', ignore), 'addCommand') as object
   const namespace = Object.getPrototypeOf((cluster.poolCluster ?? cluster).of('*'))
-  const prototypes = found.get(connection) ?? { connection, pool: ownerOf(pool, 'getConnection'), namespace }
+  const prototypes = found.get(connection) ?? { connection, pool: ownerOf(pool, 'getConnection') as object, namespace }
   found.set(connection, prototypes).set(driver.createPool, prototypes)
   return prototypes
 }
@@ -96,7 +93,7 @@ function preparedStatement({ statement, sql = statement?.query, parameters }: Co
   }
 }
 
-function watchQuery(connection: Connection, session: Session, command: Command, statement: Statement): void {
+function watchQuery(connection: Connection, session: MysqlSession, command: Command, statement: Statement): void {
   const call = new Call(session, statement)
   const callback = command.onResult
   const readStatus = (): void => {
@@ -135,7 +132,7 @@ function watchQuery(connection: Connection, session: Session, command: Command, 
   }
 }
 
-function watchOther(connection: Connection, session: Session, command: Command, watcher: Watcher): void {
+function watchOther(connection: Connection, session: MysqlSession, command: Command, watcher: Watcher): void {
   const kind = kindOf(command)
   const callback = command.onResult
   if (kind === 'ClientHandshake') {
@@ -160,17 +157,17 @@ function install(prototypes: Prototypes, watcher: Watcher): () => void {
   const patches = new Patches()
   const Base = prototypes.connection.constructor as new (options: { config: Config }) => Client
   const databases = new Databases(watcher, (config) => new Base({ config }))
-  const sessions = new WeakMap<Connection, Session>()
+  const sessions = new WeakMap<Connection, MysqlSession>()
   let formatting: Formatting | undefined
   const patch = (name: string, wrap: (original: Method<Connection>) => Method<Connection>): void =>
     patches.method(prototypes.connection, name, wrap)
 
-  const sessionOf = (connection: Connection): Session | undefined => {
+  const sessionOf = (connection: Connection): MysqlSession | undefined => {
     let session = sessions.get(connection)
     if (session) return session
     const { config } = connection
     if (ownConfigs.has(config) || config.isServer || config.stream === leadNowhere) return undefined
-    session = new Session(connection, databases)
+    session = new MysqlSession(connection, databases)
     session.status = connection.serverStatus ?? 0
     sessions.set(connection, session)
     return session

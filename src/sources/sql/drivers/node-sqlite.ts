@@ -1,19 +1,19 @@
+import { Patches } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { Patches } from './patch.ts'
 import {
   connectionsOf,
   type End,
-  ending,
   NOTHING,
   paramsOf,
   resultOf,
+  startSync,
   statusAfterProbe,
   TRANSACTION_PROBE,
   watchCall,
   watchIterator,
 } from './sqlite.ts'
-import { Strays } from './sqlite-strays.ts'
+import { EarlyStatements } from './sqlite-early.ts'
 
 interface Handle {
   /** Since Node 22.16. */
@@ -44,7 +44,7 @@ const NAMED_PARAMETER = /[:@$][^\s'"]/
 
 function install(driver: Driver, watcher: Watcher): () => void {
   const patches = new Patches()
-  const strays = new Strays(watcher)
+  const early = new EarlyStatements(watcher)
   const owners = new WeakMap<Statement, { handle: Handle; sql: string; hasNames: boolean }>()
   const patched = new WeakSet<object>()
   let isAsking = false
@@ -82,8 +82,8 @@ function install(driver: Driver, watcher: Watcher): () => void {
   function start(handle: Handle, sql: string | undefined, params?: unknown): End {
     const connection = connectionOf(handle)
     const status = (): boolean | undefined => inTransaction(handle)
-    strays.add(connection, status)
-    return ending(watcher.start(connection, sql, params), status)
+    early.add(connection, status)
+    return startSync(connection, status, sql, params)
   }
 
   function startStatement(statement: Statement, args: unknown[]): End {
@@ -92,7 +92,7 @@ function install(driver: Driver, watcher: Watcher): () => void {
       const params = paramsOf(args)
       return start(owner.handle, owner.sql, owner.hasNames && Array.isArray(params) ? undefined : params)
     }
-    const ends = strays.start(sourceOf(statement)).map(([query, status]) => ending(query, status))
+    const ends = early.placesOf(sourceOf(statement)).map((place) => startSync(...place))
     return (hasFailed) => {
       for (const end of ends) end(hasFailed)
     }

@@ -1,11 +1,12 @@
 import { ownerOf } from '../../../support/owner-of.ts'
 import { shared } from '../../../support/shared.ts'
+import { bindCallbacks, bound, type Method, Patches } from '../../patch.ts'
+import { Connection } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting } from './connecting.ts'
-import { bindCallbacks, bound, type Method, Patches } from './patch.ts'
 import { askOnce, type Client, type ClientClass, type Settings, settingsOf } from './pg-connect.ts'
-import { Session } from './pg-session.ts'
+import { PgSession } from './pg-session.ts'
 import { socketIdOf } from './socket-id.ts'
 
 interface Pool {
@@ -53,18 +54,18 @@ export const pg: Adapter = {
 
 function install(Client: ClientClass, watcher: Watcher): () => void {
   const patches = new Patches()
-  const sessions = new WeakMap<Client, Session>()
+  const sessions = new WeakMap<Client, PgSession>()
   const poolSettings = patchPools(patches, poolPrototypes.get(Client) as object, watcher)
 
-  const sessionOf = (client: Client): Session | undefined => {
+  const sessionOf = (client: Client): PgSession | undefined => {
     let session = sessions.get(client)
     if (session || ours.has(client)) return session
     try {
       const database = databaseOf(Client, watcher, settingsOf(client, poolSettings.get(client)))
-      session = new Session(client, watcher.connection(database))
+      session = new PgSession(client, new Connection(watcher, database))
       sessions.set(client, session)
     } catch (error) {
-      watcher.failed(error)
+      watcher.report(error)
     }
     return session
   }
@@ -142,7 +143,7 @@ function textOf(client: Client, { text, name }: Config): unknown {
   return text || (name ? client.connection.parsedStatements[name] : text)
 }
 
-function send(client: Client, session: Session, original: Method<Client>, args: unknown[]): unknown {
+function send(client: Client, session: PgSession, original: Method<Client>, args: unknown[]): unknown {
   const [given, second, third] = args
   const config: Config = typeof given === 'string' ? { text: given } : (given as Config)
   const values = typeof second === 'function' ? undefined : second
@@ -183,10 +184,10 @@ function withCallersStack(error: object): never {
 }
 
 /** Its rows reach the app as they come, and its end is held. Its events are emitted in the context of its caller. */
-function follow(client: Client, session: Session, submittable: Submittable, isPlain: boolean): void {
+function follow(client: Client, session: PgSession, submittable: Submittable, isPlain: boolean): void {
   const config = submittable.cursor ?? submittable
   const query = session.start(textOf(client, config), config.values)
-  query.stream()
+  session.connection.stream(query)
   const inContext = bound((action) => (action as () => unknown)())
   // An object that is submitted again is followed afresh.
   followed.get(submittable)?.undo()

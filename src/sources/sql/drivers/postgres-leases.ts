@@ -1,6 +1,6 @@
+import type { Method, Patches } from '../../patch.ts'
 import type { Watcher } from '../watcher.ts'
 import { failRender } from './connecting.ts'
-import type { Method, Patches } from './patch.ts'
 
 /** Version 4 adds two ways to give up waiting. */
 type Waiting = Promise<unknown> & { cancel?: () => unknown; signal?: (signal: unknown) => unknown }

@@ -1,9 +1,10 @@
 import { Readable, Writable } from 'node:stream'
-import { type Awaitable, attempt, when } from '../../../support/awaitable.ts'
+import { Operation } from '../../operation.ts'
+import { bound } from '../../patch.ts'
+import { Connection, type Query } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Outcome, Result } from '../types.ts'
-import type { Connection, Query, Watcher } from '../watcher.ts'
-import { bound } from './patch.ts'
+import type { Watcher } from '../watcher.ts'
 import { inTransactionAfter } from './postgres-status.ts'
 import type { Callback, Options, Pending, Rows } from './postgres-types.ts'
 
@@ -12,16 +13,14 @@ export interface Source {
   watcher: Watcher
   database: Database
   options: Options | undefined
-  sessions: WeakMap<object, Session>
+  sessions: WeakMap<object, PostgresSession>
 }
 
-interface Session {
+interface PostgresSession {
   /** Version 3 keeps one object for a connection and those that replace it. */
   pid: number | undefined
   connection: Connection
   inTransaction: boolean | undefined
-  /** Resolves once the results that are being held have been delivered. */
-  held: Promise<void> | undefined
 }
 
 /** To be called in the async context of the code that asked. */
@@ -39,7 +38,8 @@ class Followed {
   readonly #whole: Pending
   readonly #source: Source
   readonly #inContext: InContext
-  #session: Session | undefined
+  readonly #operation: Operation
+  #session: PostgresSession | undefined
   #query: Query | undefined
   #hasEnded = false
 
@@ -48,6 +48,7 @@ class Followed {
     this.#whole = whole
     this.#source = source
     this.#inContext = inContext
+    this.#operation = new Operation(source.watcher)
   }
 
   attach(): void {
@@ -58,7 +59,7 @@ class Followed {
     const onRows = pending.cursorFn ? 'cursorFn' : pending.forEachFn && 'forEachFn'
     if (!onRows) return
     this.#intercept(onRows, (deliver) => {
-      if (!this.#query) this.#start().stream()
+      if (!this.#query) this.#connection.stream(this.#start())
       return this.#inContext(deliver)
     })
   }
@@ -74,14 +75,10 @@ class Followed {
   }
 
   #settle(deliver: () => unknown, report: () => void): void {
-    const { watcher } = this.#source
     // Version 3 would take it to be running while it is held, and could cancel the query that is.
     if (!this.#pending.cursorFn) this.#pending.active = false
-    attempt(report, (error) => {
-      watcher.failed(error)
-      watcher.schemaChanged()
-    })
-    this.#inTurn(() => void deliver())
+    this.#operation.guard(report)
+    this.#connection.deliveries.deliver(deliver)
   }
 
   #succeeded(value: unknown): void {
@@ -104,12 +101,13 @@ class Followed {
   /** A COPY gives the app its stream as it begins. */
   #copy(stream: Readable | Writable): void {
     const query = this.#start()
-    query.stream()
+    const connection = this.#connection
+    connection.stream(query)
     stream.once('close', () => {
       if (stream.errored || !this.#hasEnded) this.#end({ hasFailed: true, inTransaction: undefined })
     })
     if (stream instanceof Readable) {
-      this.#end({ inTransaction: query.mayWrite ? undefined : this.#status() })
+      this.#end({ inTransaction: connection.hasWrites || connection.mayWrite(query) ? undefined : this.#status() })
       return
     }
     const final = stream._final
@@ -125,16 +123,19 @@ class Followed {
   #end(outcome: Outcome): void {
     const query = this.#start()
     this.#hasEnded = true
-    this.#inTurn(() => query.end(outcome))
+    this.#connection.end(query, outcome)
   }
 
   #start(): Query {
     const pending = this.#pending
-    const { connection } = this.#sessionOf()
     // In version 4, reading `parameters` builds the query, which throws if that is why it failed.
     const values = 'built' in pending ? pending.built?.values : pending.parameters
-    this.#query ??= this.#inContext(() => this.#source.watcher.start(connection, this.#text, values))
+    this.#query ??= this.#connection.start(this.#text, values, this.#operation)
     return this.#query
+  }
+
+  get #connection(): Connection {
+    return this.#sessionOf().connection
   }
 
   get #isSent(): boolean {
@@ -153,7 +154,7 @@ class Followed {
     return session.inTransaction
   }
 
-  #sessionOf(): Session {
+  #sessionOf(): PostgresSession {
     if (this.#session) return this.#session
     const { watcher, database, sessions } = this.#source
     const { connection, state } = this.#whole
@@ -161,22 +162,11 @@ class Followed {
     const pid = connection ? undefined : state?.pid
     let session = sessions.get(key)
     if (!session || session.pid !== pid) {
-      session = { pid, connection: watcher.connection(database), inTransaction: false, held: undefined }
+      session = { pid, connection: new Connection(watcher, database), inTransaction: false }
       sessions.set(key, session)
     }
     this.#session = session
     return session
-  }
-
-  /** Runs a step once those before it on this connection have finished. */
-  #inTurn(step: () => Awaitable<void>): void {
-    const session = this.#sessionOf()
-    const work = when(session.held, step)
-    if (!(work instanceof Promise)) return
-    const held: Promise<void> = work.then(() => {
-      if (session.held === held) session.held = undefined
-    })
-    session.held = held
   }
 
   /** Undefined unless the rows still show their keys as the server sent them. */

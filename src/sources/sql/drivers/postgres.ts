@@ -1,6 +1,6 @@
 import { attempt } from '../../../support/awaitable.ts'
+import { Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { Patches } from './patch.ts'
 import { askOnce, keyOf } from './postgres-connect.ts'
 import { watchLeases } from './postgres-leases.ts'
 import { follow, type Source } from './postgres-query.ts'
@@ -55,7 +55,7 @@ function install(prototype: object, watcher: Watcher): () => void {
       if (key && !untracked.has(key) && !LISTENS.test(this.strings[0] ?? ''))
         attempt(
           () => follow(this, sourceOf(key)),
-          (error) => watcher.failed(error),
+          (error) => watcher.report(error),
         )
       return handle.apply(this, args)
     }

@@ -1,6 +1,7 @@
+import type { Method } from '../../patch.ts'
+import { Connection } from '../connection.ts'
 import type { Ask, Result } from '../types.ts'
-import type { Connection, Query, Watcher } from '../watcher.ts'
-import type { Method } from './patch.ts'
+import type { Watcher } from '../watcher.ts'
 
 /** Each handle has its own catalog, since temporary tables and attached databases are its own. */
 export function connectionsOf<Handle extends object>(
@@ -11,7 +12,7 @@ export function connectionsOf<Handle extends object>(
   return (handle) => {
     let connection = known.get(handle)
     if (!connection) {
-      connection = watcher.connection(watcher.database('sqlite', undefined, askOn(handle)))
+      connection = new Connection(watcher, watcher.database('sqlite', undefined, askOn(handle)))
       known.set(handle, connection)
     }
     return connection
@@ -46,11 +47,15 @@ export function resultOf(method: string, value: unknown, columns?: () => { name:
   }
 }
 
+export type HasTransaction = () => boolean | undefined
+
 /** Ends a query of a synchronous driver. A failure never counts as undone, since ON CONFLICT FAIL keeps earlier rows. */
 export type End = (hasFailed: boolean, result?: Result) => void
 
-export function ending(query: Query, inTransaction: () => boolean | undefined): End {
-  return (hasFailed, result) => query.endSync({ hasFailed, result, inTransaction: inTransaction() })
+/** Starts a query of a synchronous driver, and gives the way to end it. */
+export function startSync(connection: Connection, inTransaction: HasTransaction, sql?: string, params?: unknown): End {
+  const query = connection.start(sql, params)
+  return (hasFailed, result) => connection.endSync(query, { hasFailed, result, inTransaction: inTransaction() })
 }
 
 /** Calls the driver, and ends the query whether or not that throws. */

@@ -1,11 +1,12 @@
 import type { EventEmitter } from 'node:events'
 import { allOf } from '../../../support/awaitable.ts'
+import { DeliveryQueue } from '../../delivery.ts'
+import { bound, type Method, Patches } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { bound, type Method, Patches } from './patch.ts'
 import { connectionsOf, NOTHING, paramsOf, resultOf, statusAfterProbe, TRANSACTION_PROBE } from './sqlite.ts'
-import { Strays } from './sqlite-strays.ts'
-import { CallbackQueue, type Finish, Sqlite3Connection } from './sqlite3-connection.ts'
+import { EarlyStatements } from './sqlite-early.ts'
+import { type Finish, Sqlite3Connection } from './sqlite3-connection.ts'
 
 interface Handle extends EventEmitter {
   all(sql: string, callback: (error: Error | null, rows: Row[]) => void): unknown
@@ -27,7 +28,7 @@ type Callback = Method<unknown>
 /** One call of the driver, from the app's point of view. */
 interface Call {
   name: string
-  callbacks: CallbackQueue
+  callbacks: DeliveryQueue
   start(params: unknown): Finish
   /** What emits the error if there is no callback. */
   emitter(): EventEmitter | undefined
@@ -42,7 +43,7 @@ function takeCallback(args: unknown[]): Callback | undefined {
 
 /** Ties a callback to its caller's async context and to its place in the queue. `ended` gives what it has to wait for. */
 function queued(
-  callbacks: CallbackQueue,
+  callbacks: DeliveryQueue,
   callback: Callback,
   ended?: (...args: unknown[]) => ReturnType<Finish>,
 ): Callback {
@@ -53,7 +54,8 @@ function queued(
       if (changes !== undefined) Object.assign(this as Statement, { lastID, changes })
       callback.apply(this, args)
     })
-    callbacks.add(call, ended?.(...args))
+    callbacks.hold(ended?.(...args))
+    callbacks.deliver(call)
   })
 }
 
@@ -93,8 +95,8 @@ function watchRun(
 
 function install({ Database, Statement }: Driver, watcher: Watcher): () => void {
   const patches = new Patches()
-  const strays = new Strays(watcher)
-  const strayCallbacks = new CallbackQueue()
+  const early = new EarlyStatements(watcher)
+  const earlyCallbacks = new DeliveryQueue()
   const links = new WeakMap<Handle, Sqlite3Connection>()
   const owners = new WeakMap<Statement, Sqlite3Connection>()
   /** Set during a call that is ours or is already watched. It learns which statement the driver made for that call. */
@@ -126,14 +128,17 @@ function install({ Database, Statement }: Driver, watcher: Watcher): () => void 
       rowsOf(handle, TRANSACTION_PROBE).then(() => false, statusAfterProbe),
     )
     links.set(handle, link)
-    strays.add(connectionOf(handle), () => link.inTransaction)
+    early.add(connectionOf(handle), () => link.inTransaction)
     return link
   }
 
-  function startStray(sql: string, isStream: boolean): Finish {
-    const queries = strays.start(sql)
-    if (isStream) for (const [query] of queries) query.stream()
-    return (hasFailed) => allOf(queries.map(([query, status]) => query.end({ hasFailed, inTransaction: status() })))
+  function startEarly(sql: string, isStream: boolean): Finish {
+    const ends = early.placesOf(sql).map(([connection, status, text]): Finish => {
+      const query = connection.start(text)
+      if (isStream) connection.stream(query)
+      return (hasFailed) => connection.end(query, { hasFailed, inTransaction: status() })
+    })
+    return (hasFailed) => allOf(ends.map((end) => end(hasFailed)))
   }
 
   // These are watched here and not in the statement, which never calls back if it could not be prepared.
@@ -178,19 +183,19 @@ function install({ Database, Statement }: Driver, watcher: Watcher): () => void 
         const link = owners.get(this)
         const isStream = name === 'each'
         const start = (params: unknown): Finish => {
-          if (!link) return startStray(this.sql, isStream)
+          if (!link) return startEarly(this.sql, isStream)
           const finish = link.start(this.sql, params, { isStream, staysOpen: name === 'get' })
           // Without values, `get` gives the next row for the values that it had before.
           return params === undefined ? (hasFailed) => finish(hasFailed) : finish
         }
-        const call: Call = { name, callbacks: link?.callbacks ?? strayCallbacks, start, emitter: () => this }
+        const call: Call = { name, callbacks: link?.callbacks ?? earlyCallbacks, start, emitter: () => this }
         return watchRun(call, args, (ours) => original.apply(this, ours))
       }
     })
   }
 
   // These run no SQL, but apps take their callbacks to mean that all earlier ones have been called.
-  function keepOrder<Self>(prototype: object, names: string[], queueOf: (self: Self) => CallbackQueue): void {
+  function keepOrder<Self>(prototype: object, names: string[], queueOf: (self: Self) => DeliveryQueue): void {
     for (const name of names) {
       patches.method<Self>(prototype, name, (original) => {
         return function (...args) {
@@ -203,12 +208,12 @@ function install({ Database, Statement }: Driver, watcher: Watcher): () => void 
   keepOrder<Handle>(
     Database.prototype,
     ['close', 'wait', 'loadExtension'],
-    (handle) => links.get(handle)?.callbacks ?? strayCallbacks,
+    (handle) => links.get(handle)?.callbacks ?? earlyCallbacks,
   )
   keepOrder<Statement>(
     Statement.prototype,
     ['bind', 'reset', 'finalize'],
-    (statement) => owners.get(statement)?.callbacks ?? strayCallbacks,
+    (statement) => owners.get(statement)?.callbacks ?? earlyCallbacks,
   )
   return patches.undo
 }

@@ -1,13 +1,11 @@
 import { randomUUID } from 'node:crypto'
 import { clearTimeout, setTimeout } from 'node:timers'
-import { EVERY_TABLE, isSqlTag } from '../../../invalidation/sql-tags.ts'
-import type { PageSummary } from '../../../model/page.ts'
-import type { Reason } from '../../../model/reasons.ts'
 import { inBatches, outsideRequest, withDeadline } from '../../../support/awaitable.ts'
 import { plainMessage } from '../../../support/errors.ts'
-import type { Tracker } from '../tracker.ts'
-import { WriteSet } from '../write-set.ts'
-import { type Connect, connectorFor, type ListenConnection, type ListenTarget } from './connections.ts'
+import type { SourceHost } from '../../host.ts'
+import { WriteSet } from '../../write-set.ts'
+import { EVERY_TABLE } from '../tags.ts'
+import type { Connect, ListenConnection } from './connections.ts'
 import { CHANNEL, namesOfPayload, tagsOfPayload } from './payload.ts'
 import { TRIGGER_FUNCTION } from './triggers.ts'
 
@@ -32,7 +30,7 @@ interface Heard {
 
 /** Hears of other programs' writes, and keeps pages that read the database from being served while it cannot. */
 export class Listener {
-  readonly #tracker: Tracker
+  readonly #host: SourceHost
   readonly #connect: Connect
   readonly #ready: Promise<void>
   readonly #clear: (write: Heard) => Promise<void>
@@ -49,18 +47,19 @@ export class Listener {
   /** Ends the present connection. */
   #drop: ((cause?: unknown) => void) | undefined
 
-  constructor(tracker: Tracker, connect: Connect) {
-    this.#tracker = tracker
+  constructor(host: SourceHost, connect: Connect) {
+    this.#host = host
     this.#connect = connect
     this.#clear = inBatches(async (heard) => {
-      const writes = new WriteSet()
+      const writes = new WriteSet(host.tags)
       for (const { tags, names } of heard) writes.add(tags, names)
-      return tracker.written(writes.list(), writes.names)
+      return host.invalidations.invalidate(writes)
     })
     this.#ready = new Promise((resolve) => {
       this.#markReady = resolve
     })
-    tracker.core.hooks.doubted.add(this.#doubt)
+    host.serveOnlyWhile(() => performance.now() < this.#trustedUntil)
+    host.onClose(() => this.#close())
     outsideRequest(() => this.#start())
   }
 
@@ -71,17 +70,13 @@ export class Listener {
     return this.#ready
   }
 
-  async close(): Promise<void> {
+  async #close(): Promise<void> {
     this.#isClosed = true
     this.#drop?.()
     clearTimeout(this.#timer)
     this.#markReady()
     await this.#cleared
-    this.#tracker.core.hooks.doubted.delete(this.#doubt)
   }
-
-  readonly #doubt = ({ tags }: PageSummary): Reason | undefined =>
-    performance.now() < this.#trustedUntil || !tags.some(isSqlTag) ? undefined : 'not-listening'
 
   #start(): void {
     const token = randomUUID()
@@ -130,7 +125,7 @@ export class Listener {
     const sql = `SELECT pg_notify('${PROBE_CHANNEL}', '${token}')::text AS sent, (${COUNT_TRIGGERS})::text AS triggers`
     const [row] = await withDeadline(connection.askElsewhere(sql), CONNECT_LIMIT, 'connecting')
     if (Object.values(row ?? {})[1] === '0') {
-      this.#tracker.core.reporter.warnings.once(
+      this.#host.core.reporter.warnings.once(
         'PAGEKEEP_SQL_NO_TRIGGERS',
         "pagekeep is listening to a database that has none of its triggers, so other programs' writes go unheard. Run the SQL that `pagekeep triggers` prints, or triggerSql(), in a migration.",
       )
@@ -141,8 +136,7 @@ export class Listener {
   }
 
   #notified(payload: string): void {
-    const { isIgnored, wantsNames } = this.#tracker
-    this.#heard(tagsOfPayload(payload, isIgnored), wantsNames ? namesOfPayload(payload) : undefined)
+    this.#heard(tagsOfPayload(payload, this.#host.isIgnored), namesOfPayload(payload))
   }
 
   #heard(tags: readonly string[], names?: readonly string[]): void {
@@ -163,7 +157,7 @@ export class Listener {
     const message = `pagekeep: not listening to PostgreSQL, so pages that read it are not served from the cache: ${plainMessage(cause)}`
     if (message === this.#lastError) return
     this.#lastError = message
-    this.#tracker.report(new Error(message, { cause }))
+    this.#host.core.reporter.error(new Error(message, { cause }))
   }
 
   #after(delay: number, action: () => unknown): void {
@@ -171,8 +165,4 @@ export class Listener {
     this.#timer = outsideRequest(() => setTimeout(action, delay))
     if (this.#hasListened || !this.#isAwaited) this.#timer.unref()
   }
-}
-
-export function listenForWrites(tracker: Tracker, target: ListenTarget): Listener {
-  return new Listener(tracker, connectorFor(target))
 }

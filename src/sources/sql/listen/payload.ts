@@ -1,6 +1,6 @@
 import * as z from 'zod'
-import { EVERY_TABLE, MAX_ROWS, parentTag, rowTag, tableTag, wholeTable } from '../../../invalidation/sql-tags.ts'
-import type { IsIgnored } from '../types.ts'
+import type { IsIgnored } from '../../options.ts'
+import { EVERY_TABLE, MAX_ROWS, parentTag, rowTag, tableTag, wholeTable } from '../tags.ts'
 
 export const CHANNEL = 'pagekeep'
 /** Installed triggers outlive the release that printed them, so a change of meaning needs a new version. */

@@ -1,6 +1,6 @@
 import * as z from 'zod'
-import { MAX_ROWS } from '../../../invalidation/sql-tags.ts'
 import { checkOptions, listOf } from '../../../options/check.ts'
+import { MAX_ROWS } from '../tags.ts'
 import { CHANNEL, MAX_VALUE, VERSION } from './payload.ts'
 
 export interface TriggerOptions {

@@ -1,8 +1,8 @@
 import { connect as openSocket } from 'node:net'
 import { setImmediate } from 'node:timers/promises'
 import { expect, onTestFinished, vi } from 'vitest'
+import { Invalidations } from '../../../../src/sources/invalidations.ts'
 import { trackSql } from '../../../../src/sources/sql/index.ts'
-import { Tracker } from '../../../../src/sources/sql/tracker.ts'
 import { frameworks, startSite } from '../../../support/site.ts'
 import { barrier } from '../../../support/time.ts'
 
@@ -36,10 +36,10 @@ export async function startTitles(driver, connect, titleOf) {
 /** Stands for a slow store: no write is recorded until the barrier opens. */
 export function holdWrites() {
   const gate = barrier()
-  const { written } = Tracker.prototype
-  const spy = vi.spyOn(Tracker.prototype, 'written').mockImplementation(async function (...args) {
+  const { invalidate } = Invalidations.prototype
+  const spy = vi.spyOn(Invalidations.prototype, 'invalidate').mockImplementation(async function (...args) {
     await gate.wait()
-    return written.apply(this, args)
+    return invalidate.apply(this, args)
   })
   onTestFinished(() => spy.mockRestore())
   return gate

@@ -1,7 +1,8 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { collectionTagOf, reaches } from '../../../../src/model/source-tags.ts'
 import { analyze } from '../../../../src/sources/sql/analysis/index.ts'
 import { readCatalog } from '../../../../src/sources/sql/catalog/index.ts'
-import { ANY_TABLE, EVERY_TABLE, reaches, tableTag, tableTagOf } from '../../../../src/invalidation/sql-tags.ts'
+import { ANY_TABLE, EVERY_TABLE, tableTag } from '../../../../src/sources/sql/tags.ts'
 import { ORACLES } from './fuzz/oracles.ts'
 import { generate, HAND_PICKED } from './fuzz/statements.ts'
 
@@ -34,7 +35,7 @@ describe.each(['postgres', 'mysql', 'sqlite'])('the analysis of SQL against what
       const read = /^(select|with|table|values)\b/i.test(sql) && touched.writes.length === 0 ? touched.reads : []
       const shows = !/^with\b.*\b(delete|update)\b/i.test(sql)
       const unread = read.filter(
-        (name) => shows && !reads.some((tag) => tag === ANY_TABLE || tableTagOf(tag) === tableTag(name)),
+        (name) => shows && !reads.some((tag) => tag === ANY_TABLE || collectionTagOf(tag) === tableTag(name)),
       )
       const unwritten = touched.writes.filter((name) => !writes.some((tag) => reaches(tag, tableTag(name))))
       if (unread.length + unwritten.length > 0) found.misses.push({ sql, unread, unwritten })

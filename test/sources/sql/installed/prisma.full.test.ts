@@ -5,8 +5,8 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import pg from 'pg'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { batchedContexts } from '../../../../src/sources/operation.ts'
 import { trackSql } from '../../../../src/sources/sql/index.ts'
-import { sharers } from '../../../../src/sources/sql/watcher.ts'
 import { expressVersions, startSite } from '../../../support/site.ts'
 import { stores, useBackings } from '../../../support/stores.ts'
 import { barrier } from '../../../support/time.ts'
@@ -59,7 +59,7 @@ describe.skipIf(redis.skip || lacksServer('postgres'))('ten requests that Prisma
 
   test.each(Object.keys(CALLS))('stay right with it: %s', async (name) => {
     expect(await stalePages(CALLS[name], true)).toBe(0)
-    expect(sharers.size).toBe(0)
+    expect(batchedContexts.size).toBe(0)
   })
 })
 
@@ -93,7 +93,7 @@ describe.skipIf(lacksServer('postgres'))('the extension', () => {
     expect(await after('callback')).toEqual(['7', 'Called', 'miss'])
     expect(await after('failingCallback')).toEqual(['P2002', 'Called', 'hit'])
     expect(await after('raw')).toEqual(['1', 'Raw', 'miss'])
-    expect(sharers.size).toBe(0)
+    expect(batchedContexts.size).toBe(0)
   })
 
   test.each([

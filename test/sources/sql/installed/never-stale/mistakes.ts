@@ -1,8 +1,8 @@
 import { onTestFinished, vi } from 'vitest'
+import * as patch from '../../../../../src/sources/patch.ts'
+import { Connection } from '../../../../../src/sources/sql/connection.ts'
 import { Database } from '../../../../../src/sources/sql/database.ts'
-import * as patch from '../../../../../src/sources/sql/drivers/patch.ts'
-import { Query } from '../../../../../src/sources/sql/watcher.ts'
-import { rowTag } from '../../../../../src/invalidation/sql-tags.ts'
+import { rowTag } from '../../../../../src/sources/sql/tags.ts'
 
 /* Mistakes that a tracker could make. Each is put in by wrapping our own functions, until the test ends. */
 
@@ -65,11 +65,15 @@ export const mistakes = [
     name: 'clearing before the commit',
     make: () =>
       wrap(
-        Query.prototype,
+        Connection.prototype,
         'end',
         (original) =>
-          function (outcome) {
-            return original.call(this, { ...outcome, inTransaction: false })
+          function (query, outcome) {
+            return original.call(
+              this,
+              query,
+              outcome instanceof Promise ? outcome : { ...outcome, inTransaction: false },
+            )
           },
       ),
   },

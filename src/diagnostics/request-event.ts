@@ -1,5 +1,5 @@
-import type { Exchange } from '../../model/exchange.ts'
-import type { RequestEvent } from '../../model/types.ts'
+import type { Exchange } from '../model/exchange.ts'
+import type { RequestEvent } from '../model/types.ts'
 
 /** A request as events tell of it. One that was bypassed has only its exchange. */
 export interface Reported {

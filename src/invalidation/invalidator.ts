@@ -1,27 +1,26 @@
-import type { Core } from '../core/core.ts'
-import { cdnKeysOf } from '../invalidation/cdn.ts'
-import {
-  checkInvalidate,
-  type Plan,
-  planChanged,
-  planTags,
-  planWritten,
-  withUntaggedRedirects,
-} from '../invalidation/plan.ts'
-import { applyRules } from '../invalidation/rules.ts'
+import type { Reporter } from '../diagnostics/reporter.ts'
 import { type Stamp, sizeOf } from '../model/ledger.ts'
-import { inTime } from '../model/store.ts'
+import { inTime, type Store } from '../model/store.ts'
+import type { Settings } from '../options/settings.ts'
 import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
 import { toError } from '../support/errors.ts'
-import type { Rewarmer } from '../warm/rewarm.ts'
+import { cdnKeysOf } from './cdn.ts'
+import type { InvalidationHooks } from './hooks.ts'
+import { checkInvalidate, type Plan, planChanged, planTags, planWritten, withUntaggedRedirects } from './plan.ts'
+import { applyRules } from './rules.ts'
 import type { Sweeper } from './sweeper.ts'
 
 const PURGE_TIME_LIMIT = 30_000
 const none = (): undefined => undefined
 
-export interface InvalidatorParts extends Core {
+export interface InvalidatorParts {
+  settings: Settings
+  store: Store
+  reporter: Reporter
+  hooks: InvalidationHooks
   sweeper: Sweeper
-  rewarmer: Rewarmer
+  /** Renders popular pages again, if they have been invalidated since this stamp. */
+  rewarmer: { start(before: Stamp): Promise<void> }
 }
 
 /** Carries out invalidations. One that could not be recorded, or passed on, rejects. */

@@ -1,6 +1,6 @@
-import { type Reason, type Refusal, reasons } from '../../model/reasons.ts'
-import { looksLikeSeconds } from '../../options/units.ts'
-import { show } from '../../support/errors.ts'
+import { type Reason, type Refusal, reasons } from '../model/reasons.ts'
+import { looksLikeSeconds } from '../options/units.ts'
+import { show } from '../support/errors.ts'
 
 /** Refusals for one reason, with no hit or store between them, after which the cache is taken to be useless. */
 const PATIENCE = 20

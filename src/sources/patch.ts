@@ -40,7 +40,7 @@ export function bindCallbacks(args: unknown[]): unknown[] {
 
 /** `AsyncResource.bind`, less the property definitions that make it slow. */
 export function bound<Self>(callback: Method<Self>): Method<Self> {
-  const resource = new AsyncResource('pagekeep.sql')
+  const resource = new AsyncResource('pagekeep.source')
   return function (...args) {
     return resource.runInAsyncScope(callback, this, ...args)
   }

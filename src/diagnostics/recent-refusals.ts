@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import type { RefusalEvent, RequestEvent } from '../../model/types.ts'
+import type { RefusalEvent, RequestEvent } from '../model/types.ts'
 import type { Reporter } from './reporter.ts'
 
 /** Not the event itself, which would keep its whole request in memory. */

@@ -1,8 +1,10 @@
-import { ignore } from '../../../support/awaitable.ts'
+import { Instrumentation } from '../../instrumentation.ts'
+import { Connection } from '../connection.ts'
 import { Database } from '../database.ts'
-import type { Connection, Query, Watcher } from '../watcher.ts'
+import type { Watcher } from '../watcher.ts'
+import type { HasTransaction } from './sqlite.ts'
 
-export type HasTransaction = () => boolean | undefined
+type Place = [connection: Connection, inTransaction: HasTransaction, sql: string | undefined]
 
 function noCatalog(): never {
   throw new Error('its database is not known')
@@ -12,9 +14,10 @@ function noCatalog(): never {
  * In sqlite3 and node:sqlite, a statement that was prepared before the patch does not say which database it belongs to.
  * It reads or writes every table at once, and also counts as part of every transaction that is open.
  */
-export class Strays {
+export class EarlyStatements {
   readonly #watcher: Watcher
-  readonly #database = new Database('sqlite', noCatalog, { schemaChanged: ignore, missedClock: ignore, failed: ignore })
+  /** Its instrumentation has no cache, so that the lack of a catalog is not reported. */
+  readonly #database = new Database('sqlite', noCatalog, new Instrumentation())
   readonly #known = new Set<WeakRef<Connection>>()
   readonly #status = new WeakMap<Connection, HasTransaction>()
   readonly #forget = new FinalizationRegistry<WeakRef<Connection>>((reference) => this.#known.delete(reference))
@@ -32,10 +35,10 @@ export class Strays {
     this.#forget.register(connection, reference)
   }
 
-  /** The queries to end for one run of such a statement, each with the status of its transaction. */
-  start(sql: string): [Query, HasTransaction][] {
+  /** Where one run of such a statement counts: each connection, the status of its transaction, and the SQL to note there. */
+  placesOf(sql: string): Place[] {
     const watcher = this.#watcher
-    for (const { core } of watcher.trackers) {
+    for (const { core } of watcher.hosts) {
       core.reporter.warnings.once(
         'PAGEKEEP_SQL_EARLY_STATEMENT',
         'pagekeep cannot tell the database of a statement that was prepared before trackSql(), so it counts as reading or writing every table. Call trackSql() first.',
@@ -43,14 +46,13 @@ export class Strays {
     }
     // What a transaction has written is not known either, so its end clears everything.
     const endsTransaction = /^\s*(commit|end|release|rollback)\b/i.test(sql)
-    const own = watcher.start(watcher.connection(this.#database), endsTransaction ? undefined : sql)
-    const queries: [Query, HasTransaction][] = [[own, () => false]]
+    const places: Place[] = [[new Connection(watcher, this.#database), () => false, endsTransaction ? undefined : sql]]
     for (const reference of this.#known) {
       const connection = reference.deref()
       const inTransaction = connection && this.#status.get(connection)
-      if (connection && inTransaction && (connection.uncommitted.size > 0 || inTransaction()))
-        queries.push([watcher.start(connection, sql), inTransaction])
+      if (connection && inTransaction && (connection.hasWrites || inTransaction()))
+        places.push([connection, inTransaction, sql])
     }
-    return queries
+    return places
   }
 }

@@ -1,35 +1,45 @@
-import type { Core } from '../core/core.ts'
+import type { PageSummary } from '../model/page.ts'
+import type { Reason } from '../model/reasons.ts'
+import type { Store } from '../model/store.ts'
 import { outsideRequest } from '../support/awaitable.ts'
-import { scan } from './scan.ts'
 
 const AFTER_INVALIDATION = 1000
 const AFTER_STORE = 5 * 60_000
 /** A sweep is followed by a rest this many times as long, which caps its share of the processor. */
 const REST = 20
 
+interface SweeperParts {
+  store: Store
+  /** Every stored page, in batches, with what it is still good for. */
+  scan(): AsyncIterable<{ page: PageSummary; use: string; reason?: Reason | undefined }[]>
+  onError(error: unknown): void
+}
+
 /**
  * Frees the space of dead pages, off the request path. A shared store expires or evicts its own pages and is costly to
  * walk, so it is swept only after `clear()`.
  */
 export class Sweeper {
-  readonly #core: Core
+  readonly #parts: SweeperParts
   #timer: NodeJS.Timeout | undefined
   #dueAt = Number.POSITIVE_INFINITY
   #restUntil = 0
   #sweeping: Promise<void> = Promise.resolve()
   #isClosed = false
 
-  constructor(core: Core) {
-    this.#core = core
-    if (!core.store.fetch) core.hooks.stored.add(() => this.#schedule(AFTER_STORE))
-    core.hooks.closing.add(() => this.#close())
+  constructor(parts: SweeperParts) {
+    this.#parts = parts
+  }
+
+  stored(): void {
+    if (!this.#parts.store.fetch) this.#schedule(AFTER_STORE)
   }
 
   invalidated(everything: boolean): void {
-    if (everything || !this.#core.store.fetch) this.#schedule(AFTER_INVALIDATION)
+    if (everything || !this.#parts.store.fetch) this.#schedule(AFTER_INVALIDATION)
   }
 
-  async #close(): Promise<void> {
+  async close(): Promise<void> {
     this.#isClosed = true
     clearTimeout(this.#timer)
     await this.#sweeping
@@ -42,16 +52,16 @@ export class Sweeper {
     clearTimeout(this.#timer)
     this.#dueAt = dueAt
     const start = (): void => {
-      this.#sweeping = this.#sweeping.then(() => this.#sweep()).catch((error) => this.#core.reporter.error(error))
+      this.#sweeping = this.#sweeping.then(() => this.#sweep()).catch(this.#parts.onError)
     }
     this.#timer = outsideRequest(() => setTimeout(start, dueAt - now).unref())
   }
 
   async #sweep(): Promise<void> {
-    const { store } = this.#core
+    const { store } = this.#parts
     const startedAt = performance.now()
     this.#dueAt = Number.POSITIVE_INFINITY
-    for await (const batch of scan(this.#core)) {
+    for await (const batch of this.#parts.scan()) {
       if (this.#isClosed) return
       // Another host's files and clock may differ from ours; only the ledger speaks for all.
       const dead = batch.filter(({ use, reason }) => use === 'none' && (!store.fetch || reason === 'invalidated'))

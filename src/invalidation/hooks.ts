@@ -1,0 +1,13 @@
+import type { InvalidationEvent } from '../model/types.ts'
+import type { Awaitable } from '../support/awaitable.ts'
+import type { Plan } from './plan.ts'
+
+/** The hooks through which other folders hear of invalidations. */
+export class InvalidationHooks {
+  /** A visitor has changed what is at these paths or has these tags. The response waits for these, which must not reject. */
+  readonly written = new Set<(paths: string[], tags: string[]) => Awaitable<unknown>>()
+  /** This process has begun to record an invalidation. */
+  readonly invalidating = new Set<(plan: Plan) => void>()
+  /** Awaited after each of this process's invalidations, even one that the store failed to record. A rejection fails it. */
+  readonly invalidated = new Set<(event: InvalidationEvent) => Awaitable<unknown>>()
+}

@@ -1,0 +1,109 @@
+import { clearTimeout, setTimeout } from 'node:timers'
+import type { Internals } from '../internals.ts'
+import { planTags } from '../invalidation/plan.ts'
+import type { SourceTags } from '../model/source-tags.ts'
+import { type Awaitable, allOf, attempt, outsideRequest } from '../support/awaitable.ts'
+import type { IsIgnored, SourceSettings } from './options.ts'
+import { WriteSet } from './write-set.ts'
+
+/** A write whose outcome is unknown may be committed later, so it is invalidated again after each of these. */
+const UNCERTAIN_DELAYS_MS = [1000, 5000, 15_000, 60_000]
+/** A write waits this long for a CDN, or half the store's timeout if that is less. The purge then goes on without it. */
+const CDN_WAIT_MS = 125
+
+/** What a write reaches, and what it set as `ignore` takes it. */
+interface Change {
+  tags: string[]
+  names: string[] | undefined
+}
+
+const changeOf = (writes: WriteSet): Change => ({ tags: writes.list(), names: writes.names })
+
+/** Invalidates the pages that one source's writes reach, and does so again where a write may show late. */
+export class Invalidations {
+  /** What each write also waits for. They must not reject. */
+  readonly checks = new Set<() => Awaitable<unknown>>()
+  readonly #internals: Internals
+  readonly #tags: SourceTags
+  readonly #settings: SourceSettings
+  readonly #isIgnored: IsIgnored
+  /** The tags that are to be invalidated again, by their timer. */
+  readonly #repeats = new Map<NodeJS.Timeout, readonly string[]>()
+  /** Writes whose CDN purges have not ended. */
+  readonly #purges = new Set<Promise<void>>()
+
+  constructor(internals: Internals, tags: SourceTags, settings: SourceSettings, isIgnored: IsIgnored) {
+    this.#internals = internals
+    this.#tags = tags
+    this.#settings = settings
+    this.#isIgnored = isIgnored
+  }
+
+  /** Invalidates what tracked writes reach. It does not reject, since a store that fails keeps the change. */
+  invalidate(writes: WriteSet, { isUncertain = false } = {}): Awaitable<void> {
+    const change = changeOf(writes)
+    for (const delay of isUncertain ? UNCERTAIN_DELAYS_MS : [])
+      this.#repeat(change, delay + this.#settings.replicaLag).unref()
+    const recorded = this.#withoutSlowCdn((purging) => this.#applyWithLag(change, purging))
+    return allOf([recorded, ...Array.from(this.checks, (check) => check())])
+  }
+
+  /** Invalidates what the app says has changed. It rejects if that could not be recorded. */
+  changed(tags: readonly string[]): Awaitable<void> {
+    return this.#applyWithLag(changeOf(new WriteSet(this.#tags).add(tags)))
+  }
+
+  /** Invalidates pages whose tags or bounds have turned out to be wrong. It does not reject. */
+  discard(tag: string): Awaitable<void> {
+    return this.#reporting(() => this.#apply({ tags: [tag], names: undefined }))
+  }
+
+  unignored(names: readonly string[]): string[] {
+    return names.filter((name) => !this.#isIgnored(...(name.split('.') as [string, string?])))
+  }
+
+  /** What was to be invalidated again is invalidated now, since nobody will later. */
+  async close(): Promise<void> {
+    const writes = new WriteSet(this.#tags).add([...this.#repeats.values()].flat())
+    for (const timer of this.#repeats.keys()) clearTimeout(timer)
+    this.#repeats.clear()
+    if (!writes.isEmpty) await this.#reporting(() => this.#apply(changeOf(writes)))
+    await Promise.all(this.#purges)
+  }
+
+  #withoutSlowCdn(apply: (purging?: () => void) => Awaitable<void>): Awaitable<void> {
+    const { settings, store } = this.#internals.core
+    if (!settings.cdn?.purge) return this.#reporting(apply)
+    return new Promise((resolve) => {
+      const purging = (): unknown => setTimeout(resolve, Math.min(CDN_WAIT_MS, store.timeout / 2)).unref()
+      const purged = Promise.resolve(this.#reporting(() => apply(purging))).then(() => {
+        this.#purges.delete(purged)
+        resolve()
+      })
+      this.#purges.add(purged)
+    })
+  }
+
+  /** The timer keeps the process alive, so that a worker that ends by itself first waits for its replicas. */
+  #applyWithLag(change: Change, purging?: () => void): Awaitable<void> {
+    if (this.#settings.replicaLag > 0) this.#repeat(change, this.#settings.replicaLag)
+    return this.#apply(change, purging)
+  }
+
+  #apply({ tags, names }: Change, purging?: () => void): Awaitable<void> {
+    const plan = planTags(tags)
+    if (names) plan.written = this.unignored(names)
+    return outsideRequest(() => this.#internals.invalidator.apply(plan, purging))
+  }
+
+  #repeat(change: Change, delayMs: number): NodeJS.Timeout {
+    const again = (): unknown => this.#repeats.delete(timer) && this.#reporting(() => this.#apply(change))
+    const timer: NodeJS.Timeout = outsideRequest(() => setTimeout(again, delayMs))
+    this.#repeats.set(timer, change.tags)
+    return timer
+  }
+
+  #reporting(step: () => Awaitable<void>): Awaitable<void> {
+    return attempt(step, (error) => this.#internals.core.reporter.error(error))
+  }
+}

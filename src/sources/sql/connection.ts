@@ -1,0 +1,160 @@
+import { type Awaitable, ignore, when, withDeadline } from '../../support/awaitable.ts'
+import { DeliveryQueue } from '../delivery.ts'
+import { Operation } from '../operation.ts'
+import type { IsIgnored } from '../options.ts'
+import type { Transaction, TransactionState } from '../transaction.ts'
+import type { Database } from './database.ts'
+import { sqlTags } from './tags.ts'
+import type { Effects, Outcome, Result } from './types.ts'
+import type { Watcher } from './watcher.ts'
+
+/** One query, from when the app asks for it until the server has answered. */
+export interface Query {
+  readonly operation: Operation
+  /** Undefined if it cannot be known. */
+  readonly sql: string | undefined
+  readonly params: unknown
+  hasRead: boolean
+}
+
+/** What a statement's outcome means for the transaction that it ran in. */
+function stateAfter(effects: Effects, outcome: Outcome): TransactionState {
+  const { inTransaction } = outcome
+  if (inTransaction === undefined) return 'in-doubt'
+  const isUndone = effects.isRollback || (hadNoEffect(effects, outcome) && !effects.changesSchema)
+  if (!inTransaction && isUndone) return 'rolled-back'
+  if (outcome.isStatusDoubtful) return 'partly-committed'
+  if (!inTransaction) return 'committed'
+  return effects.mayCommit || effects.escapesTransaction ? 'partly-committed' : 'open'
+}
+
+function hadNoEffect({ isAtomic, escapesTransaction }: Effects, { isUndone }: Outcome): boolean {
+  return isUndone === true && isAtomic && !escapesTransaction
+}
+
+/** Follows the queries and transactions of one of a driver's connections. Nothing here throws or rejects. */
+export class Connection {
+  readonly watcher: Watcher
+  /** An adapter hands results to the app through this, so that they wait for the writes that came before them. */
+  readonly deliveries = new DeliveryQueue()
+  /** It changes with MySQL's USE. */
+  #database: Database
+  #transaction: Transaction | undefined
+  #changesSchema = false
+  /** Set while an outcome waits to be noted, which later ones must not overtake. */
+  #noting: Promise<void> | undefined
+
+  constructor(watcher: Watcher, database: Database) {
+    this.watcher = watcher
+    this.#database = database
+  }
+
+  get hasWrites(): boolean {
+    return this.#transaction?.hasWrites === true
+  }
+
+  /** To be called in the async context of the code that asked, unless the operation was made there. */
+  start(sql: string | undefined, params?: unknown, operation = new Operation(this.watcher)): Query {
+    this.watcher.hasSeenQuery = true
+    return { operation, sql, params, hasRead: false }
+  }
+
+  /** Whether the query itself may write, or control a transaction. */
+  mayWrite({ operation, sql }: Query): boolean {
+    return operation.guard(() => this.#database.effectsOf(sql).mayWrite) !== false
+  }
+
+  /** For rows that reach the app before the query ends, as from a stream. The page then depends on whole tables. */
+  stream(query: Query): void {
+    this.deliveries.hold(this.#inTurn(query, () => this.#read(query, undefined)))
+  }
+
+  /** Notes how a query ended, and holds the deliveries until its invalidation is recorded. That is when this resolves. */
+  end(query: Query, outcome: Awaitable<Outcome>): Awaitable<void> {
+    let recorded: Awaitable<void>
+    const noted = this.#inTurn(query, () =>
+      when(outcome, (known) =>
+        when(this.#catalogFor(query), () => {
+          recorded = this.#note(query, known)
+        }),
+      ),
+    )
+    const done = when(noted, () => this.watcher.inTime(recorded))
+    this.deliveries.hold(done)
+    return done
+  }
+
+  /** For a driver that cannot wait. The response of the request that wrote waits instead. */
+  endSync(query: Query, outcome: Outcome): void {
+    const done = this.end(query, outcome)
+    if (done) query.operation.holdResponse(done)
+  }
+
+  /** The server has rolled back and started afresh. */
+  reset(): void {
+    this.#inTurn(undefined, () => {
+      this.#transaction = undefined
+      this.#changesSchema = false
+    })
+  }
+
+  use(database: Database): void {
+    this.#inTurn(undefined, () => {
+      this.#database = database
+    })
+  }
+
+  #inTurn(query: Query | undefined, step: () => Awaitable<void>): Awaitable<void> {
+    const done = when(this.#noting, () => (query ? query.operation.guard(step) : step()))
+    if (!(done instanceof Promise)) return undefined
+    const noting: Promise<void> = done.then(() => {
+      if (this.#noting === noting) this.#noting = undefined
+    })
+    this.#noting = noting
+    return noting
+  }
+
+  /** A write waits briefly for the catalog, since without one it invalidates every page. */
+  #catalogFor({ sql }: Query): Awaitable<void> {
+    const database = this.#database
+    const { mayWrite, changesSchema } = database.effectsOf(sql)
+    const loading = database.hasCatalog || !mayWrite || changesSchema ? undefined : database.load()
+    return loading && withDeadline(loading, this.watcher.timeout / 2, 'the catalog').catch(ignore)
+  }
+
+  #read(query: Query, result: Result | undefined): void {
+    const { operation, sql, params } = query
+    query.hasRead = true
+    if (!operation.hasReaders) return
+    const effects = this.#database.effectsOf(sql)
+    const tags = effects.reads(params, result)
+    const usesClock = (!effects.mayWrite || tags.length > 0) && effects.usesClock(params, Date.now())
+    operation.read({ tags, usesClock }, this.#transaction)
+  }
+
+  #note(query: Query, outcome: Outcome): Awaitable<void> {
+    const { operation, sql, params } = query
+    const { inTransaction } = outcome
+    const effects = this.#database.effectsOf(sql)
+    // Without autocommit, a plain read begins one.
+    if (inTransaction) this.#transaction ??= operation.begin({ isImplicit: !effects.mayWrite })
+    if (outcome.hasFailed) operation.fail()
+    else if (!query.hasRead) this.#read(query, outcome.result)
+    if (!effects.mayWrite && (inTransaction || !this.#transaction)) return undefined
+
+    const transaction = this.#transaction ?? operation.begin()
+    const state = stateAfter(effects, outcome)
+    if (!hadNoEffect(effects, outcome)) {
+      const schema = effects.changesSchema ? [sqlTags.schema] : []
+      const tags = (isIgnored: IsIgnored): string[] => [...effects.writes(params, isIgnored), ...schema]
+      operation.write({ tags, names: effects.written }, transaction)
+      this.#changesSchema ||= effects.changesSchema
+    }
+    // A connection that reads the catalog itself has seen the change even if it is then rolled back.
+    if (this.#changesSchema && (state !== 'open' || effects.changesSchema)) this.#database.forget()
+    const isOver = state === 'committed' || state === 'rolled-back' || (!this.#transaction && !transaction.hasWrites)
+    this.#transaction = isOver ? undefined : transaction
+    if (isOver) this.#changesSchema = false
+    return transaction.enter(state)
+  }
+}
