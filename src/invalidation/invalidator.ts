@@ -6,11 +6,11 @@ import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadl
 import { toError } from '../support/errors.ts'
 import { cdnKeysOf } from './cdn.ts'
 import type { InvalidationHooks } from './hooks.ts'
-import { checkInvalidate, type Plan, planChanged, planTags, planWritten, withUntaggedRedirects } from './plan.ts'
+import { checkInvalidate, type Plan, planInvalidate, planTags, planWritten, withUntaggedRedirects } from './plan.ts'
 import { applyRules } from './rules.ts'
 import type { Sweeper } from './sweeper.ts'
 
-const PURGE_TIME_LIMIT = 30_000
+const PURGE_TIMEOUT_MS = 30_000
 const none = (): undefined => undefined
 
 export interface InvalidatorParts {
@@ -29,7 +29,7 @@ export class Invalidator {
 
   constructor(parts: InvalidatorParts) {
     this.#parts = parts
-    parts.hooks.written.add((paths, tags) => this.#written(paths, tags))
+    parts.hooks.written.add((paths, tags) => this.#afterUnsafeRequest(paths, tags))
   }
 
   /** `purging` is called once only the CDN is left to wait for. */
@@ -56,21 +56,21 @@ export class Invalidator {
   }
 
   /** `invalidate(...names)`. If a rule fails, the names' own tags are cleared all the same. */
-  async changed(args: unknown[]): Promise<void> {
+  async invalidateNames(args: unknown[]): Promise<void> {
     const { settings } = this.#parts
     const { names, options } = checkInvalidate(args)
     let plan: Plan
     try {
-      plan = planChanged(settings, names, settings.rules ? await applyRules(settings, names) : undefined, options)
+      plan = planInvalidate(settings, names, settings.rules ? await applyRules(settings, names) : undefined, options)
     } catch (error) {
-      await this.apply(planChanged(settings, names, undefined, options))
+      await this.apply(planInvalidate(settings, names, undefined, options))
       throw error
     }
     await this.apply(plan)
   }
 
   /** For a visitor's write, which waits at most the store's timeout and never fails on our account. */
-  #written(paths: string[], tags: string[]): Awaitable<undefined> {
+  #afterUnsafeRequest(paths: string[], tags: string[]): Awaitable<undefined> {
     const { store, reporter } = this.#parts
     return attempt(
       () => {
@@ -103,7 +103,7 @@ export class Invalidator {
     const purgeCdn = (): Promise<unknown> =>
       withDeadline(
         Promise.resolve(purge?.({ ...event, urls, keys: cdnKeysOf(event) })),
-        PURGE_TIME_LIMIT,
+        PURGE_TIMEOUT_MS,
         'the CDN purge',
       )
     const steps = [() => recorded, ...Array.from(hooks.invalidated, (hook) => () => hook(event)), purging, purgeCdn]

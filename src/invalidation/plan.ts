@@ -195,7 +195,7 @@ export function checkInvalidate(args: unknown[]): { names: string[]; options: Op
 }
 
 /** `posts:7` names the record's own tag, and `posts`, the tag of the listings that it may be in. */
-export function planChanged(settings: Settings, names: string[], ruled: Ruled | undefined, options: Options): Plan {
+export function planInvalidate(settings: Settings, names: string[], ruled: Ruled | undefined, options: Options): Plan {
   const { soft = false, rewarm } = options
   const urls = ruled?.urls ?? []
   const tags = [...new Set([...names.flatMap(withParents), ...(ruled?.tags ?? [])])]

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http'
 import { outsideRequest } from '../../support/awaitable.ts'
 import { plainMessage } from '../../support/errors.ts'
-import type { JobLine, Watching } from '../operate/operations.ts'
+import type { JobLine, Watching } from '../operations/operations.ts'
 import { Refused, type Reply } from './http.ts'
 
 /** Long work that runs once at a time, for as long as its request stays open, and streams its progress as lines of JSON. */

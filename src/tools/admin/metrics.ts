@@ -1,6 +1,6 @@
 import type { ResponseCache } from '../../model/cache.ts'
-import type { LocalOperations } from '../operate/local.ts'
-import type { Report } from '../operate/operations.ts'
+import type { LocalOperations } from '../operations/local.ts'
+import type { Report } from '../operations/operations.ts'
 
 /** The size takes a walk of the store, which every process would otherwise make for every scrape. */
 const SIZE_REUSE = 60_000

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
-import { formatBytes } from '../operate/bytes.ts'
-import { formatDuration } from '../operate/duration.ts'
+import { formatBytes } from '../operations/bytes.ts'
+import { formatDuration } from '../operations/duration.ts'
 import { startActions } from './browser/actions.ts'
 import { startActivity } from './browser/activity.ts'
 import { drawChart } from './browser/chart.ts'

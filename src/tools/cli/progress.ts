@@ -1,5 +1,5 @@
 import { SingleBar } from 'cli-progress'
-import type { Watching } from '../operate/operations.ts'
+import type { Watching } from '../operations/operations.ts'
 
 /** Shows a bar while the work runs, if the error output is a terminal. Ctrl-C aborts the work's signal. */
 export async function withProgress<Result>(

@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
 import type { ReadableStream } from 'node:stream/web'
 import { plainMessage } from '../../support/errors.ts'
-import type { AppOperations, JobLine, ListQuery, Watching } from '../operate/operations.ts'
+import type { AppOperations, JobLine, ListQuery, Watching } from '../operations/operations.ts'
 
 /** Listing a large store takes a while. */
 const TIMEOUT = 120_000

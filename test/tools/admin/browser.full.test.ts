@@ -4,7 +4,7 @@ import { lacksBrowser, useBrowser } from '../../support/browser.ts'
 import { listen } from '../../support/http.ts'
 import { expressVersions, koaVersions } from '../../support/site.ts'
 import { barrier } from '../../support/time.ts'
-import { startBlog } from '../explain/blog.ts'
+import { startBlog } from '../operations/blog.ts'
 import { startAdmin, token } from './site.ts'
 
 const newDatabase = useDatabases()

@@ -1,5 +1,5 @@
 import type { WarmProgress } from '../../../model/warm.ts'
-import type { Cleared, ClearRequest } from '../../operate/operations.ts'
+import type { Cleared, ClearRequest } from '../../operations/operations.ts'
 import type { Warmed } from '../warming.ts'
 import type { Kit } from './kit.ts'
 

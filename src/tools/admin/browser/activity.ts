@@ -1,4 +1,4 @@
-import type { Counts, Finding, Observed, RouteCount, WriteCount } from '../../operate/operations.ts'
+import type { Counts, Finding, Observed, RouteCount, WriteCount } from '../../operations/operations.ts'
 import type { Sample } from '../history.ts'
 import type { drawChart } from './chart.ts'
 import type { Kit } from './kit.ts'

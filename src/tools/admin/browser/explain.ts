@@ -1,5 +1,5 @@
 import type { AuditProgress, AuditResult } from '../../../model/audit.ts'
-import type { Explanation, Fact } from '../../explain/explanation.ts'
+import type { Explanation, Fact } from '../../operations/explanation.ts'
 import type { Kit } from './kit.ts'
 
 /** Wires the form that explains a URL, and the audits. Returns the function that brings the explanation up to date. */

@@ -1,6 +1,6 @@
 /// <reference lib="dom" />
 
-import type { JobLine } from '../../operate/operations.ts'
+import type { JobLine } from '../../operations/operations.ts'
 
 /** What every part of the page uses. */
 export interface Kit {

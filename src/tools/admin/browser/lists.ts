@@ -1,5 +1,5 @@
 import type { TagCount } from '../../../model/types.ts'
-import type { ClearRequest, List, PageRow, ShownPage } from '../../operate/operations.ts'
+import type { ClearRequest, List, PageRow, ShownPage } from '../../operations/operations.ts'
 import type { Kit } from './kit.ts'
 
 interface Row {

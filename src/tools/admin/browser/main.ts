@@ -1,4 +1,4 @@
-import type { Report } from '../../operate/operations.ts'
+import type { Report } from '../../operations/operations.ts'
 import type { startActions } from './actions.ts'
 import type { startActivity } from './activity.ts'
 import type { drawChart } from './chart.ts'

@@ -14,9 +14,8 @@ import { filterInTurns } from '../../support/in-turns.ts'
 import { Files } from '../../tracking/files.ts'
 import type { Popularity } from '../../warm/popularity.ts'
 import { readUrlList } from '../../warm/url-list.ts'
-import { explainReason, inspect } from '../explain/inspect.ts'
-import { Observer } from '../explain/observer.ts'
-import { rowOf, shownOf, tablesOf } from '../explain/rows.ts'
+import { explainReason, inspect } from './inspect.ts'
+import { Observer } from './observer.ts'
 import type {
   Cleared,
   ClearRequest,
@@ -30,6 +29,7 @@ import type {
   Report,
   ShownPage,
 } from './operations.ts'
+import { rowOf, shownOf, tablesOf } from './rows.ts'
 import { Snapshots } from './snapshots.ts'
 
 const clearFields = {

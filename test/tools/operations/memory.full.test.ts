@@ -5,7 +5,7 @@ import { doNotCache, memoryStore } from '../../../src/index.ts'
 import { internalsOf } from '../../../src/internals.ts'
 import { planTags } from '../../../src/invalidation/plan.ts'
 import { tableTag } from '../../../src/sources/sql/tags.ts'
-import { Observer } from '../../../src/tools/explain/observer.ts'
+import { Observer } from '../../../src/tools/operations/observer.ts'
 import { frameworks, startSite, testCache } from '../../support/site.ts'
 
 async function heapUsed() {

@@ -6,8 +6,8 @@ import type { Plan } from '../../invalidation/plan.ts'
 import { FRAGMENT } from '../../model/key.ts'
 import type { Identity, PageSummary } from '../../model/page.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
-import type { Ending } from '../operate/operations.ts'
 import { findEnding, type Reached } from './ending.ts'
+import type { Ending } from './operations.ts'
 
 const MAX_BYTES = 16 * 1024 * 1024
 const PAGE_OVERHEAD = 1200

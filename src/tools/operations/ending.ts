@@ -4,7 +4,7 @@ import { shown } from '../../invalidation/describe.ts'
 import type { PageSummary } from '../../model/page.ts'
 import { parseSourceTag, sourceOf } from '../../model/source-tags.ts'
 import { isTreePath } from '../../tracking/file-tree.ts'
-import type { Ending } from '../operate/operations.ts'
+import type { Ending } from './operations.ts'
 
 /** The first of this process's invalidations to reach a page. It adds a time, and a row, to what the ledger shows. */
 export interface Reached {

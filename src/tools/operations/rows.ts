@@ -4,7 +4,7 @@ import type { PageSummary } from '../../model/page.ts'
 import { sourceOf } from '../../model/source-tags.ts'
 import { describe } from '../../pages/scan.ts'
 import { shorten } from '../../support/text.ts'
-import type { PageRow, ShownPage } from '../operate/operations.ts'
+import type { PageRow, ShownPage } from './operations.ts'
 import { shownUrl } from './urls.ts'
 
 const MAX_ITEM_LENGTH = 100

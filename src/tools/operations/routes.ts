@@ -1,5 +1,5 @@
 import { shorten } from '../../support/text.ts'
-import type { RouteCount } from '../operate/operations.ts'
+import type { RouteCount } from './operations.ts'
 
 const MAX_ROUTES = 500
 const MAX_LENGTH = 200

@@ -2,7 +2,7 @@ import { hideQueryValues } from '../../http/hide-query.ts'
 import type { Reason } from '../../model/reasons.ts'
 import type { RefusalEvent } from '../../model/types.ts'
 import { shorten } from '../../support/text.ts'
-import type { Example } from '../operate/operations.ts'
+import type { Example } from './operations.ts'
 
 const PER_REASON = 3
 /** Long enough that nearly every example can still be looked up. */

@@ -1,7 +1,7 @@
 import { describeWrite } from '../../invalidation/describe.ts'
 import type { Plan } from '../../invalidation/plan.ts'
 import { collectionTagOf, sourceOf } from '../../model/source-tags.ts'
-import type { WriteCount } from '../operate/operations.ts'
+import type { WriteCount } from './operations.ts'
 
 const MAX_KINDS = 200
 /** A longer list would be no use as advice. */

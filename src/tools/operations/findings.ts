@@ -5,7 +5,7 @@ import type { DriftEvent } from '../../model/audit.ts'
 import { digest } from '../../support/bytes.ts'
 import { shorten } from '../../support/text.ts'
 import { paramsIn } from '../../tracking/inputs/values.ts'
-import type { Finding } from '../operate/operations.ts'
+import type { Finding } from './operations.ts'
 import { pathOf, withoutValues } from './urls.ts'
 
 const MAX_FINDINGS = 20

@@ -1,10 +1,10 @@
 import { NO_ACTION } from '../../model/reasons.ts'
 import { listed, shorten } from '../../support/text.ts'
-import { formatBytes } from '../operate/bytes.ts'
-import { formatDuration } from '../operate/duration.ts'
-import type { Ending, InspectedPage, Inspection } from '../operate/operations.ts'
+import { formatBytes } from './bytes.ts'
+import { formatDuration } from './duration.ts'
 import { EXPIRY_CAUSES } from './expiry.ts'
 import { MAX_EXPLAINED } from './inspect.ts'
+import type { Ending, InspectedPage, Inspection } from './operations.ts'
 import { appTagsOf, firstOf, tablesOf, variantOf } from './rows.ts'
 import { shownUrl } from './urls.ts'
 
