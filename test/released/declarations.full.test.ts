@@ -3,27 +3,29 @@ import { cpSync, readdirSync } from 'node:fs'
 import path from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { tempFolder } from '../support/files.ts'
-import { entryPointsOf, lacksHistory, releasedBuild, today } from './build.ts'
+import { buildOf, entryPointsOf, lacksHistory, releases, today } from './build.js'
 import { brokenDeclarations, errorsInReleasedPrograms } from './type-check.ts'
 
-/** Each export with its kind, such as `pagekeep/redis redisStore function`, as Node loads it by the package's name. */
-function exportsOf(root, load) {
+const skip = lacksHistory()
+
+/** Each export of the entry points of `released` with its kind, such as `pagekeep/redis redisStore function`, as Node loads it from `root`. */
+function exportsOf(released, root, load) {
   const script = `for (const entry of process.argv.slice(1))
     for (const [name, value] of Object.entries(await ${load}(entry))) console.log(entry, name, typeof value)`
-  const entries = [
-    ...Object.keys(entryPointsOf(releasedBuild())),
-    ...(load === 'require' ? ['pagekeep/package.json'] : []),
-  ]
+  const entries = [...Object.keys(entryPointsOf(released)), ...(load === 'require' ? ['pagekeep/package.json'] : [])]
   const args = ['--eval', `(async () => { ${script} })()`, ...entries]
   return execFileSync(process.execPath, args, { cwd: root, encoding: 'utf8' }).trim().split('\n')
 }
 
-/** A copy of the released declarations, with each `[text, replacement]` applied wherever the text is. */
+/** The edits below are spelled as this release's declarations are. */
+const firstBuild = () => buildOf(releases[0].name)
+
+/** A copy of the first release's declarations, with each `[text, replacement]` applied wherever the text is. */
 async function edited(...edits) {
   const copy = await tempFolder()
   const filter = (file) => !file.endsWith('.js')
   for (const name of ['package.json', 'dist']) {
-    cpSync(path.join(releasedBuild(), name), copy.path(name), { recursive: true, filter })
+    cpSync(path.join(firstBuild(), name), copy.path(name), { recursive: true, filter })
   }
   const files = readdirSync(copy.root, { recursive: true }).filter((name) => /\.(ts|json)$/.test(name))
   for (const [text, replacement] of edits) {
@@ -77,17 +79,17 @@ const breaks = [
   ['a wider argument for drivers', ['value: Buffer, ttl', 'value: Buffer | string, ttl'], 'StoreDriver.set(1)'],
 ]
 
-describe.skipIf(lacksHistory())('the released declarations', () => {
+describe.skipIf(skip).each(releases)('the declarations of $name', ({ name }) => {
   test.each(['import', 'require'])('every name of every entry point still loads by %s', (load) => {
-    const released = exportsOf(releasedBuild(), load)
-    const current = exportsOf(today, load)
+    const released = exportsOf(buildOf(name), buildOf(name), load)
+    const current = exportsOf(buildOf(name), today, load)
 
     expect(released).toContain('pagekeep/redis redisStore function')
     expect(released.filter((line) => !current.includes(line))).toEqual([])
   })
 
   test('what went in is still accepted, and what came out still has what it had', async () => {
-    expect(await brokenDeclarations(today)).toEqual([])
+    expect(await brokenDeclarations(buildOf(name), today)).toEqual([])
   })
 
   describe.each(['express', 'koa'])('the released programs for %s', (framework) => {
@@ -95,17 +97,17 @@ describe.skipIf(lacksHistory())('the released declarations', () => {
       ['standard decorators', []],
       ['experimental decorators', ['--experimentalDecorators', '--exactOptionalPropertyTypes']],
     ])('compile with %s', async (_name, flags) => {
-      expect(await errorsInReleasedPrograms(framework, flags)).toEqual([])
+      expect(await errorsInReleasedPrograms(buildOf(name), framework, flags)).toEqual([])
     })
   })
+})
 
-  describe('the comparison', () => {
-    test('allows additions', async () => {
-      expect(await brokenDeclarations(await edited(...additions))).toEqual([])
-    })
+describe.skipIf(skip)('the comparison', () => {
+  test('allows additions', async () => {
+    expect(await brokenDeclarations(firstBuild(), await edited(...additions))).toEqual([])
+  })
 
-    test.each(breaks)('finds %s', async (_name, edit, where) => {
-      expect(await brokenDeclarations(await edited(edit))).toContainEqual(expect.stringContaining(where))
-    })
+  test.each(breaks)('finds %s', async (_name, edit, where) => {
+    expect(await brokenDeclarations(firstBuild(), await edited(edit))).toContainEqual(expect.stringContaining(where))
   })
 })

@@ -1,28 +1,27 @@
-import { describe, expect, onTestFinished, test } from 'vitest'
-import { lacksHistory } from './build.ts'
-import { startProcess, stores } from './processes.ts'
+import { describe, expect, test } from 'vitest'
+import { bothWays, lacksHistory, releases } from './build.js'
+import { expectHit, stores, useSites } from './processes.ts'
 
-/* The released build hashes a handler's file alone, so its page cannot show that the imported files are unchanged. */
+const skip = lacksHistory()
 
-describe.skipIf(lacksHistory())('a handler whose file has imports', () => {
-  test.for(stores)('on $name, each build renders its own page, and purges reach it', async (row, { skip }) => {
-    skip(row.skip)
-    const store = await row.start()
-    onTestFinished(() => store.stop())
-    const sites = await Promise.all(['released', 'today'].map((name) => startProcess(name, store.backing)))
-    onTestFinished(() => Promise.all(sites.map((site) => site.stop())))
+for (const row of stores) {
+  describe.skipIf(skip || row.skip).each(releases)(`a handler with imports, beside $name on ${row.name}`, (release) => {
+    const sites = useSites(row, release)
+    // A release that hashes a handler's file alone cannot show that the imported files are unchanged.
+    const isShared = release.has.includes('imports')
+    const outcome = isShared ? 'serves that page' : 'renders its own'
 
-    for (const [first, second] of [sites, sites.toReversed()]) {
-      const path = `/importing/${first.name}`
-      await first.render(path)
-      const { text } = await second.render(path)
-      expect(text).toContain(second.name)
-      expect(await second.get(path)).toMatchObject({ outcome: 'hit', text })
+    test.each(bothWays([release]))(`after %s has rendered, %s ${outcome}, and a purge reaches it`, async (from, to) => {
+      const [first, second] = [sites[from], sites[to]]
+      const path = `/importing/${from}`
+      const firstPage = await first.render(path)
+      const page = isShared ? firstPage : await second.render(path)
+      expect(page.text).toContain(isShared ? from : to)
+      await expectHit(second, [path], page)
 
       await first.cache('forget', path)
 
       expect((await second.get(path)).outcome).toBe('miss')
-    }
-    for (const site of sites) expect(await site.ask('errors')).toEqual([])
+    })
   })
-})
+}

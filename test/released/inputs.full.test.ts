@@ -1,11 +1,12 @@
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest'
-import { lacksHistory } from './build.ts'
-import { startProcess, stores } from './processes.ts'
+import { bothWays, lacksHistory, releasesWith, releasesWithout } from './build.js'
+import { expectHit, startProcess, stores, useSites } from './processes.ts'
 
+const skip = lacksHistory()
 const redis = stores.find(({ name }) => name === 'Redis')
 const visitor = (layout, language = 'en') => ({ 'x-layout': layout, 'accept-language': language })
 
-describe.skipIf(lacksHistory() || redis.skip)('pages with inputs, beside a released process on Redis', () => {
+describe.skipIf(skip || redis.skip).each(releasesWithout('inputs'))('on Redis, $name knows no inputs', (release) => {
   let store
   let released
   let today
@@ -13,7 +14,7 @@ describe.skipIf(lacksHistory() || redis.skip)('pages with inputs, beside a relea
   beforeAll(async () => {
     store = await redis.start()
     ;[released, today, later] = await Promise.all(
-      ['released', 'today', 'today'].map((name) => startProcess(name, store.backing)),
+      [release.name, 'today', 'today'].map((name) => startProcess(name, store.backing)),
     )
   })
   afterEach(async () => {
@@ -32,7 +33,7 @@ describe.skipIf(lacksHistory() || redis.skip)('pages with inputs, beside a relea
     const { text } = await today.render(path, headers)
     expect(await later.get(path, headers)).toMatchObject({ outcome: 'hit', text })
 
-    expect((await released.render(path, headers)).text).toContain('released')
+    expect((await released.render(path, headers)).text).toContain(release.name)
   })
 
   test('it lists and forgets such pages', async () => {
@@ -47,24 +48,22 @@ describe.skipIf(lacksHistory() || redis.skip)('pages with inputs, beside a relea
 
   test("each build goes on from the other's index", async () => {
     const path = '/inputs/index?vary=1'
-    const expectHit = async (site, headers, { text }) =>
-      expect(await site.get(path, headers)).toMatchObject({ outcome: 'hit', text })
 
     const french = await released.render(path, visitor('desk', 'fr'))
     const phone = await today.render(path, visitor('phone'))
     const desk = await today.render(path, visitor('desk'))
-    await expectHit(later, visitor('desk', 'fr'), french)
-    await expectHit(later, visitor('phone'), phone)
-    await expectHit(later, visitor('desk'), desk)
+    await expectHit(later, [path, visitor('desk', 'fr')], french)
+    await expectHit(later, [path, visitor('phone')], phone)
+    await expectHit(later, [path, visitor('desk')], desk)
 
     // The release begins the index afresh when a page varies on other fields.
     const german = await released.render(path, visitor('desk', 'de'))
-    await expectHit(released, visitor('desk', 'fr'), french)
-    await expectHit(later, visitor('desk', 'de'), german)
+    await expectHit(released, [path, visitor('desk', 'fr')], french)
+    await expectHit(later, [path, visitor('desk', 'de')], german)
     const watch = await later.render(path, visitor('watch'))
-    await expectHit(today, visitor('watch'), watch)
-    await expectHit(today, visitor('phone'), phone)
-    await expectHit(today, visitor('desk', 'de'), german)
+    await expectHit(today, [path, visitor('watch')], watch)
+    await expectHit(today, [path, visitor('phone')], phone)
+    await expectHit(today, [path, visitor('desk', 'de')], german)
   })
 
   test('a page that it stores knows no inputs, until it is forgotten', async () => {
@@ -77,3 +76,85 @@ describe.skipIf(lacksHistory() || redis.skip)('pages with inputs, beside a relea
     for (const layout of ['desk', 'phone']) expect((await today.render(path, visitor(layout))).text).toContain(layout)
   })
 })
+
+/** For each kind of input: two requests that differ in it, and one that is spelled otherwise but answers as the first. */
+const inputs = [
+  {
+    kind: 'header',
+    one: ['', { 'x-layout': 'phone' }],
+    other: ['', {}],
+    alike: ['', { 'x-layout': 'phone', 'x-unread': '1' }],
+  },
+  {
+    kind: 'language',
+    one: ['', { 'accept-language': 'de' }],
+    other: ['', { 'accept-language': 'en' }],
+    alike: ['', { 'accept-language': 'de-DE,de;q=0.9' }],
+  },
+  {
+    kind: 'type',
+    one: ['', { accept: 'application/json' }],
+    other: ['', { accept: 'text/html' }],
+    alike: ['', { accept: 'application/*' }],
+  },
+  {
+    kind: 'cookie',
+    one: ['', { cookie: '_ga=1' }],
+    other: ['', { cookie: '_ga=2' }],
+    alike: ['', { cookie: '_gid=9; _ga=1' }],
+  },
+  { kind: 'query', one: ['?utm_source=a'], other: ['?utm_source=b'], alike: ['?utm_medium=c&utm_source=a'] },
+  {
+    kind: 'above',
+    one: ['', { 'x-chosen': 'de' }],
+    other: ['', { 'x-chosen': 'en' }],
+    alike: ['', { 'x-chosen': 'de', 'x-unread': '1' }],
+  },
+]
+
+for (const row of stores) {
+  describe.skipIf(skip || row.skip).each(releasesWith('inputs'))(
+    `today and $name on one ${row.name} store`,
+    (release) => {
+      const sites = useSites(row, release)
+
+      describe.each(bothWays([release]))('from %s to %s', (from, to) => {
+        test.each(inputs)(
+          'the variants of a $kind input are shared, kept apart and forgotten',
+          async ({ kind, ...requests }) => {
+            const [first, second] = [sites[from], sites[to]]
+            const path = `/reading/${kind}/${from}`
+            const [one, other, alike] = [requests.one, requests.other, requests.alike].map(([query, headers]) => [
+              path + query,
+              headers,
+            ])
+
+            const onePage = await first.render(...one)
+            await expectHit(second, alike, onePage)
+            const otherPage = await second.render(...other)
+            for (const site of [first, second]) {
+              await expectHit(site, one, onePage)
+              await expectHit(site, other, otherPage)
+            }
+
+            await first.cache('forget', path)
+
+            for (const request of [one, other]) await second.render(...request)
+          },
+        )
+
+        test("a fragment's variants are shared, and pass their input to the other's page", async () => {
+          const [first, second] = [sites[from], sites[to]]
+          const pathOf = (page) => `/reading-fragment/${from}/${page}`
+          const fragmentIn = ({ text }) => /\[.*\]/.exec(text)[0]
+          const phone = await first.render(pathOf(1), visitor('phone'))
+
+          expect(fragmentIn(await second.render(pathOf(2), visitor('phone')))).toBe(fragmentIn(phone))
+          const desk = await second.render(pathOf(2), visitor('desk'))
+          expect(fragmentIn(desk)).toMatch(new RegExp(`${to} .* desk`))
+          expect(fragmentIn(await first.render(pathOf(1), visitor('desk')))).toBe(fragmentIn(desk))
+        })
+      })
+    },
+  )
+}

@@ -1,25 +1,19 @@
-import { expect, onTestFinished, test } from 'vitest'
-import { lacksHistory } from './build.ts'
-import { startProcess, stores } from './processes.ts'
+import { describe, expect, test } from 'vitest'
+import { lacksHistory, releases } from './build.js'
+import { stores, useSites } from './processes.ts'
 
-test.skipIf(lacksHistory())(
-  'a released process drops what is forgotten by pattern, and its prefix at most',
-  async () => {
-    const store = await stores.find(({ name }) => name === 'disk').start()
-    const [released, today] = [
-      await startProcess('released', store.backing),
-      await startProcess('today', store.backing),
-    ]
-    onTestFinished(async () => {
-      await Promise.all([released.stop(), today.stop()])
-      await store.stop()
-    })
-    for (const path of ['/a', '/a/7', '/b']) await released.render(path)
+const disk = stores.find(({ name }) => name === 'disk')
 
-    await today.cache('forget', '/a{/:id}')
+describe.skipIf(lacksHistory()).each(releases)('beside $name', (release) => {
+  const sites = useSites(disk, release)
+  const ways = [['today', release.name], ...(release.has.includes('patterns') ? [[release.name, 'today']] : [])]
 
-    for (const path of ['/a', '/a/7']) await released.render(path)
-    expect((await released.get('/b')).outcome).toBe('hit')
-    expect(await released.ask('errors')).toEqual([])
-  },
-)
+  test.each(ways)('what %s forgets by pattern, %s drops, and its prefix at most', async (from, to) => {
+    for (const path of ['/a', '/a/7', '/b']) await sites[to].render(`/${from}${path}`)
+
+    await sites[from].cache('forget', `/${from}/a{/:id}`)
+
+    for (const path of ['/a', '/a/7']) await sites[to].render(`/${from}${path}`)
+    expect((await sites[to].get(`/${from}/b`)).outcome).toBe('hit')
+  })
+})

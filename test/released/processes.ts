@@ -3,12 +3,12 @@ import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { expect } from 'vitest'
+import { afterAll, afterEach, beforeAll, expect } from 'vitest'
 import { connect } from '../support/commands.ts'
 import { client } from '../support/http.ts'
 import { startRedis, waitUntil } from '../support/redis.ts'
 import { lacks } from '../support/requirements.ts'
-import { entryPointsOf, releasedBuild, today } from './build.ts'
+import { buildOf, entryPointsOf } from './build.js'
 
 /** Every process answers under one name, as it would behind a load balancer. */
 export const HOST = 'site.test'
@@ -39,10 +39,13 @@ export const stores = [
   { name: 'Keyv', skip: false, start: onKeyv },
 ]
 
-/** Runs the app on the build that is named 'released' or 'today'. The caller must `stop()` it. */
-export async function startProcess(name, backing = {}, staticDir) {
-  const entryPoints = entryPointsOf({ released: releasedBuild(), today }[name])
-  const settings = JSON.stringify({ name, entryPoints, backing, staticDir })
+/**
+ * Runs the app on the build that is named 'today' or after a release. The caller must `stop()` it. `sql` has the
+ * `config` of a PostgreSQL database to track, and may have `listen`.
+ */
+export async function startProcess(name, backing = {}, { staticDir, sql } = {}) {
+  const entryPoints = entryPointsOf(buildOf(name))
+  const settings = JSON.stringify({ name, entryPoints, backing, staticDir, sql })
   const child = fork(new URL('entry.js', import.meta.url), [settings], { execArgv: [], serialization: 'advanced' })
   const exited = once(child, 'exit')
   child.on('message', ({ keyv }) => keyv && answerKeyv(child, backing.keyv, keyv))
@@ -73,4 +76,29 @@ export async function startProcess(name, backing = {}, staticDir) {
       await exited
     },
   }
+}
+
+/**
+ * Runs a release and today's build on one empty store for the tests of a suite, and gives them by name. Neither may
+ * report an error. `optionsOf(name)` gives the last argument of `startProcess`.
+ */
+export function useSites(row, release, optionsOf = () => ({})) {
+  const sites = {}
+  let store
+  beforeAll(async () => {
+    store = await row.start()
+    for (const name of [release.name, 'today']) sites[name] = await startProcess(name, store.backing, optionsOf(name))
+  })
+  afterEach(async () => {
+    for (const site of Object.values(sites)) expect(await site.ask('errors')).toEqual([])
+  })
+  afterAll(async () => {
+    await Promise.all(Object.values(sites).map((site) => site.stop()))
+    await store?.stop()
+  })
+  return sites
+}
+
+export async function expectHit(site, request, { text }) {
+  expect(await site.get(...request), `${request[0]} on the ${site.name} build`).toMatchObject({ outcome: 'hit', text })
 }

@@ -1,6 +1,6 @@
-import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest'
-import { lacksHistory } from './build.ts'
-import { HOST, startProcess, stores } from './processes.ts'
+import { describe, expect, test } from 'vitest'
+import { bothWays, lacksHistory, releases } from './build.js'
+import { expectHit, HOST, stores, useSites } from './processes.ts'
 
 const skip = lacksHistory()
 
@@ -58,30 +58,9 @@ const purges = [
   { name: "a fragment's tag", purge: calling('clear', ['part:a']), ...fragments },
 ]
 
-const ways = [
-  ['released', 'today'],
-  ['today', 'released'],
-]
-
-async function expectHit(site, request, { text }) {
-  expect(await site.get(...request), `${request[0]} on the ${site.name} build`).toMatchObject({ outcome: 'hit', text })
-}
-
 for (const row of stores) {
-  describe.skipIf(skip || row.skip)(`both builds on one ${row.name} store`, () => {
-    const sites = {}
-    let store
-    beforeAll(async () => {
-      store = await row.start()
-      for (const name of ['released', 'today']) sites[name] = await startProcess(name, store.backing)
-    })
-    afterEach(async () => {
-      for (const site of Object.values(sites)) expect(await site.ask('errors')).toEqual([])
-    })
-    afterAll(async () => {
-      await Promise.all(Object.values(sites).map((site) => site.stop()))
-      await store?.stop()
-    })
+  describe.skipIf(skip || row.skip).each(releases)(`today and $name on one ${row.name} store`, (release) => {
+    const sites = useSites(row, release)
 
     async function reset() {
       for (const site of Object.values(sites)) {
@@ -90,7 +69,7 @@ for (const row of stores) {
       }
     }
 
-    describe.each(ways)('from %s to %s', (from, to) => {
+    describe.each(bothWays([release]))('from %s to %s', (from, to) => {
       test.each(purges)('$name', async ({ purge, gone, kept, soft }) => {
         const [purger, other] = [sites[from], sites[to]]
         // Whichever build stored the page, the other is the first to look at it after the purge.

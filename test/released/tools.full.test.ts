@@ -1,11 +1,19 @@
 import { execFileSync } from 'node:child_process'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { commandOf, lacksHistory, releasedBuild, today } from './build.ts'
+import { buildOf, commandOf, lacksHistory, releases, today } from './build.js'
 import { startProcess } from './processes.ts'
 
 const skip = lacksHistory()
 
-describe.skipIf(skip)('the released command', () => {
+const offeredBy = (release, rows) => rows.filter(({ needs }) => !needs || release.has.includes(needs))
+
+const commands = [
+  ...['clear', 'forget', 'tags', 'report', 'inspect', 'warm'].map((command) => ({ command })),
+  { command: 'audit', needs: 'audit' },
+  { command: 'triggers', needs: 'sql' },
+]
+
+describe.skipIf(skip).each(releases)('the command of $name', (release) => {
   const help = (root, command) =>
     execFileSync(process.execPath, [commandOf(root), command, '--help'], { encoding: 'utf8' })
   /** What a value is called in the help is no promise. */
@@ -13,8 +21,8 @@ describe.skipIf(skip)('the released command', () => {
   const flagsIn = (text) => text.match(/(?<=^ {2}(?:-\w, )?)--[\w-]+(?: [<[]\S+)?/gm).map(unnamed)
   const argumentsIn = (text) => /^Usage: pagekeep (\w+) \[options\](.*)/.exec(text).slice(1).map(unnamed)
 
-  test.each(['clear', 'forget', 'tags', 'report', 'inspect', 'warm'])('still has %s, with its flags', (command) => {
-    const [released, current] = [help(releasedBuild(), command), help(today, command)]
+  test.each(offeredBy(release, commands))('still has $command, with its flags', ({ command }) => {
+    const [released, current] = [help(buildOf(release.name), command), help(today, command)]
     const [name, takes] = argumentsIn(released)
 
     expect(flagsIn(released)).toContain('--redis <value>')
@@ -49,15 +57,17 @@ const routes = [
   { path: 'api/pages?search=page&offset=0&limit=5' },
   { path: 'api/tags?search=posts&offset=0&limit=5' },
   { path: 'api/inspect?url=/page' },
+  { path: 'api/explain?url=/page', needs: 'explain' },
+  { path: 'api/audit', body: { urls: ['/page'] }, needs: 'audit' },
   { path: 'api/popular?limit=5' },
   { path: 'api/warm', body: { urls: ['/warmed'], concurrency: 1, limit: 1 } },
   { path: 'api/clear', body: { urls: ['/warmed'], tags: ['other'], soft: true } },
 ]
 
-describe.skipIf(skip)('the released admin routes', () => {
+describe.skipIf(skip).each(releases)('the admin routes of $name', (release) => {
   const sites = []
   beforeAll(async () => {
-    for (const name of ['released', 'today']) {
+    for (const name of [release.name, 'today']) {
       sites.push(await startProcess(name))
       await sites.at(-1).render('/page', { 'x-tags': 'posts' })
       await sites.at(-1).get('/page')
@@ -73,14 +83,17 @@ describe.skipIf(skip)('the released admin routes', () => {
     expect(out).not.toMatch(/undefined|NaN/)
   })
 
-  test.each(routes)('/$path still answers, with all that it had', async ({ path, body, read = jsonFields }) => {
-    const headers = { authorization: 'Bearer secret', 'content-type': 'application/json' }
-    const options = { method: body ? 'POST' : 'GET', headers, body: JSON.stringify(body) }
-    const [released, current] = await Promise.all(sites.map((site) => site.request(`/_cache/${path}`, options)))
+  test.each(offeredBy(release, routes))(
+    '/$path still answers, with all that it had',
+    async ({ path, body, read = jsonFields }) => {
+      const headers = { authorization: 'Bearer secret', 'content-type': 'application/json' }
+      const options = { method: body ? 'POST' : 'GET', headers, body: JSON.stringify(body) }
+      const [released, current] = await Promise.all(sites.map((site) => site.request(`/_cache/${path}`, options)))
 
-    expect([released.status, current.status]).toEqual([200, 200])
-    expect(current.headers['content-type']).toBe(released.headers['content-type'])
-    expect(read(released.text).length).toBeGreaterThan(0)
-    expect(read(current.text)).toEqual(expect.arrayContaining(read(released.text)))
-  })
+      expect([released.status, current.status]).toEqual([200, 200])
+      expect(current.headers['content-type']).toBe(released.headers['content-type'])
+      expect(read(released.text).length).toBeGreaterThan(0)
+      expect(read(current.text)).toEqual(expect.arrayContaining(read(released.text)))
+    },
+  )
 })

@@ -2,17 +2,19 @@ import { spawnSync } from 'node:child_process'
 import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs'
 import path from 'node:path'
 import { tempFolder } from '../support/files.ts'
-import { entryPointsOf, releasedBuild, today, tsc } from './build.ts'
+import { entryPointsOf, today, tsc } from './build.js'
 
 /** The types that a program receives. It passes in the others, and may name every `Reason` that it knew. */
 const RECEIVED =
-  `CacheContext CacheEvents CacheStats CachedPage LedgerChange Middleware PageEntry PurgeEvent ResponseCache
-  ResponseHead StaticFiles TagCount WarmProgress WarmResult`.split(/\s+/)
+  `AuditProgress AuditResult CacheContext CacheEvents CacheStats CachedPage DriftEvent HonoMiddleware HonoRouteContext
+  LedgerChange Middleware PageEntry PurgeEvent ResponseCache ResponseHead SqlTracking StaticFiles TagCount WarmProgress WarmResult`.split(
+    /\s+/,
+  )
 
 /** Links the packages into the project and compiles it. Gives each error, with its explanation. */
-function compile(project, packages, ...flags) {
+function compile(released, project, packages, ...flags) {
   project.writeNow('package.json', '{ "type": "module" }')
-  cpSync(path.join(releasedBuild(), 'test/types/shared/tsconfig.json'), project.path('tsconfig.json'))
+  cpSync(path.join(released, 'test/types/shared/tsconfig.json'), project.path('tsconfig.json'))
   mkdirSync(project.path('node_modules'))
   for (const name of packages) {
     symlinkSync(
@@ -35,12 +37,12 @@ function exportedNames(file) {
 // By path, since the compiler takes two packages with one name and version for the same package.
 const reexport = (types) => `export * from ${JSON.stringify(types.replace(/\.d\.ts$/, '.js'))}\n`
 
-/** What the declarations of the package in `root` would break in a released program, as paths or compiler errors. */
-export async function brokenDeclarations(root) {
+/** What the declarations in `root` would break in a program for the package in `released`, as paths or compiler errors. */
+export async function brokenDeclarations(released, root) {
   const project = await tempFolder({ 'breaks.ts': readFileSync(new URL('breaks.d.ts', import.meta.url)) })
   const offered = entryPointsOf(root)
   const missing = []
-  for (const [entry, { code, types }] of Object.entries(entryPointsOf(releasedBuild()))) {
+  for (const [entry, { code, types }] of Object.entries(entryPointsOf(released))) {
     if (!offered[entry]) {
       missing.push(entry)
       continue
@@ -62,18 +64,18 @@ export async function brokenDeclarations(root) {
       ${checks.join('\n')}`,
     )
   }
-  const errors = compile(project, ['@types'], '--exactOptionalPropertyTypes')
+  const errors = compile(released, project, ['@types'], '--exactOptionalPropertyTypes')
   const pathsIn = (error) => /TS2344: Type '"(.*)"' does not satisfy/.exec(error)?.[1].split('" | "') ?? error
   return [...missing, ...errors.flatMap(pathsIn)]
 }
 
-/** The errors from compiling the release's own typed programs against today's package. */
-export async function errorsInReleasedPrograms(framework, flags) {
+/** The errors from compiling the typed programs of the package in `released` against today's package. */
+export async function errorsInReleasedPrograms(released, framework, flags) {
   const project = await tempFolder()
   for (const folder of ['shared', framework]) {
-    cpSync(path.join(releasedBuild(), 'test/types', folder), project.root, { recursive: true })
+    cpSync(path.join(released, 'test/types', folder), project.root, { recursive: true })
   }
-  const errors = compile(project, ['pagekeep', '@types', '@koa', 'express', 'koa'], ...flags)
+  const errors = compile(released, project, ['pagekeep', '@types', '@koa', 'express', 'koa'], ...flags)
   // An unused @ts-expect-error means that something which was refused is now accepted.
   return errors.filter((error) => !error.includes('TS2578'))
 }
