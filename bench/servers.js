@@ -68,9 +68,10 @@ export async function startRedis() {
   return `redis://127.0.0.1:${port}`
 }
 
-export async function startApp(name) {
+/** Runs a Node script that sends its port, and then answers each message with one of its own. */
+export async function startScript(file, argument) {
   // V8 would otherwise compact an idle server's heap while another is being measured.
-  const command = [process.execPath, '--no-memory-reducer', join(import.meta.dirname, 'serve.js'), name]
+  const command = [process.execPath, '--no-memory-reducer', file, argument]
   const env = { ...process.env, NODE_ENV: 'production' }
   const child = launch(SERVER_CORE, command, { env, stdio: ['ignore', 'inherit', 'inherit', 'ipc'] })
   const [port] = await once(child, 'message', { signal: AbortSignal.timeout(30_000) })
@@ -78,8 +79,13 @@ export async function startApp(name) {
     port,
     pid: child.pid,
     stop: () => child.kill(),
-    renders: async () => child.send('count') && (await once(child, 'message'))[0],
+    ask: async (message) => child.send(message) && (await once(child, 'message'))[0],
   }
+}
+
+export async function startApp(name) {
+  const server = await startScript(join(import.meta.dirname, 'serve.js'), name)
+  return { ...server, renders: () => server.ask('count') }
 }
 
 function nginx(port, origin) {
