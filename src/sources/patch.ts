@@ -2,20 +2,22 @@ import { AsyncResource } from 'node:async_hooks'
 
 export type Method<Self> = (this: Self, ...args: unknown[]) => unknown
 
-/** Replaces a driver's methods, and can put them all back. */
+/** What is called in place of a method. */
+export type Wrapper<Self> = (this: Self, original: Method<Self>, args: unknown[]) => unknown
+
+/** Replaces a library's methods, and can put them all back. */
 export class Patches {
   readonly #undo: (() => void)[] = []
   #isActive = true
 
-  /** `wrap` is given the original, and gives what is called instead. A method that is not there is left alone. */
-  method<Self>(holder: object, name: PropertyKey, wrap: (original: Method<Self>) => Method<Self>): void {
+  /** A method that is not there is left alone. */
+  method<Self>(holder: object, name: PropertyKey, wrapper: Wrapper<Self>): void {
     const original = Reflect.get(holder, name) as Method<Self>
     if (typeof original !== 'function') return
     const own = Object.getOwnPropertyDescriptor(holder, name)
-    const wrapped = wrap(original)
     const isActive = (): boolean => this.#isActive
     function value(this: Self, ...args: unknown[]): unknown {
-      return (isActive() ? wrapped : original).apply(this, args)
+      return isActive() ? wrapper.call(this, original, args) : original.apply(this, args)
     }
     Object.defineProperties(value, { name: { value: original.name }, length: { value: original.length } })
     Object.defineProperty(holder, name, { configurable: true, writable: true, enumerable: own?.enumerable, value })

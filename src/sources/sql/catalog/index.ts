@@ -1,10 +1,97 @@
+import { createHash } from 'node:crypto'
 import { type Awaitable, when } from '../../../support/awaitable.ts'
 import type { Ask, Dialect } from '../types.ts'
-import { assemble } from './assemble.ts'
 import { readMysql } from './mysql.ts'
 import { readPostgres } from './postgres.ts'
+import { type Definition, groupBy, type Schema } from './schema.ts'
 import { readSqlite } from './sqlite.ts'
-import type { Catalog } from './types.ts'
+import type { Cascade, Catalog, Relation } from './types.ts'
+
+/** Without repeats, and in an order that does not depend on the server's. */
+function distinct<Item>(items: readonly Item[]): Item[] {
+  if (items.length < 2) return [...items]
+  return sorted(new Map(items.map((item) => [JSON.stringify([item]), item]))).map(([, item]) => item)
+}
+
+function sorted<Value>(map: ReadonlyMap<string, Value>): [string, Value][] {
+  return [...map].sort(([one], [other]) => (one < other ? -1 : 1))
+}
+
+/** The items that every list has. */
+function shared<Item>([first = [], ...others]: readonly Item[][]): Item[] {
+  return distinct(first).filter((item) =>
+    others.every((list) => list.some((each) => JSON.stringify(each) === JSON.stringify(item))),
+  )
+}
+
+/** Pairs each relation's name with those of its ancestors and descendants. */
+function kinship(definitions: readonly Definition[]): [string, string][] {
+  const pairs: [string, string][] = []
+  for (const { name, parents } of definitions) {
+    const ancestors = new Set(parents)
+    for (const ancestor of ancestors) {
+      for (const parent of ancestor.parents) ancestors.add(parent)
+      pairs.push([name, ancestor.name], [ancestor.name, name])
+    }
+  }
+  return pairs
+}
+
+function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family: string[]): Relation {
+  const [first] = group
+  const kinds = group.map(({ kind }) => kind)
+  const names = new Set(first.columns.map(({ name }) => name))
+  // PostgreSQL lets two columns differ only in case.
+  const isCertain = names.size === first.columns.length && distinct(group.map(({ columns }) => columns)).length === 1
+  const isKnown = (key: readonly string[]): boolean => isCertain && key.every((name) => names.has(name))
+  const [primaryKey = []] = shared(group.map((each) => [each.primaryKey])).filter(isKnown)
+  const foreignKeys = shared(group.map(({ references }) => references.map(({ columns }) => columns)))
+  return {
+    kind: kinds.includes('view') ? 'view' : kinds.includes('other') ? 'other' : 'table',
+    columns: isCertain ? first.columns : [],
+    primaryKey,
+    uniqueKeys: shared(group.map(({ uniqueKeys }) => uniqueKeys)).filter(isKnown),
+    foreignKeys: foreignKeys.filter((key) => key.length === 1 && isKnown(key)).flat(),
+    cascades: distinct(cascades),
+    family: distinct(family),
+    onRead: distinct(group.flatMap(({ onRead }) => onRead)),
+    onWrite: distinct(group.flatMap(({ onWrite }) => onWrite)),
+    replacesRows: group.some(({ replacesRows }) => replacesRows),
+    isTransactional: group.every(({ isTransactional }) => isTransactional),
+  }
+}
+
+/** Merges what shares a name, and links each relation to those that its writes reach. */
+function assemble({ definitions, routines: bodies }: Schema): Catalog {
+  const actions = definitions.flatMap(({ name, references }) =>
+    references.filter((key) => key.onDelete || key.onUpdate).map((key) => ({ ...key, table: name })),
+  )
+  const children = groupBy(actions, ({ parent }) => parent)
+  const families = groupBy(kinship(definitions), ([name]) => name)
+  const hash = createHash('sha256')
+
+  const relations = new Map<string, Relation>()
+  for (const [name, group] of sorted(groupBy(definitions, (each) => each.name))) {
+    const primaryKey = distinct(group.flatMap((each) => each.primaryKey))
+    const cascades = (children.get(name) ?? []).map(({ table, referenced, onDelete, onUpdate }) => ({
+      table,
+      referenced: referenced.length > 0 ? referenced : primaryKey,
+      onDelete,
+      onUpdate,
+    }))
+    const relation = merge(group, cascades, families.get(name)?.map(([, member]) => member) ?? [])
+    relations.set(name, relation)
+    hash.update(JSON.stringify([name, relation]))
+  }
+
+  const routines = new Map(
+    sorted(groupBy(bodies, ([name]) => name.toLowerCase())).map(([name, overloads]) => [
+      name,
+      distinct(overloads.map(([, code]) => code)),
+    ]),
+  )
+  return { relations, routines, fingerprint: hash.update(JSON.stringify([...routines])).digest('base64url') }
+}
 
 const READERS = { postgres: readPostgres, mysql: readMysql, sqlite: readSqlite }
 

@@ -41,43 +41,35 @@ function install(driver: Driver, watcher: Watcher): () => void {
     if (patched.has(prototype)) return
     patched.add(prototype)
     for (const name of ['run', 'get', 'all', 'iterate']) {
-      patches.method<Statement>(prototype, name, (original) => {
-        return function (...args) {
-          const call = (): unknown => original.apply(this, args)
-          if (isAsking || !this?.database) return call()
-          const end = start(this.database, this.source, args.length > 0 ? paramsOf(args) : boundParams.get(this))
-          if (name === 'iterate') return watchIterator(end, call)
-          return watchCall(end, call, (value) => resultOf(name, value, () => this.columns()))
-        }
+      patches.method<Statement>(prototype, name, function (original, args) {
+        const call = (): unknown => original.apply(this, args)
+        if (isAsking || !this?.database) return call()
+        const end = start(this.database, this.source, args.length > 0 ? paramsOf(args) : boundParams.get(this))
+        if (name === 'iterate') return watchIterator(end, call)
+        return watchCall(end, call, (value) => resultOf(name, value, () => this.columns()))
       })
     }
-    patches.method<Statement>(prototype, 'bind', (original) => {
-      return function (...args) {
-        const statement = original.apply(this, args)
-        const params = paramsOf(args)
-        boundParams.set(this, params && !Array.isArray(params) ? { ...params } : params)
-        return statement
-      }
+    patches.method<Statement>(prototype, 'bind', function (original, args) {
+      const statement = original.apply(this, args)
+      const params = paramsOf(args)
+      boundParams.set(this, params && !Array.isArray(params) ? { ...params } : params)
+      return statement
     })
   }
 
-  patches.method<Handle>(driver.prototype, 'exec', (original) => {
-    return function (...args) {
-      const call = (): unknown => original.apply(this, args)
-      return this instanceof driver && typeof args[0] === 'string' ? watchCall(start(this, args[0]), call) : call()
-    }
+  patches.method<Handle>(driver.prototype, 'exec', function (original, args) {
+    const call = (): unknown => original.apply(this, args)
+    return this instanceof driver && typeof args[0] === 'string' ? watchCall(start(this, args[0]), call) : call()
   })
-  patches.method<Handle>(driver.prototype, 'prepare', (original) => {
-    return function (...args) {
-      try {
-        const statement = original.apply(this, args)
-        // With the `nativeBinding` option, statements have a prototype of their own.
-        patchStatements(Object.getPrototypeOf(statement))
-        return statement
-      } catch (error) {
-        if (!isAsking && this instanceof driver) start(this, NOTHING)(true)
-        throw error
-      }
+  patches.method<Handle>(driver.prototype, 'prepare', function (original, args) {
+    try {
+      const statement = original.apply(this, args)
+      // With the `nativeBinding` option, statements have a prototype of their own.
+      patchStatements(Object.getPrototypeOf(statement))
+      return statement
+    } catch (error) {
+      if (!isAsking && this instanceof driver) start(this, NOTHING)(true)
+      throw error
     }
   })
 

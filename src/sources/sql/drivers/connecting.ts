@@ -1,5 +1,5 @@
 import { Operation } from '../../operation.ts'
-import { bound, type Method } from '../../patch.ts'
+import { bound, type Method, type Wrapper } from '../../patch.ts'
 import type { Watcher } from '../watcher.ts'
 
 /* A render that gets no connection makes no query, so its page would depend on nothing. */
@@ -13,7 +13,7 @@ export function failRender(watcher: Watcher): void {
  * Wraps a method that gives a connection, by a promise or to a callback. It may call back from another request's async
  * context.
  */
-export function connecting<Self>(watcher: Watcher): (original: Method<Self>) => Method<Self> {
+export function connecting<Self>(watcher: Watcher): Wrapper<Self> {
   const watched = (callback: Method<unknown>): Method<unknown> =>
     bound(function (...args) {
       if (args[0]) failRender(watcher)
@@ -23,12 +23,21 @@ export function connecting<Self>(watcher: Watcher): (original: Method<Self>) => 
     failRender(watcher)
     throw error
   }
-  return (original) =>
-    function (...args) {
-      const result = original.apply(
-        this,
-        args.map((arg) => (typeof arg === 'function' ? watched(arg as Method<unknown>) : arg)),
-      ) as Partial<Promise<unknown>> | undefined
-      return typeof result?.catch === 'function' ? result.catch(bound(failed)) : result
-    }
+  return function (original, args) {
+    const result = original.apply(
+      this,
+      args.map((arg) => (typeof arg === 'function' ? watched(arg as Method<unknown>) : arg)),
+    ) as Partial<Promise<unknown>> | undefined
+    return typeof result?.catch === 'function' ? result.catch(bound(failed)) : result
+  }
+}
+
+const socketIds = new WeakMap<object, number>()
+let socketCount = 0
+
+/** With a socket of the app's making, the host and port say nothing of where a connection leads. This tells them apart. */
+export function socketIdOf(stream: object | undefined): number | undefined {
+  if (!stream) return undefined
+  if (!socketIds.has(stream)) socketIds.set(stream, ++socketCount)
+  return socketIds.get(stream)
 }

@@ -3,7 +3,7 @@ import { ignore, withDeadline } from '../../../support/awaitable.ts'
 import type { Database } from '../database.ts'
 import type { Row } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
-import { socketIdOf } from './socket-id.ts'
+import { socketIdOf } from './connecting.ts'
 
 /** The longest that a server which does not answer can keep the process alive. */
 const TIME_LIMIT = 15_000

@@ -1,4 +1,4 @@
-import type { Method } from '../../patch.ts'
+import type { Wrapper } from '../../patch.ts'
 
 /** What the watcher is told of a query. */
 export interface Statement {
@@ -13,16 +13,15 @@ export interface Formatting {
   text: unknown
 }
 
-type Format = Method<{ config: { queryFormat?: unknown } }>
+type Formatter = { config: { queryFormat?: unknown } }
 
 /** Wraps a connection's `format`. One with the app's own `queryFormat` gives its template no known meaning. */
-export function notingFormat(note: (formatting: Formatting | undefined) => void): (original: Format) => Format {
-  return (original) =>
-    function (...args) {
-      const text = original.apply(this, args)
-      note(this.config.queryFormat ? undefined : { template: args[0], values: args[1], text })
-      return text
-    }
+export function notingFormat(note: (formatting: Formatting | undefined) => void): Wrapper<Formatter> {
+  return function (original, args) {
+    const text = original.apply(this, args)
+    note(this.config.queryFormat ? undefined : { template: args[0], values: args[1], text })
+    return text
+  }
 }
 
 const MAX_TEMPLATE = 10_000

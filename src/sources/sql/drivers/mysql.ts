@@ -84,72 +84,52 @@ function install(driver: Module, watcher: Watcher): () => void {
   )
 
   // The first query of a connection enqueues the handshake between its formatting and itself.
-  patches.method<Protocol>(
-    protocol,
-    '_enqueue',
-    (original) =>
-      function (...args) {
-        const sequence = args[0] as Sequence
-        // A bundler renames classes, so a sequence is known by its members.
-        const isQuery = '_handleFinalResultPacket' in sequence
-        const latest = formatting
-        if (isQuery) formatting = undefined
-        const session = sessionOf(this._connection)
-        if (!session) return original.apply(this, args)
-        const isClosed = this._fatalError || this._quitSequence || this._destroyed
-        if (isQuery && !isClosed) {
-          watchQuery(session, sequence, latest, () => original.apply(this, args))
-          return sequence
-        }
-        if (sequence._callback) sequence._callback = session.ordered(sequence._callback)
-        if ('_currentConfig' in sequence && !isClosed) {
-          sequence.once('end', () => {
-            session.reset()
-            session.use()
-          })
-        }
-        return original.apply(this, args)
-      },
-  )
+  patches.method<Protocol>(protocol, '_enqueue', function (original, args) {
+    const sequence = args[0] as Sequence
+    // A bundler renames classes, so a sequence is known by its members.
+    const isQuery = '_handleFinalResultPacket' in sequence
+    const latest = formatting
+    if (isQuery) formatting = undefined
+    const session = sessionOf(this._connection)
+    if (!session) return original.apply(this, args)
+    const isClosed = this._fatalError || this._quitSequence || this._destroyed
+    if (isQuery && !isClosed) {
+      watchQuery(session, sequence, latest, () => original.apply(this, args))
+      return sequence
+    }
+    if (sequence._callback) sequence._callback = session.ordered(sequence._callback)
+    if ('_currentConfig' in sequence && !isClosed) {
+      sequence.once('end', () => {
+        session.reset()
+        session.use()
+      })
+    }
+    return original.apply(this, args)
+  })
 
-  patches.method<Sequence>(
-    query,
-    '_handleFinalResultPacket',
-    (original) =>
-      function (...args) {
-        const call = this[CALL]
-        if (call) call.session.status = (args[0] as { serverStatus: number }).serverStatus
-        return original.apply(this, args)
-      },
-  )
+  patches.method<Sequence>(query, '_handleFinalResultPacket', function (original, args) {
+    const call = this[CALL]
+    if (call) call.session.status = (args[0] as { serverStatus: number }).serverStatus
+    return original.apply(this, args)
+  })
 
-  patches.method<Sequence>(
-    query,
-    'end',
-    (original) =>
-      function (...args) {
-        const [error, rows, fields] = args
-        const call = this[CALL]
-        if (this._ended) return original.apply(this, args)
-        if (!error) call?.succeeded(resultOf(rows, fields, this.nestTables))
-        else if (call) call.failed(error, this._index)
-        else failRender(watcher)
-        return original.apply(this, args)
-      },
-  )
+  patches.method<Sequence>(query, 'end', function (original, args) {
+    const [error, rows, fields] = args
+    const call = this[CALL]
+    if (this._ended) return original.apply(this, args)
+    if (!error) call?.succeeded(resultOf(rows, fields, this.nestTables))
+    else if (call) call.failed(error, this._index)
+    else failRender(watcher)
+    return original.apply(this, args)
+  })
 
   // Not every query is told that its connection has gone.
   for (const name of ['_delegateError', 'destroy']) {
-    patches.method<Protocol>(
-      protocol,
-      name,
-      (original) =>
-        function (...args) {
-          if (name === 'destroy' || (args[0] as { fatal?: boolean }).fatal)
-            for (const sequence of this._queue) sequence[CALL]?.abandon()
-          return original.apply(this, args)
-        },
-    )
+    patches.method<Protocol>(protocol, name, function (original, args) {
+      if (name === 'destroy' || (args[0] as { fatal?: boolean }).fatal)
+        for (const sequence of this._queue) sequence[CALL]?.abandon()
+      return original.apply(this, args)
+    })
   }
 
   patches.method(connection, 'connect', connecting(watcher))

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events'
 import { Duplex } from 'node:stream'
 import { ignore } from '../../../support/awaitable.ts'
 import { ownerOf } from '../../../support/owner-of.ts'
-import { bound, type Method, Patches } from '../../patch.ts'
+import { bound, type Method, Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
 import { type Client, type Config, Databases, ownConfigs } from './mysql-databases.ts'
@@ -159,8 +159,8 @@ function install(prototypes: Prototypes, watcher: Watcher): () => void {
   const databases = new Databases(watcher, (config) => new Base({ config }))
   const sessions = new WeakMap<Connection, MysqlSession>()
   let formatting: Formatting | undefined
-  const patch = (name: string, wrap: (original: Method<Connection>) => Method<Connection>): void =>
-    patches.method(prototypes.connection, name, wrap)
+  const patch = (name: string, wrapper: Wrapper<Connection>): void =>
+    patches.method(prototypes.connection, name, wrapper)
 
   const sessionOf = (connection: Connection): MysqlSession | undefined => {
     let session = sessions.get(connection)
@@ -181,58 +181,42 @@ function install(prototypes: Prototypes, watcher: Watcher): () => void {
     }),
   )
 
-  patch(
-    'addCommand',
-    (original) =>
-      function (...args) {
-        const [command, latest] = [args[0] as Command, formatting]
-        formatting = undefined
-        const session = sessionOf(this)
-        if (session) {
-          const kind = kindOf(command)
-          if (kind === 'Query') watchQuery(this, session, command, statementOf(command.sql, latest))
-          else if (kind === 'Execute') watchQuery(this, session, command, preparedStatement(command))
-          else watchOther(this, session, command, watcher)
-        }
-        return original.apply(this, args)
-      },
-  )
+  patch('addCommand', function (original, args) {
+    const [command, latest] = [args[0] as Command, formatting]
+    formatting = undefined
+    const session = sessionOf(this)
+    if (session) {
+      const kind = kindOf(command)
+      if (kind === 'Query') watchQuery(this, session, command, statementOf(command.sql, latest))
+      else if (kind === 'Execute') watchQuery(this, session, command, preparedStatement(command))
+      else watchOther(this, session, command, watcher)
+    }
+    return original.apply(this, args)
+  })
 
-  patch(
-    '_addCommandClosedState',
-    (original) =>
-      function (...args) {
-        if (/^(Query|Execute|Prepare)$/.test(kindOf(args[0] as Command))) failRender(watcher)
-        return original.apply(this, args)
-      },
-  )
+  patch('_addCommandClosedState', function (original, args) {
+    if (/^(Query|Execute|Prepare)$/.test(kindOf(args[0] as Command))) failRender(watcher)
+    return original.apply(this, args)
+  })
 
   // What comes of preparing a statement has to wait its turn only if something is ahead of it.
   for (const name of ['prepare', 'execute']) {
-    patch(
-      name,
-      (original) =>
-        function (...args) {
-          const session = sessions.get(this)
-          if (!session || !(this._command || session.isHolding)) return original.apply(this, args)
-          const inTurn = args.map((arg) => (typeof arg === 'function' ? session.ordered(arg as Method<unknown>) : arg))
-          return original.apply(this, inTurn)
-        },
-    )
+    patch(name, function (original, args) {
+      const session = sessions.get(this)
+      if (!session || !(this._command || session.isHolding)) return original.apply(this, args)
+      const inTurn = args.map((arg) => (typeof arg === 'function' ? session.ordered(arg as Method<unknown>) : arg))
+      return original.apply(this, inTurn)
+    })
   }
 
   // Not every command is told that its connection has gone.
   for (const name of ['_notifyError', 'close']) {
-    patch(
-      name,
-      (original) =>
-        function (...args) {
-          if (name === '_notifyError') onConnectFailure.get(this)?.()
-          this._command?.[CALL]?.abandon()
-          for (let at = 0; at < this._commands.length; at++) this._commands.get(at)[CALL]?.abandon()
-          return original.apply(this, args)
-        },
-    )
+    patch(name, function (original, args) {
+      if (name === '_notifyError') onConnectFailure.get(this)?.()
+      this._command?.[CALL]?.abandon()
+      for (let at = 0; at < this._commands.length; at++) this._commands.get(at)[CALL]?.abandon()
+      return original.apply(this, args)
+    })
   }
 
   patch('connect', connecting(watcher))

@@ -108,13 +108,11 @@ function install(driver: Driver, watcher: Watcher): () => void {
     if (patched.has(prototype)) return
     patched.add(prototype)
     for (const name of WAYS_TO_RUN) {
-      patches.method<TagStore>(prototype, name, (original) => {
-        return function (...args) {
-          const [strings, ...values] = args
-          const call = (): unknown => original.apply(this, args)
-          if (!Array.isArray(strings) || !(this?.db instanceof driver)) return call()
-          return watch(name, start(this.db, strings.join('?'), values), call)
-        }
+      patches.method<TagStore>(prototype, name, function (original, args) {
+        const [strings, ...values] = args
+        const call = (): unknown => original.apply(this, args)
+        if (!Array.isArray(strings) || !(this?.db instanceof driver)) return call()
+        return watch(name, start(this.db, strings.join('?'), values), call)
       })
     }
   }
@@ -125,42 +123,34 @@ function install(driver: Driver, watcher: Watcher): () => void {
   scratch.close()
 
   for (const name of WAYS_TO_RUN) {
-    patches.method<Statement>(statements, name, (original) => {
-      return function (...args) {
-        const call = (): unknown => original.apply(this, args)
-        return isAsking ? call() : watch(name, startStatement(this, args), call, () => this.columns())
-      }
+    patches.method<Statement>(statements, name, function (original, args) {
+      const call = (): unknown => original.apply(this, args)
+      return isAsking ? call() : watch(name, startStatement(this, args), call, () => this.columns())
     })
   }
   // The last two change tables without any SQL.
   for (const name of ['exec', 'applyChangeset', 'deserialize']) {
-    patches.method<Handle>(driver.prototype, name, (original) => {
-      return function (...args) {
-        const call = (): unknown => original.apply(this, args)
-        if (isAsking || !(this instanceof driver)) return call()
-        return watchCall(start(this, typeof args[0] === 'string' ? args[0] : undefined), call)
-      }
+    patches.method<Handle>(driver.prototype, name, function (original, args) {
+      const call = (): unknown => original.apply(this, args)
+      if (isAsking || !(this instanceof driver)) return call()
+      return watchCall(start(this, typeof args[0] === 'string' ? args[0] : undefined), call)
     })
   }
-  patches.method<Handle>(driver.prototype, 'prepare', (original) => {
-    return function (...args) {
-      try {
-        const statement = original.apply(this, args) as Statement
-        const sql = sourceOf(statement)
-        owners.set(statement, { handle: this, sql, hasNames: NAMED_PARAMETER.test(sql) })
-        return statement
-      } catch (error) {
-        if (!isAsking && this instanceof driver) start(this, NOTHING)(true)
-        throw error
-      }
+  patches.method<Handle>(driver.prototype, 'prepare', function (original, args) {
+    try {
+      const statement = original.apply(this, args) as Statement
+      const sql = sourceOf(statement)
+      owners.set(statement, { handle: this, sql, hasNames: NAMED_PARAMETER.test(sql) })
+      return statement
+    } catch (error) {
+      if (!isAsking && this instanceof driver) start(this, NOTHING)(true)
+      throw error
     }
   })
-  patches.method<Handle>(driver.prototype, 'createTagStore', (original) => {
-    return function (...args) {
-      const store = original.apply(this, args)
-      patchTagStores(Object.getPrototypeOf(store))
-      return store
-    }
+  patches.method<Handle>(driver.prototype, 'createTagStore', function (original, args) {
+    const store = original.apply(this, args)
+    patchTagStores(Object.getPrototypeOf(store))
+    return store
   })
   return patches.undo
 }

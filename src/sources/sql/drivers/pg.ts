@@ -4,10 +4,9 @@ import { bindCallbacks, bound, type Method, Patches } from '../../patch.ts'
 import { Connection } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { connecting } from './connecting.ts'
+import { connecting, socketIdOf } from './connecting.ts'
 import { askOnce, type Client, type ClientClass, type Settings, settingsOf } from './pg-connect.ts'
 import { PgSession } from './pg-session.ts'
-import { socketIdOf } from './socket-id.ts'
 
 interface Pool {
   options: Settings
@@ -70,29 +69,23 @@ function install(Client: ClientClass, watcher: Watcher): () => void {
     return session
   }
 
-  patches.method<Client>(Client.prototype, 'connect', (connect) => {
-    const watched = connecting<Client>(watcher)(connect)
-    return function (...args) {
-      const result = (ours.has(this) ? connect : watched).apply(this, args)
-      // By then a pool has said that the client is one of its own.
-      process.nextTick(sessionOf, this)
-      return result
-    }
+  const watched = connecting<Client>(watcher)
+  patches.method<Client>(Client.prototype, 'connect', function (connect, args) {
+    const result = ours.has(this) ? connect.apply(this, args) : watched.call(this, connect, args)
+    // By then a pool has said that the client is one of its own.
+    process.nextTick(sessionOf, this)
+    return result
   })
-  patches.method<Client>(Client.prototype, 'query', (query) => {
-    return function (...args) {
-      const config = args[0] as Config | undefined
-      const session = config === undefined || config === null ? undefined : sessionOf(this)
-      if (!session) return query.apply(this, args)
-      if (typeof config?.submit !== 'function') return send(this, session, query, args)
-      follow(this, session, config, config instanceof Client.Query)
-      return query.apply(this, args)
-    }
+  patches.method<Client>(Client.prototype, 'query', function (query, args) {
+    const config = args[0] as Config | undefined
+    const session = config === undefined || config === null ? undefined : sessionOf(this)
+    if (!session) return query.apply(this, args)
+    if (typeof config?.submit !== 'function') return send(this, session, query, args)
+    follow(this, session, config, config instanceof Client.Query)
+    return query.apply(this, args)
   })
-  patches.method<Client>(Client.prototype, 'emit', (emit) => {
-    return function (...args) {
-      return sessions.get(this)?.defers(args[0], () => emit.apply(this, args)) || emit.apply(this, args)
-    }
+  patches.method<Client>(Client.prototype, 'emit', function (emit, args) {
+    return sessions.get(this)?.defers(args[0], () => emit.apply(this, args)) || emit.apply(this, args)
   })
   return patches.undo
 }
@@ -105,24 +98,18 @@ function patchPools(patches: Patches, prototype: object, watcher: Watcher): Weak
     seen.add(pool)
     for (const client of pool._clients) settings.set(client, pool.options)
   }
-  patches.method<Pool>(prototype, 'connect', (connect) => {
-    const watched = connecting<Pool>(watcher)(connect)
-    return function (...args) {
-      if (!seen.has(this)) note(this)
-      return watched.apply(this, args)
-    }
+  const watched = connecting<Pool>(watcher)
+  patches.method<Pool>(prototype, 'connect', function (connect, args) {
+    if (!seen.has(this)) note(this)
+    return watched.call(this, connect, args)
   })
-  patches.method<Pool>(prototype, 'query', (query) => {
-    return function (...args) {
-      return query.apply(this, bindCallbacks(args))
-    }
+  patches.method<Pool>(prototype, 'query', function (query, args) {
+    return query.apply(this, bindCallbacks(args))
   })
-  patches.method<Pool>(prototype, 'newClient', (newClient) => {
-    return function (...args) {
-      const result = newClient.apply(this, args)
-      note(this)
-      return result
-    }
+  patches.method<Pool>(prototype, 'newClient', function (newClient, args) {
+    const result = newClient.apply(this, args)
+    note(this)
+    return result
   })
   return settings
 }
@@ -194,10 +181,8 @@ function follow(client: Client, session: PgSession, submittable: Submittable, is
   const patches = new Patches()
   followed.set(submittable, patches)
   const wrap = (name: string, around: (handle: () => void, first: unknown) => void): void =>
-    patches.method(submittable, name, (original) => {
-      return function (...args) {
-        around(() => inContext(() => original.apply(this, args)), args[0])
-      }
+    patches.method(submittable, name, function (original, args) {
+      around(() => inContext(() => original.apply(this, args)), args[0])
     })
   for (const name of ['handleDataRow', 'handlePortalSuspended']) wrap(name, (handle) => handle())
   wrap('handleReadyForQuery', (handle) => session.succeeded(query, undefined, handle))

@@ -1,8 +1,8 @@
 import { attempt } from '../../../support/awaitable.ts'
-import { Patches } from '../../patch.ts'
+import { type Method, Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
+import { failRender } from './connecting.ts'
 import { askOnce, keyOf } from './postgres-connect.ts'
-import { watchLeases } from './postgres-leases.ts'
 import { follow, type Source } from './postgres-query.ts'
 import type { Instance, Pending } from './postgres-types.ts'
 
@@ -49,16 +49,14 @@ function install(prototype: object, watcher: Watcher): () => void {
   instancePatchers.set(prototype, patchInstance)
   patchInstance(first.get(prototype))
   first.delete(prototype)
-  patches.method<Pending>(prototype, 'handle', (handle) => {
-    return function (...args) {
-      const key = this.executed || this.onlyDescribe ? undefined : keyOf(this)
-      if (key && !untracked.has(key) && !LISTENS.test(this.strings[0] ?? ''))
-        attempt(
-          () => follow(this, sourceOf(key)),
-          (error) => watcher.report(error),
-        )
-      return handle.apply(this, args)
-    }
+  patches.method<Pending>(prototype, 'handle', function (handle, args) {
+    const key = this.executed || this.onlyDescribe ? undefined : keyOf(this)
+    if (key && !untracked.has(key) && !LISTENS.test(this.strings[0] ?? ''))
+      attempt(
+        () => follow(this, sourceOf(key)),
+        (error) => watcher.report(error),
+      )
+    return handle.apply(this, args)
   })
   return () => {
     instancePatchers.delete(prototype)
@@ -89,4 +87,35 @@ function sources(watcher: Watcher): (key: object) => Source {
 /** With a socket of the app's making, the host and port say nothing. */
 function idOf({ socket, host, port, path, database, user, connection }: Instance['options']): string | undefined {
   return socket ? undefined : JSON.stringify([host, port, path, database, user, connection])
+}
+
+/** Version 4 adds two ways to give up waiting. */
+type Waiting = Promise<unknown> & { cancel?: () => unknown; signal?: (signal: unknown) => unknown }
+
+/** `begin` and `reserve` wait for a connection before they make a query, so no query fails if they get none. */
+function watchLeases(patches: Patches, sql: object, watcher: Watcher): void {
+  for (const name of ['begin', 'reserve']) {
+    patches.method(sql, name, function (original, args) {
+      let hasBegun = false
+      const noting = (work: Method<unknown>): Method<unknown> =>
+        function (...given) {
+          hasBegun = true
+          return work.apply(this, given)
+        }
+      const ours = args.map((arg) => (typeof arg === 'function' ? noting(arg as Method<unknown>) : arg))
+      const waiting = original.apply(this, ours) as Waiting
+      const watched: Waiting = waiting.catch((error) => {
+        if (!hasBegun) failRender(watcher)
+        throw error
+      })
+      const { cancel, signal } = waiting
+      if (!cancel || !signal) return watched
+      watched.cancel = cancel
+      watched.signal = (given) => {
+        signal(given)
+        return watched
+      }
+      return watched
+    })
+  }
 }

@@ -143,65 +143,56 @@ function install({ Database, Statement }: Driver, watcher: Watcher): () => void 
 
   // These are watched here and not in the statement, which never calls back if it could not be prepared.
   for (const name of [...WAYS_TO_RUN, 'map', 'exec']) {
-    patches.method<Handle>(Database.prototype, name, (original) => {
-      return function (...args) {
-        const [sql, ...rest] = args
-        const isMisused =
-          typeof sql !== 'string' || (name === 'exec' && rest.some((each) => typeof each !== 'function'))
-        if (outer || isMisused || !(this instanceof Database)) return original.apply(this, args)
-        const link = linkOf(this)
-        const inner: { statement?: Statement } = {}
-        const call: Call = {
-          name,
-          callbacks: link.callbacks,
-          start: (params) => link.start(sql, params, { isStream: name === 'each' }),
-          emitter: () => (name === 'exec' ? this : inner.statement),
-        }
-        return watchRun(call, rest, (ours) => untracked(() => original.call(this, sql, ...ours), inner))
+    patches.method<Handle>(Database.prototype, name, function (original, args) {
+      const [sql, ...rest] = args
+      const isMisused = typeof sql !== 'string' || (name === 'exec' && rest.some((each) => typeof each !== 'function'))
+      if (outer || isMisused || !(this instanceof Database)) return original.apply(this, args)
+      const link = linkOf(this)
+      const inner: { statement?: Statement } = {}
+      const call: Call = {
+        name,
+        callbacks: link.callbacks,
+        start: (params) => link.start(sql, params, { isStream: name === 'each' }),
+        emitter: () => (name === 'exec' ? this : inner.statement),
       }
+      return watchRun(call, rest, (ours) => untracked(() => original.call(this, sql, ...ours), inner))
     })
   }
 
-  patches.method<Handle>(Database.prototype, 'prepare', (original) => {
-    return function (...args) {
-      if (!(this instanceof Database)) return original.apply(this, args)
-      const link = linkOf(this)
-      const callback = takeCallback(args)
-      const failed = (error: unknown): ReturnType<Finish> => (error ? link.start(NOTHING, undefined)(true) : undefined)
-      if (callback) args.push(queued(link.callbacks, callback, failed))
-      const statement = untracked(() => original.apply(this, args)) as Statement
-      owners.set(statement, link)
-      return statement
-    }
+  patches.method<Handle>(Database.prototype, 'prepare', function (original, args) {
+    if (!(this instanceof Database)) return original.apply(this, args)
+    const link = linkOf(this)
+    const callback = takeCallback(args)
+    const failed = (error: unknown): ReturnType<Finish> => (error ? link.start(NOTHING, undefined)(true) : undefined)
+    if (callback) args.push(queued(link.callbacks, callback, failed))
+    const statement = untracked(() => original.apply(this, args)) as Statement
+    owners.set(statement, link)
+    return statement
   })
 
   for (const name of WAYS_TO_RUN) {
-    patches.method<Statement>(Statement.prototype, name, (original) => {
-      return function (...args) {
-        if (outer) outer.statement = this
-        if (outer || !(this instanceof Statement)) return original.apply(this, args)
-        const link = owners.get(this)
-        const isStream = name === 'each'
-        const start = (params: unknown): Finish => {
-          if (!link) return startEarly(this.sql, isStream)
-          const finish = link.start(this.sql, params, { isStream, staysOpen: name === 'get' })
-          // Without values, `get` gives the next row for the values that it had before.
-          return params === undefined ? (hasFailed) => finish(hasFailed) : finish
-        }
-        const call: Call = { name, callbacks: link?.callbacks ?? earlyCallbacks, start, emitter: () => this }
-        return watchRun(call, args, (ours) => original.apply(this, ours))
+    patches.method<Statement>(Statement.prototype, name, function (original, args) {
+      if (outer) outer.statement = this
+      if (outer || !(this instanceof Statement)) return original.apply(this, args)
+      const link = owners.get(this)
+      const isStream = name === 'each'
+      const start = (params: unknown): Finish => {
+        if (!link) return startEarly(this.sql, isStream)
+        const finish = link.start(this.sql, params, { isStream, staysOpen: name === 'get' })
+        // Without values, `get` gives the next row for the values that it had before.
+        return params === undefined ? (hasFailed) => finish(hasFailed) : finish
       }
+      const call: Call = { name, callbacks: link?.callbacks ?? earlyCallbacks, start, emitter: () => this }
+      return watchRun(call, args, (ours) => original.apply(this, ours))
     })
   }
 
   // These run no SQL, but apps take their callbacks to mean that all earlier ones have been called.
   function keepOrder<Self>(prototype: object, names: string[], queueOf: (self: Self) => DeliveryQueue): void {
     for (const name of names) {
-      patches.method<Self>(prototype, name, (original) => {
-        return function (...args) {
-          const callback = outer ? undefined : takeCallback(args)
-          return original.apply(this, callback ? [...args, queued(queueOf(this), callback)] : args)
-        }
+      patches.method<Self>(prototype, name, function (original, args) {
+        const callback = outer ? undefined : takeCallback(args)
+        return original.apply(this, callback ? [...args, queued(queueOf(this), callback)] : args)
       })
     }
   }
