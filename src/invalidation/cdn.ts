@@ -4,7 +4,7 @@ import type { Page } from '../model/page.ts'
 import type { InvalidationEvent } from '../model/types.ts'
 import type { Settings } from '../options/settings.ts'
 import { digest } from '../support/bytes.ts'
-import { hideRowKey } from './describe.ts'
+import { hideRecordKey } from './describe.ts'
 import { withParents } from './rules.ts'
 
 /** On a page whose tags could not all be listed, and in every purge by tag, so that such a page is never missed. */
@@ -19,8 +19,8 @@ const MAX_HEAD_LENGTH = 4096 - 512
 
 /** Printable ASCII with no space or comma, which is what both headers allow. The first spelling is the one we send. */
 function spellingsOf(tag: string): [string, ...string[]] {
-  // Visitors may read the header, and the app did not choose to put a row's key there.
-  if (hideRowKey(tag) !== tag) return [`~${digest(tag)}`]
+  // Visitors may read the header, and the app did not choose to put a record's key there.
+  if (hideRecordKey(tag) !== tag) return [`~${digest(tag)}`]
   const key = tag.replace(/[^\w:.*/-]/gu, (character) =>
     [...Buffer.from(character)].map((byte) => `%${byte.toString(16).toUpperCase().padStart(2, '0')}`).join(''),
   )

@@ -1,11 +1,18 @@
 import { HIDDEN_VALUE, hideQueryValues } from '../http/hide-query.ts'
-import { type ParsedTag, parseSourceTag, SourceTags, sourceOf } from '../model/source-tags.ts'
+import { knownSources } from '../model/known-sources.ts'
+import { collectionTagOf, type ParsedTag, parseSourceTag, SourceTags, sourceOf } from '../model/source-tags.ts'
 import type { InvalidationEvent } from '../model/types.ts'
 import { listed, printableUpTo } from '../support/text.ts'
 
-const MAX_NAME = 80
+const MAX_NAME_LENGTH = 80
 
-export const shown = (text: string): string => printableUpTo(text, MAX_NAME)
+const shown = (text: string): string => printableUpTo(text, MAX_NAME_LENGTH)
+
+/** What each source calls its collections, and then `others`, as a choice such as `table, tag or file`. */
+export function collectionOr(...others: string[]): string {
+  const nouns = new Set([...knownSources.map(({ nouns }) => nouns.collection), ...others])
+  return [...nouns].join(', ').replace(/, (?=[^,]*$)/, ' or ')
+}
 
 /** `the tag a`, or `the tags a, b and 12 more`. */
 function named(noun: string, names: readonly string[], show = shown): string {
@@ -25,12 +32,14 @@ function recordsOf(records: readonly ParsedTag[], noun: string): string {
   return records.length > 1 ? `${records.length.toLocaleString('en')} ${noun}s` : `one ${noun}`
 }
 
-function byCollection(tags: readonly string[]): Map<string, [ParsedTag, ...ParsedTag[]]> {
+/** Two sources may each have a collection of one name, and those are kept apart. */
+function byCollection(tags: readonly string[]): [ParsedTag, ...ParsedTag[]][] {
   const collections = new Map<string, [ParsedTag, ...ParsedTag[]]>()
-  for (const tag of tags.flatMap((each) => parseSourceTag(each) ?? [])) {
-    if (!collections.get(tag.collection)?.push(tag)) collections.set(tag.collection, [tag])
+  for (const tag of tags) {
+    const [parsed, key] = [parseSourceTag(tag), collectionTagOf(tag)]
+    if (parsed && !collections.get(key)?.push(parsed)) collections.set(key, [parsed])
   }
-  return collections
+  return [...collections.values()]
 }
 
 /** The write that invalidates these tags of one source, such as `a write to posts, row 7`. */
@@ -40,34 +49,35 @@ export function describeWrite(tags: readonly string[]): string {
   const [{ nouns }, { schema, every }] = [source, new SourceTags(source.name)]
   if (tags.includes(schema)) return `a change to the ${nouns.store}'s schema`
   const collections = byCollection(tags)
-  const [own] = collections.values()
+  const [own] = collections
   if (!own || tags.includes(every)) return `a write that may have changed any ${nouns.collection}`
-  const write = `a write to ${listed([...collections.keys()].slice(0, 3).map(shown), collections.size)}`
+  const names = collections.slice(0, 3).map(([{ collection }]) => shown(collection))
+  const write = `a write to ${listed(names, collections.length)}`
   const records = own.filter(({ kind, values }) => kind === 'record' && values)
-  const hasRecords = collections.size === 1 && records.length > 0 && own.every(({ kind }) => kind !== 'every')
+  const hasRecords = collections.length === 1 && records.length > 0 && own.every(({ kind }) => kind !== 'every')
   return hasRecords ? `${write}, ${recordsOf(records, nouns.record)}` : write
 }
 
-/** What a page with these tags read of each collection, such as `row 7` or `rows whose post_id is 7`. */
-export function describeReads(tags: readonly string[]): { table: string; rows: string }[] {
-  return Array.from(byCollection(tags), ([collection, read]) => {
-    const [table, noun] = [shown(collection), read[0].source.nouns.record]
-    if (read.some(({ values }) => !values)) return { table, rows: `any ${noun}` }
+/** What a page with these tags read of each collection, such as `posts: row 7` or `comments: rows whose post_id is 7`. */
+export function describeReads(tags: readonly string[]): string[] {
+  const known = byCollection(tags).map((read) => {
+    const [collection, noun] = [shown(read[0].collection), read[0].source.nouns.record]
+    if (read.some(({ values }) => !values)) return `${collection}: any ${noun}`
     const records = read.filter(({ kind }) => kind === 'record')
     const fields = [...new Set(read.flatMap(({ field }) => field ?? []))].map((field) => {
       const keys = read.filter((each) => each.field === field).map(keyOf)
       const values = keys.every((key) => key !== undefined) && listed(keys).replace(' and ', ' or ')
       return values ? `${noun}s whose ${shown(field)} is ${values}` : `${noun}s chosen by ${shown(field)}`
     })
-    return {
-      table,
-      rows: [...(records.length > 0 ? [recordsOf(records, noun)] : []), ...fields.slice(0, 3)].join('; '),
-    }
+    const parts = [...(records.length > 0 ? [recordsOf(records, noun)] : []), ...fields.slice(0, 3)]
+    return `${collection}: ${parts.join('; ')}`
   })
+  const unknown = tags.flatMap((tag) => (tag.endsWith(':?') && sourceOf(tag)) || [])
+  return [...known, ...unknown.map(({ nouns }) => `any ${nouns.collection}, since a query was not understood`)]
 }
 
 /** A tag with any key that may not be shown taken out. */
-export function hideRowKey(tag: string): string {
+export function hideRecordKey(tag: string): string {
   const parsed = parseSourceTag(tag)
   return parsed?.values && keyOf(parsed) === undefined ? tag.slice(0, tag.lastIndexOf(':') + 1) + HIDDEN_VALUE : tag
 }
@@ -94,4 +104,38 @@ export function describeInvalidation(event: InvalidationEvent): string {
   const conditions = conditionsOf(event)
   if (conditions.length === 0) return reached || 'nothing'
   return `${reached ? `${reached}, narrowed` : 'the pages chosen'} by ${conditions.join(' and ')}`
+}
+
+/** Why a page ended. `subject` is the tag, key or path. For a `write` it is a summary, since the tags may be many. */
+export interface Cause {
+  kind: keyof typeof CAUSES
+  subject?: string
+}
+
+const CAUSES = {
+  tag: (tag) => (tag.endsWith(':*') ? `the tags ${shown(tag)} were cleared` : `the tag ${shown(tag)} was cleared`),
+  sourceTag: (tag) => (parseSourceTag(tag) ? describeWrite([tag]) : `a write to the ${sourceOf(tag)?.nouns.store}`),
+  write: (summary) => summary,
+  fragment: (key) => `the fragment ${shown(key)} was forgotten`,
+  prefix: (prefix) => `the URLs ${shown(prefix)} were cleared`,
+  file: (path) => `${shown(path)} changed`,
+  folder: (path) => `a file in ${shown(path)} changed`,
+  url: 'its URL was cleared',
+  unsafeRequest: 'a POST, PUT, PATCH or DELETE named its URL',
+  selector: 'it matched the conditions of a `forget()` or `clear()`',
+  redirect: `a ${collectionOr('tag')} was cleared, which ends every redirect that has no tag`,
+  key: '`put()` replaced it, or the audit dropped it',
+  audit: 'the audit found that it differed from a new render',
+  all: 'the whole cache was cleared',
+  reset: 'the whole cache was cleared, or the store lost its data',
+  floor: 'more invalidations followed it than the store keeps track of',
+  unknown: 'it was invalidated',
+  expired: 'it expired',
+  replaced: 'a new render replaced it, or the store dropped it to make room',
+  evicted: 'the store dropped it, most likely to make room',
+} satisfies Record<string, string | ((subject: string) => string)>
+
+export function describeCause({ kind, subject = '' }: Cause): string {
+  const wording = CAUSES[kind]
+  return typeof wording === 'string' ? wording : wording(subject)
 }

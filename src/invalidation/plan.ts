@@ -31,7 +31,7 @@ export interface Plan {
   /** The URLs for a CDN, where they are not the event's. */
   cdnUrls?: string[] | undefined
   mistakes?: Mistake[] | undefined
-  /** For a database write, the tables and columns that `ignore` would have to list for it to end no page. */
+  /** For a write to a source, the collections and fields that `ignore` would have to list for it to end no page. */
   written?: readonly string[] | undefined
 }
 

@@ -45,10 +45,10 @@ test('what a page read is told by table', () => {
   ]
 
   expect(describeReads(tags)).toEqual([
-    { table: 'posts', rows: 'row 7' },
-    { table: 'comments', rows: 'rows whose post_id is 7 or 8' },
-    { table: 'carts', rows: 'rows chosen by session_id' },
-    { table: 'users', rows: 'any row' },
+    'posts: row 7',
+    'comments: rows whose post_id is 7 or 8',
+    'carts: rows chosen by session_id',
+    'users: any row',
   ])
 })
 

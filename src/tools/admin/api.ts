@@ -1,6 +1,7 @@
 import type { Reporter } from '../../diagnostics/reporter.ts'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
+import { knownSources } from '../../model/known-sources.ts'
 import { StoreError } from '../../model/store.ts'
 import { plainMessage } from '../../support/errors.ts'
 import { explanationOf } from '../operations/explanation.ts'
@@ -59,6 +60,7 @@ export class Api {
         reading(() => ({
           ...operations.counts(),
           ...operations.observed(),
+          trackers: knownSources.map(({ tracker }) => tracker),
           pid: process.pid,
           history: history.read(),
         })),

@@ -63,7 +63,7 @@ export const markup = `<header class="bar"><h1>Page cache</h1><button id="refres
     <ol id="reasons" class="scroll"></ol>
   </section>
   <section aria-labelledby="writes-title">
-    <h2 id="writes-title">Database writes that end most pages</h2>
+    <h2 id="writes-title">Writes that end most pages</h2>
     <p class="quiet">This process alone, among the pages that it served lately.</p>
     <ol id="writes" class="scroll"></ol>
   </section>

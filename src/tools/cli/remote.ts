@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
 import type { ReadableStream } from 'node:stream/web'
 import { plainMessage } from '../../support/errors.ts'
-import type { AppOperations, JobLine, ListQuery, Watching } from '../operations/operations.ts'
+import type { AppOperations, JobLine, Watching } from '../operations/operations.ts'
 
 /** Listing a large store takes a while. */
 const TIMEOUT = 120_000
@@ -65,13 +65,9 @@ export function remoteOperations(address: string, token: string | undefined): Ap
     throw new Error(last && 'error' in last ? last.error : `the answer from ${base} was cut off`)
   }
 
-  const asQuery = ({ search = '', offset = 0, limit = 50 }: ListQuery): URLSearchParams =>
-    new URLSearchParams({ search, offset: String(offset), limit: String(limit) })
-
   return {
     report: () => call('report', 'store'),
-    pages: (query) => call(`pages?${asQuery(query)}`, 'items'),
-    tags: (query) => call(`tags?${asQuery(query)}`, 'items'),
+    tags: ({ offset = 0, limit = 50 }) => call(`tags?offset=${offset}&limit=${limit}`, 'items'),
     inspect: (page) => call(`inspect?${new URLSearchParams({ url: page })}`, 'variants'),
     popular: (count) => call(`popular?limit=${count}`, 'length'),
     clear: (request) => call('clear', 'cleared', request),

@@ -1,20 +1,18 @@
 import type { Core } from '../../core/core.ts'
-import { describeMark, findCauses, tagNamed } from '../../invalidation/cause.ts'
-import { shown } from '../../invalidation/describe.ts'
+import { causeOfMark, findMarks } from '../../invalidation/cause.ts'
+import { type Cause, describeCause } from '../../invalidation/describe.ts'
 import type { PageSummary } from '../../model/page.ts'
-import { parseSourceTag, sourceOf } from '../../model/source-tags.ts'
+import { parseSourceTag } from '../../model/source-tags.ts'
 import { isTreePath } from '../../tracking/file-tree.ts'
 import type { Ending } from './operations.ts'
 
-/** The first of this process's invalidations to reach a page. It adds a time, and a row, to what the ledger shows. */
+/** The first of this process's invalidations to reach a page. It adds a time, and a record, to what the ledger shows. */
 export interface Reached {
   /** The page's name that it marked. */
   name: string
   time: number
-  /** The whole invalidation in words. */
-  phrase: string
-  /** Words that say more than the name does. */
-  known?: string
+  /** Set where it may say more than the name does. */
+  cause: Cause | undefined
 }
 
 /** The render that took a page's place. If another process made it, there may have been others in between. */
@@ -23,16 +21,19 @@ export interface Successor {
   isOwn: boolean
 }
 
-const endingAt = (cause: string, time?: number): Ending => ({
-  cause,
-  at: time === undefined ? undefined : new Date(time).toJSON(),
-})
+export function endingBy(causes: Cause[], time?: number): Ending {
+  return {
+    cause: causes.map(describeCause).join(', and '),
+    at: time === undefined ? undefined : new Date(time).toJSON(),
+  }
+}
 
-/** A page that read a whole table cannot tell from its own names which row was written. */
-function describeReached(page: PageSummary, { name, phrase, known }: Reached): string {
-  const tag = tagNamed(page, name)
-  const isVague = tag !== undefined && sourceOf(tag) && parseSourceTag(tag)?.kind !== 'record'
-  return known ?? (isVague && phrase.startsWith('a ') ? phrase : describeMark(page, name))
+/** A page cannot tell from its own names who dropped it or, if it read a whole collection, which record was written. */
+function causeOfReached(page: PageSummary, { name, cause }: Reached): Cause {
+  const marked = causeOfMark(page, name)
+  const { kind, subject = '' } = marked
+  const isVague = kind === 'key' || (kind === 'sourceTag' && parseSourceTag(subject)?.kind !== 'record')
+  return isVague && cause ? cause : marked
 }
 
 /** What ended a page. Undefined if it would still be good. */
@@ -46,22 +47,21 @@ export async function findEnding(
   const hasExpired = (successor?.page.lifetime.cachedAt ?? settings.now()) >= staleAt
   const file = files.findChanged(page.files)?.path
   const stamp = successor?.page.stamp ?? (await store.stamp())
-  const causes = await findCauses(store, page, stamp)
+  const marks = await findMarks(store, page, stamp)
   // A later mark may have overwritten the one that counts, so it stands in if nothing else explains the ending.
-  const inTime = causes.filter(({ revision }) => !successor || revision <= stamp.revision)
-  const cause = inTime.at(successor?.isOwn === false ? -1 : 0) ?? (hasExpired || file ? undefined : causes[0])
-  const expired = endingAt('it expired', staleAt)
+  const inTime = marks.filter(({ revision }) => !successor || revision <= stamp.revision)
+  const mark = inTime.at(successor?.isOwn === false ? -1 : 0) ?? (hasExpired || file ? undefined : marks[0])
+  const expired = endingBy([{ kind: 'expired' }], staleAt)
 
   // On a shared store another process may have come first, so the ledger has to agree.
-  const isOwn = causes.some(({ revision, name }) => revision === cause?.revision && name === reached?.name)
-  const isAgreed = isOwn || cause?.revision === 0 || (!store.fetch && cause?.name !== undefined)
+  const isOwn = marks.some(({ revision, name }) => revision === mark?.revision && name === reached?.name)
+  const isAgreed = isOwn || mark?.revision === 0 || (!store.fetch && mark?.name !== undefined)
   const first = isAgreed ? reached : undefined
   if (first && first.time >= staleAt && !file) return expired
-  const parts = [
-    first ? describeReached(page, first) : cause?.describe(),
-    file && `${isTreePath(file) ? 'a file in ' : ''}${shown(file)} changed`,
-  ].filter(Boolean)
-  if (parts.length === 0) return hasExpired ? expired : undefined
+  const causes = first ? [causeOfReached(page, first)] : mark ? [mark.cause] : []
+  if (file) causes.push({ kind: isTreePath(file) ? 'folder' : 'file', subject: file })
+  if (causes.length === 0) return hasExpired ? expired : undefined
+  const ending = endingBy(causes, first?.time)
   const isBeforeExpiry = !hasExpired || (first !== undefined && first.time < staleAt)
-  return endingAt(parts.join(', and ') + (isBeforeExpiry ? '' : ', unless it had expired first'), first?.time)
+  return isBeforeExpiry ? ending : { ...ending, cause: `${ending.cause}, unless it had expired first` }
 }

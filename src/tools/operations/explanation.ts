@@ -1,14 +1,18 @@
+import { collectionOr, describeReads } from '../../invalidation/describe.ts'
+import { type KnownSource, knownSources } from '../../model/known-sources.ts'
 import { NO_ACTION } from '../../model/reasons.ts'
+import { sourceOf } from '../../model/source-tags.ts'
 import { listed, shorten } from '../../support/text.ts'
 import { formatBytes } from './bytes.ts'
 import { formatDuration } from './duration.ts'
 import { EXPIRY_CAUSES } from './expiry.ts'
 import { MAX_EXPLAINED } from './inspect.ts'
 import type { Ending, InspectedPage, Inspection } from './operations.ts'
-import { appTagsOf, firstOf, tablesOf, variantOf } from './rows.ts'
+import { appTagsOf, firstOf, variantOf } from './rows.ts'
 import { shownUrl } from './urls.ts'
 
 const MAX_ITEMS = 20
+const NO_DEPENDENCIES = `no ${collectionOr('tag', 'file')} that the cache knows of`
 const OLD_CONTENT =
   'If it shows old content, then something changed that is not listed here, another program changed it, or a browser or CDN has an older copy.'
 
@@ -34,6 +38,12 @@ const prose = (label: string, text: string | false | undefined): Fact[] =>
 const names = (label: string, items: readonly string[]): Fact[] =>
   items.length > 0 ? [{ label, kind: 'names', values: firstOf(items, MAX_ITEMS) }] : []
 
+/** What a page read of one source, under that source's word for its collections, such as `Tables`. */
+function readsOf(source: KnownSource, tags: readonly string[]): Fact[] {
+  const label = `${source.nouns.collection.replace(/^./, (first) => first.toUpperCase())}s`
+  return names(label, describeReads(tags.filter((tag) => sourceOf(tag) === source)))
+}
+
 /** Such as `in 5 min` or `3 s ago`. */
 function relative(time: string, now: number): string {
   const ahead = Date.parse(time) - now
@@ -55,7 +65,7 @@ function factsOf(page: InspectedPage, isStored: boolean, showsUrl: boolean): Fac
   ]
   const expiry = page.expiry ?? EXPIRY_CAUSES[page.expiryCause]
   const dependencies = [
-    ...names('Tables', page.tables ?? tablesOf(page.tags)),
+    ...knownSources.flatMap((source) => readsOf(source, page.tags)),
     ...names('Tags', appTagsOf(page.tags)),
     ...names('Files', page.files),
     // An app on an earlier version sends none.
@@ -67,7 +77,7 @@ function factsOf(page: InspectedPage, isStored: boolean, showsUrl: boolean): Fac
     ...prose('State', state),
     ...prose('What to do', ended && !ended.cure.startsWith(NO_ACTION) && ended.cure),
     ...prose('What last ended it', lastEnded && when(lastEnded)),
-    ...(dependencies.length > 0 ? dependencies : prose('Made from', 'no table, tag or file that the cache knows of')),
+    ...(dependencies.length > 0 ? dependencies : prose('Made from', NO_DEPENDENCIES)),
     ...prose('Expires', isStored && `${expiresAt === 'never' ? 'never' : relative(expiresAt, now)}, set by ${expiry}`),
     ...prose(isStored ? 'Stored' : 'Was stored', stored.filter(Boolean).join(', ')),
     ...names('Route', route === undefined ? [] : [route]),

@@ -1,21 +1,21 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Core } from '../../core/core.ts'
 import { type GivenUrl, joinTarget } from '../../http/url.ts'
+import { describeReads } from '../../invalidation/describe.ts'
 import { hostsOf } from '../../model/key.ts'
 import type { PageSummary } from '../../model/page.ts'
 import { type Reason, reasons } from '../../model/reasons.ts'
 import { type Scanned, scanKeys } from '../../pages/scan.ts'
 import { filterInTurns } from '../../support/in-turns.ts'
+import { endingBy } from './ending.ts'
 import { describeExpiry } from './expiry.ts'
 import type { Observer } from './observer.ts'
 import type { Ending, Explained, InspectedPage, Inspection } from './operations.ts'
-import { rowOf, tablesOf, withoutVisitor } from './rows.ts'
+import { rowOf, withoutVisitor } from './rows.ts'
 import { matcherOf, shownUrl } from './urls.ts'
 
 /** How many of a URL's pages are explained in full. */
 export const MAX_EXPLAINED = 10
-
-const DROPPED: Ending = { cause: 'the store dropped it, most likely to make room', at: undefined }
 
 export function explainReason(reason: Reason): Explained {
   return { reason, cause: reasons[reason][0], cure: reasons[reason][1] }
@@ -29,7 +29,7 @@ function variantOf({ settings }: Core, { page, use, reason }: Scanned): Inspecte
 function inFull(core: Core, scanned: Scanned, lastEnded: Ending | undefined): InspectedPage {
   const { page, use } = scanned
   const { route, renderTime, tags } = page
-  const facts = { route, renderTime, tables: tablesOf(tags), expiry: describeExpiry(page), lastEnded }
+  const facts = { route, renderTime, tables: describeReads(tags), expiry: describeExpiry(page), lastEnded }
   return { ...variantOf(core, scanned), ...facts, isServed: use === 'fresh' || use === 'stale' }
 }
 
@@ -66,19 +66,16 @@ export async function inspect(
   }
   const rest = listed.filter(({ page }) => !keys.includes(page.key))
   const [page] = current.length === 0 && asked.length <= MAX_EXPLAINED ? recent : []
-  const former = page && inFull(core, { page, use: 'none' }, (await observer.pages.endingOf(page)) ?? DROPPED)
-  const elsewhere =
-    current.length > 0 ? [] : atUrl.slice(0, 100).filter((each) => each.use === 'fresh' && isAsked(each.page))
+  const lastEnded = page && ((await observer.pages.endingOf(page)) ?? endingBy([{ kind: 'evicted' }]))
+  const former = page && inFull(core, { page, use: 'none' }, lastEnded)
+  const isElsewhere = ({ page, use }: Scanned): boolean => use === 'fresh' && isAsked(page) && !isOnHost(page)
+  const elsewhere = current.length > 0 ? [] : atUrl.slice(0, 100).filter(isElsewhere)
   const refusal = observer.refusalOf(joinTarget(given))
   return {
     variants: [...variants, ...rest.map((each) => variantOf(core, each))],
     lastRefusal: refusal && { ...explainReason(refusal.reason), note: refusal.note, url: shownUrl(refusal.url) },
     former: former && { ...former, ...withoutVisitor(former) },
-    otherHosts: [
-      ...new Set(
-        elsewhere.flatMap((each) => (isOnHost(each.page) ? [] : (hostsOf(each.page.identity.origin)[0] ?? []))),
-      ),
-    ],
+    otherHosts: [...new Set(elsewhere.flatMap((each) => hostsOf(each.page.identity.origin)[0] ?? []))],
     finding: observer.findings.get(joinTarget(given)),
   }
 }

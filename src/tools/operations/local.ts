@@ -4,10 +4,11 @@ import type { Core } from '../../core/core.ts'
 import { decode, joinTarget, parseGivenUrl } from '../../http/url.ts'
 import { internalsOf } from '../../internals.ts'
 import { checkLedgerAll } from '../../invalidation/check.ts'
+import { describeReads } from '../../invalidation/describe.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { Stamp } from '../../model/ledger.ts'
 import type { Reason } from '../../model/reasons.ts'
-import type { TagCount } from '../../model/types.ts'
+import { sourceOf } from '../../model/source-tags.ts'
 import { checkOptions, field, tagList } from '../../options/check.ts'
 import type { Scanned } from '../../pages/scan.ts'
 import { filterInTurns } from '../../support/in-turns.ts'
@@ -28,8 +29,9 @@ import type {
   PageRow,
   Report,
   ShownPage,
+  ShownTag,
 } from './operations.ts'
-import { rowOf, shownOf, tablesOf } from './rows.ts'
+import { rowOf, shownOf } from './rows.ts'
 import { Snapshots } from './snapshots.ts'
 
 const clearFields = {
@@ -118,10 +120,10 @@ export class LocalOperations implements Operations {
     return { total, items: rows }
   }
 
-  /** A database's tag also comes in words, as `shown`. */
-  async tags(query: ListQuery): Promise<List<TagCount & { shown?: string | undefined }>> {
+  async tags(query: ListQuery): Promise<List<ShownTag>> {
     const { total, items } = await listOfMatches((await this.#snapshots.take()).tags, query, ({ tag }) => tag)
-    return { total, items: items.map((item) => ({ ...item, shown: tablesOf([item.tag])[0] })) }
+    const inWords = (tag: string) => ({ shown: describeReads([tag])[0], store: sourceOf(tag)?.nouns.store })
+    return { total, items: items.map((item) => ({ ...item, ...inWords(item.tag) })) }
   }
 
   async inspect(url: string): Promise<Inspection> {

@@ -41,9 +41,12 @@ export interface List<Item> {
 export interface ShownPage {
   url: string
   variant: string[]
-  /** The first few tables and tags. */
+  /** The first few collections and tags. */
   madeFrom: string[]
 }
+
+/** A source's tag also comes in words, with what that source calls its store, such as `database`. */
+export type ShownTag = TagCount & { shown?: string | undefined; store?: string | undefined }
 
 /** What ended a page, such as `a write to posts, row 7`, and when, if that is known. */
 export interface Ending {
@@ -62,7 +65,7 @@ export interface InspectedPage extends PageRow {
   route?: string | undefined
   /** Milliseconds. */
   renderTime?: number | undefined
-  /** Such as `posts: row 7`. */
+  /** What it read of every source, such as `posts: row 7`. */
   tables?: string[]
   /** What set `expiresAt`, in words. */
   expiry?: string
@@ -99,11 +102,12 @@ export interface RouteCount {
   timeSaved: number
 }
 
-/** One kind of database write. */
+/** One kind of write to a source. */
 export interface WriteCount {
   /** Such as `a write to posts`. */
   write: string
-  /** What `trackSql`'s `ignore` would have to list to stop it. Empty if nothing would. */
+  /** The function that tracks the source, and what its `ignore` would have to list to stop the write, if anything would. */
+  tracker: string
   ignore: string[]
   /** How many such writes ended a page, and how many pages they ended. */
   writes: number
@@ -151,8 +155,7 @@ export type JobLine<Progress, Result> = { progress: Progress } | { result: Resul
 
 export interface Operations {
   report(): Promise<Report>
-  pages(query: ListQuery): Promise<List<PageRow>>
-  tags(query: ListQuery): Promise<List<TagCount>>
+  tags(query: Omit<ListQuery, 'search'>): Promise<List<TagCount>>
   inspect(url: string): Promise<Inspection>
   clear(request: ClearRequest): Promise<Cleared>
   /** The URLs that one process has served most. */

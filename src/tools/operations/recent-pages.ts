@@ -1,12 +1,13 @@
 import { LRUCache } from 'lru-cache'
 import type { Core } from '../../core/core.ts'
-import { describeInvalidation } from '../../invalidation/describe.ts'
+import { type Cause, describeWrite } from '../../invalidation/describe.ts'
 import { EVERY_PAGE, hardName, namesOf } from '../../invalidation/names.ts'
 import type { Plan } from '../../invalidation/plan.ts'
 import { FRAGMENT } from '../../model/key.ts'
 import type { Identity, PageSummary } from '../../model/page.ts'
+import { sourceOf } from '../../model/source-tags.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
-import { findEnding, type Reached } from './ending.ts'
+import { endingBy, findEnding, type Reached } from './ending.ts'
 import type { Ending } from './operations.ts'
 
 const MAX_BYTES = 16 * 1024 * 1024
@@ -16,8 +17,6 @@ const NAME_OVERHEAD = 200
 const MAX_LISTED_TAGS = 1000
 /** Once there is no room, one in this many hits on unknown pages is followed up, so that hits stay cheap. */
 const SAMPLE = 256
-
-const REPLACED: Ending = { cause: 'a new render replaced it, or the store dropped it to make room', at: undefined }
 
 interface Known {
   page: PageSummary
@@ -60,6 +59,9 @@ function isLater({ lifetime, stamp }: PageSummary, than: PageSummary): boolean {
   return lifetime.cachedAt > than.lifetime.cachedAt || stamp.revision > than.stamp.revision
 }
 
+const orReplaced = (ending: Ending | undefined): Ending => ending ?? endingBy([{ kind: 'replaced' }])
+const unknown = (): undefined => undefined
+
 /** The pages that this process has lately stored or served, some thousands. They outlive their place in the store. */
 export class RecentPages {
   readonly #core: Core
@@ -96,16 +98,17 @@ export class RecentPages {
   /** Notes an invalidation on the pages that it is the first to reach. Gives how many of them were fresh. */
   invalidating({ change, event }: Plan): number {
     const time = this.#core.settings.now()
-    let phrase: string | undefined
+    const isWrite = event.urls.length === 0 && event.tags.length > 0 && event.tags.every(sourceOf)
+    let cause: Cause | undefined
     let ended = 0
     for (const name of change.reset ? [EVERY_PAGE] : (change.names ?? []).map(hardName)) {
       for (const known of this.#byName.get(name) ?? []) {
         if (known.reached) continue
-        phrase ??= describeInvalidation(event)
-        known.reached = { name, time, phrase }
+        if (isWrite) cause ??= { kind: 'write', subject: describeWrite(event.tags) }
+        known.reached = { name, time, cause }
         if (time < known.page.lifetime.staleAt) ended++
       }
-      // So that the next write to a busy table does not go through them again.
+      // So that the next write to a busy collection does not go through them again.
       this.#byName.delete(name)
     }
     return ended
@@ -114,8 +117,7 @@ export class RecentPages {
   /** The audit has just dropped a page, which to the ledger looks the same as `put`. */
   dropped(isAtUrl: (identity: Identity) => boolean): void {
     for (const { page, reached } of this.#byKey.values()) {
-      if (reached?.name.startsWith('k') && isAtUrl(page.identity))
-        reached.known = 'the audit found that it differed from a new render'
+      if (reached?.name.startsWith('k') && isAtUrl(page.identity)) reached.cause = { kind: 'audit' }
     }
   }
 
@@ -154,6 +156,3 @@ export class RecentPages {
     }
   }
 }
-
-const orReplaced = (ending: Ending | undefined): Ending => ending ?? REPLACED
-const unknown = (): undefined => undefined

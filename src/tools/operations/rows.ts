@@ -1,5 +1,5 @@
 import { HIDDEN_VALUE, hideQueryValues } from '../../http/hide-query.ts'
-import { describeReads, hideRowKey } from '../../invalidation/describe.ts'
+import { describeReads, hideRecordKey } from '../../invalidation/describe.ts'
 import type { PageSummary } from '../../model/page.ts'
 import { sourceOf } from '../../model/source-tags.ts'
 import { describe } from '../../pages/scan.ts'
@@ -13,7 +13,7 @@ const USUAL_LENGTH = 30
 export function rowOf(page: PageSummary, isStale: boolean): PageRow {
   const entry = describe(page, isStale)
   const times = { cachedAt: entry.cachedAt.toISOString(), expiresAt: entry.expiresAt.toJSON() ?? 'never' }
-  return { ...entry, ...times, tags: entry.tags.map(hideRowKey) }
+  return { ...entry, ...times, tags: entry.tags.map(hideRecordKey) }
 }
 
 /** A row for a page that is no longer stored, with each of a visitor's values taken out. */
@@ -49,17 +49,9 @@ export function variantOf({ vary, cookies, suffix, user, version }: PageRow): st
   ]
 }
 
-/** Such as `posts: row 7`. */
-export function tablesOf(tags: readonly string[]): string[] {
-  const unknown = tags
-    .flatMap((tag) => (tag.endsWith(':?') && sourceOf(tag)) || [])
-    .map(({ nouns }) => `any ${nouns.collection}, since a query was not understood`)
-  return [...describeReads(tags).map(({ table, rows }) => `${table}: ${rows}`), ...unknown]
-}
-
 export const appTagsOf = (tags: readonly string[]): string[] => tags.filter((tag) => !sourceOf(tag))
 
 export function shownOf(row: PageRow): ShownPage {
-  const madeFrom = firstOf([...tablesOf(row.tags), ...appTagsOf(row.tags)], 8)
+  const madeFrom = firstOf([...describeReads(row.tags), ...appTagsOf(row.tags)], 8)
   return { url: shownUrl(row.url), variant: firstOf(variantOf(row), 8), madeFrom }
 }

@@ -8,22 +8,23 @@ const MAX_KINDS = 200
 const MAX_IGNORE_LENGTH = 1000
 const LISTED = 10
 
-/** The shortest list for `ignore` that would stop a write. A table stands for its columns. */
+/** The shortest list for `ignore` that would stop a write. A collection stands for its fields. */
 function ignoreFor({ written = [] }: Plan): string[] {
   const names = written.filter((name) => !name.includes('.') || !written.includes(name.split('.', 1)[0] ?? ''))
   return names.join().length > MAX_IGNORE_LENGTH ? [] : names.sort()
 }
 
-/** How many pages each kind of database write has ended. Writes are of one kind if they set the same columns. */
+/** How many pages each kind of write has ended. Writes are of one kind if they set the same fields. */
 export class WriteCounts {
   readonly #kinds = new Map<string, WriteCount>()
 
   add(plan: Plan, pages: number): void {
     const tags = plan.event.tags.filter(sourceOf)
-    if (tags.length === 0) return
+    const tracker = sourceOf(tags[0] ?? '')?.tracker
+    if (!tracker) return
     const [write, ignore] = [describeWrite(tags.map(collectionTagOf)), ignoreFor(plan)]
-    const id = [write, ...ignore].join()
-    const kind = this.#kinds.get(id) ?? { write, ignore, writes: 0, pages: 0 }
+    const id = [tracker, write, ...ignore].join()
+    const kind = this.#kinds.get(id) ?? { write, tracker, ignore, writes: 0, pages: 0 }
     if (kind.writes++ === 0 && this.#kinds.size >= MAX_KINDS) this.#dropLeast()
     kind.pages += pages
     this.#kinds.set(id, kind)

@@ -75,7 +75,7 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
     }
 
     expect((await site.read('activity')).writes).toMatchObject([
-      { write: 'a write to posts', ignore: ['posts.views'], writes: 3, pages: 3 },
+      { write: 'a write to posts', tracker: 'trackSql', ignore: ['posts.views'], writes: 3, pages: 3 },
       { ignore: [], writes: 1, pages: 1 },
     ])
   })

@@ -22,12 +22,12 @@ export function startActivity(kit: Kit, chart: typeof drawChart): () => Promise<
     return make('tr', make('td', route ?? 'Other'), ...figures.map((figure) => styled('short', make('td', figure))))
   }
 
-  function drawWrite({ write, ignore, writes, pages }: WriteCount): HTMLElement {
+  function drawWrite({ write, tracker, ignore, writes, pages }: WriteCount): HTMLElement {
     const quoted = ignore.map((name) => `'${name.replace(/['\\]/g, '\\$&')}'`)
     const advice =
       ignore.length > 0
         ? [
-            `Only if no cached page shows ${ignore.length > 1 ? 'any of this' : 'this'} data, or an old value will do, give trackSql `,
+            `Only if no cached page shows ${ignore.length > 1 ? 'any of this' : 'this'} data, or an old value will do, give ${tracker} `,
             make('code', `ignore: [${quoted.join(', ')}]`),
             '. Pages that do show it would go stale.',
           ]
@@ -44,7 +44,9 @@ export function startActivity(kit: Kit, chart: typeof drawChart): () => Promise<
   }
 
   return async () => {
-    const activity = await kit.read<Counts & Observed & { pid: number; history: Sample[] }>('activity')
+    const activity = await kit.read<Counts & Observed & { trackers: string[]; pid: number; history: Sample[] }>(
+      'activity',
+    )
     find('#pid').textContent = ` (pid ${activity.pid})`
     find('#ratio').textContent = activity.hits + activity.misses > 0 ? percent(activity.hitRatio) : '–'
     for (const name of ['hits', 'misses', 'bypasses', 'errors'] as const)
@@ -65,11 +67,8 @@ export function startActivity(kit: Kit, chart: typeof drawChart): () => Promise<
     fill('#reasons', reasons, make('li', 'None so far.'))
     const noRoutes = Object.assign(make('td', 'No requests so far.'), { colSpan: 4 })
     fill('#routes tbody', activity.routes.map(drawRoute), make('tr', noRoutes))
-    fill(
-      '#writes',
-      activity.writes.map(drawWrite),
-      make('li', ...withCode('None so far. They are seen through `trackSql`.')),
-    )
+    const noWrites = `None so far. They are seen through \`${activity.trackers.join('` or `')}\`.`
+    fill('#writes', activity.writes.map(drawWrite), make('li', ...withCode(noWrites)))
     fill('#findings', activity.findings.map(drawFinding), make('li', 'No differences so far.'))
   }
 }

@@ -1,5 +1,4 @@
-import type { TagCount } from '../../../model/types.ts'
-import type { ClearRequest, List, PageRow, ShownPage } from '../../operations/operations.ts'
+import type { ClearRequest, List, PageRow, ShownPage, ShownTag } from '../../operations/operations.ts'
 import type { Kit } from './kit.ts'
 
 interface Row {
@@ -85,9 +84,9 @@ export function startLists(kit: Kit, clear: (request: ClearRequest) => Promise<v
       clears: { urls: [page.url] },
     }
   })
-  const tags = start<TagCount & { shown?: string }>('tags', ({ tag, pages, shown }) => ({
+  const tags = start<ShownTag>('tags', ({ tag, pages, shown, store }) => ({
     name: shown ?? `tag ${tag}`,
-    cells: [make('td', shown ?? tag, shown ? make('small', 'database') : ''), short(count(pages, 'page'))],
+    cells: [make('td', shown ?? tag, shown && store ? make('small', store) : ''), short(count(pages, 'page'))],
     clears: { tags: [tag] },
   }))
   return () => Promise.all([pages(), tags()])
