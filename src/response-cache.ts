@@ -11,6 +11,7 @@ import { checkFragmentKey } from './core/dynamic/fragments.ts'
 import { warnOfLastingRefusals } from './core/report/lasting-refusals.ts'
 import { startRuntime } from './core/runtime.ts'
 import { Reporter } from './diagnostics/reporter.ts'
+import type { Warning } from './diagnostics/warnings.ts'
 import { type Internals, internals } from './internals.ts'
 import { Invalidator } from './invalidation/invalidator.ts'
 import { planClear, planForget, planForgetFragment } from './invalidation/plan.ts'
@@ -18,7 +19,7 @@ import { Sweeper } from './invalidation/sweeper.ts'
 import type { ResponseCache } from './model/cache.ts'
 import type { Store } from './model/store.ts'
 import type { AnyRequest, Middleware } from './model/types.ts'
-import { type Mistake, warners } from './options/mistakes.ts'
+import { warners } from './options/mistakes.ts'
 import type { CacheOptions } from './options/options.ts'
 import { LIFETIME_OPTIONS } from './options/schema.ts'
 import { resolveSettings } from './options/settings.ts'
@@ -50,7 +51,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const reporter = new Reporter(settings.warnings)
   const core: Core = { settings, store, reporter, files: new Files(settings), hooks: new Hooks() }
   for (const name of LIFETIME_OPTIONS) reporter.warnings.lifetime(options?.[name])
-  const warn = (mistake: Mistake): void => reporter.warnings.once(...mistake)
+  const warn = (mistake: Warning): void => reporter.warn(mistake)
   settings.mistakes.forEach(warn)
 
   const releaseStore = store.open((error) => reporter.emitError(error))

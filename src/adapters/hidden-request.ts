@@ -1,6 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import type { Runtime } from '../core/runtime.ts'
+import { type Warning, warnings } from '../diagnostics/warnings.ts'
 import { intercept } from '../node/intercept.ts'
 import { existingContext } from '../tracking/context.ts'
 import { callingPackages } from '../tracking/inputs/call-site.ts'
@@ -11,26 +12,21 @@ import { callingPackages } from '../tracking/inputs/call-site.ts'
  */
 
 interface Framework {
-  code: string
-  advice: string
+  warning: Warning
   /** The package that writes its responses. */
   writer: string
   /** A bundle hides the package, but keeps these names. */
   isListener(listener: RequestListener): boolean
 }
 
-export const FASTIFY: Framework = {
-  code: 'PAGEKEEP_FASTIFY',
-  advice:
-    "because it cannot see who is signed in to Fastify. Mount it with app.register(fastifyCache, { cache }) instead, from 'pagekeep/fastify'.",
+const FASTIFY: Framework = {
+  warning: warnings.PAGEKEEP_FASTIFY('mount'),
   writer: 'fastify',
   isListener: ({ name }) => name === 'preRouting',
 }
 
-export const HONO: Framework = {
-  code: 'PAGEKEEP_HONO',
-  advice:
-    "because it cannot see Hono's request. Use app.use(honoCache(cache)) instead, with honoCache from 'pagekeep/hono'.",
+const HONO: Framework = {
+  warning: warnings.PAGEKEEP_HONO(),
   writer: '@hono/node-server',
   isListener: (listener) => /\{\s*incoming\b[^{}]*,\s*outgoing\b[^{}]*\}/.test(String(listener)),
 }
@@ -42,10 +38,6 @@ const FASTIFY_HANDLER_STARTS = 'tracing:fastify.request.handler:start'
 
 /** The caches that have been given to Fastify's plugin. Under `wrap` as well, they need no warning. */
 export const withPlugin = new WeakSet<Runtime>()
-
-export function warnOfMount({ reporter }: Runtime, { code, advice }: Framework): void {
-  reporter.warnings.once(code, `pagekeep stores nothing here, ${advice}`, 'mount')
-}
 
 /** Fastify's app, its request, or Node's request as @fastify/middie, @fastify/express and NestJS pass it on. */
 export function isFromFastify(given: object): boolean {
@@ -64,7 +56,7 @@ export function refuseHiddenRequests(
     if (context?.services !== runtime.services || !context.render.owner?.yieldsToMount) return
     const framework = find()
     if (!framework) return
-    if (!withPlugin.has(runtime)) warnOfMount(runtime, framework)
+    if (!withPlugin.has(runtime)) runtime.reporter.warn(framework.warning)
     context.dependencies.refuse({ reason: 'opted-out' })
   }
   const writing = (): Framework | undefined => {

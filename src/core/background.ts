@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http'
 import type { TLSSocket } from 'node:tls'
 import { LRUCache } from 'lru-cache'
+import { warnings } from '../diagnostics/warnings.ts'
 import { splitCookies } from '../http/cookies.ts'
 import { hopByHop } from '../http/headers.ts'
 import { joinTarget, withoutParams } from '../http/url.ts'
@@ -84,10 +85,7 @@ export class Background {
   async #send(request: Replay, signal: AbortSignal): Promise<void> {
     const status = await replay(request, signal)
     if (status === undefined) {
-      this.#core.reporter.warnings.once(
-        'PAGEKEEP_NO_BACKGROUND',
-        'pagekeep cannot render pages in the background on this runtime, so a stale page is served once and the next visitor waits for its render. Node.js can.',
-      )
+      this.#core.reporter.warn(warnings.PAGEKEEP_NO_BACKGROUND())
     } else if (status >= 500) throw new Error(`the app answered ${status}`)
   }
 

@@ -9,7 +9,8 @@ import type { CacheEvents, CacheStats } from '../model/types.ts'
 import { attempt, ignore } from '../support/awaitable.ts'
 import { badInput, toError } from '../support/errors.ts'
 import { type Reported, requestEvent, routeOf } from './request-event.ts'
-import { Warnings } from './warnings.ts'
+import { Warner } from './warner.ts'
+import { type Warning, warnings } from './warnings.ts'
 
 type EventName = keyof CacheEvents
 type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unknown
@@ -45,7 +46,7 @@ export interface RequestLog {
 
 /** Turns what the cache does into events, counts and warnings. A listener can fail without harming anything. */
 export class Reporter {
-  readonly warnings: Warnings
+  readonly warnings: Warner
   /** Set only while debug output is on. */
   log: RequestLog | undefined
   readonly #counts = { hits: 0, misses: 0, bypasses: 0, stores: 0, errors: 0 }
@@ -54,7 +55,11 @@ export class Reporter {
   readonly #listeners: Listeners = byEvent((): never[] => [])
 
   constructor(warn: boolean) {
-    this.warnings = new Warnings(warn)
+    this.warnings = new Warner(warn)
+  }
+
+  warn(...given: readonly Warning[]): void {
+    for (const warning of given) this.warnings.give(warning)
   }
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
@@ -122,7 +127,7 @@ export class Reporter {
 
   emitError(error: Error): void {
     this.#counts.errors++
-    if (this.#listeners.error.length === 0) this.warnings.unheardError(error)
+    if (this.#listeners.error.length === 0) this.warn(warnings.PAGEKEEP_ERROR(error))
     this.emit('error', error)
   }
 

@@ -1,83 +1,88 @@
-import { type Reason, type Refusal, reasons } from '../model/reasons.ts'
-import { looksLikeSeconds } from '../options/units.ts'
+import { splitInput } from '../model/key.ts'
+import type { KnownDriver, KnownSource } from '../model/known-sources.ts'
+import { type Refusal, reasons } from '../model/reasons.ts'
 import { show } from '../support/errors.ts'
+import { printable } from '../support/text.ts'
 
-/** Refusals for one reason, with no hit or store between them, after which the cache is taken to be useless. */
-const PATIENCE = 20
-const MAX_WARNINGS = 100
-
-/** Reasons that the app chose, or that any visitor can cause on a healthy site. */
-const EXPECTED: ReadonlySet<Reason> = new Set<Reason>([
-  'disabled',
-  'method',
-  'excluded',
-  'bypass-header',
-  'request-vetoed',
-  'request-no-store',
-  'stale-if-error',
-  'upgrade',
-  'malformed-url',
-  'key-too-long',
-  'ignored-query',
-  'head',
-  'probe',
-  'opted-out',
-  'abandoned',
-  'inner-cache',
-  'status',
-  'store-error',
-  'closed',
-])
-
-/** Process warnings, each given at most once. */
-export class Warnings {
-  readonly #enabled: boolean
-  readonly #given = new Set<string>()
-  readonly #refusals = new Map<Reason, number>()
-  #hasServed = false
-
-  constructor(enabled: boolean) {
-    this.#enabled = enabled
-  }
-
-  served(): void {
-    this.#hasServed = true
-  }
-
-  stored(): void {
-    this.#refusals.clear()
-  }
-
-  refused({ reason, note }: Refusal): void {
-    // These two have warnings of their own.
-    if (this.#hasServed || EXPECTED.has(reason) || reason === 'outdated-template' || reason === 'own-write') return
-    const count = (this.#refusals.get(reason) ?? 0) + 1
-    this.#refusals.set(reason, count)
-    if (count !== PATIENCE) return
-    const [cause, cure] = reasons[reason]
-    const detail = note === undefined ? reason : `${reason}: ${show(note)}`
-    this.once('PAGEKEEP_NOT_CACHING', `pagekeep is caching nothing (${detail}). ${cause} ${cure}`)
-  }
-
-  lifetime(value: unknown): void {
-    if (!looksLikeSeconds(value)) return
-    this.once(
-      'PAGEKEEP_MILLISECONDS',
-      `pagekeep reads the lifetime ${value} as milliseconds. For seconds, write '${value}s'.`,
-    )
-  }
-
-  unheardError(error: Error): void {
-    this.once(
-      'PAGEKEEP_ERROR',
-      `pagekeep carried on after ${show(error.message)}. See each error with cache.on('error').`,
-    )
-  }
-
-  /** `code` is the warning's code, such as `PAGEKEEP_ERROR`. Of those with one code and `subject`, the first is given. */
-  once(code: string, message: string, subject = ''): void {
-    if (!this.#enabled || this.#given.has(code + subject) || this.#given.size >= MAX_WARNINGS) return
-    this.#given.add(code + subject)
-    process.emitWarning(`${message} Silence this with \`warnings: false\`.`, { code })
-  }
+/** A process warning. Of those with one code and subject, a cache gives only the first. */
+export interface Warning {
+  code: string
+  message: string
+  subject?: string
 }
+
+type Wording = (...details: never[]) => string | Omit<Warning, 'code'>
+type Table<Rows extends Record<string, Wording>> = {
+  [Code in keyof Rows]: (...args: Parameters<Rows[Code]>) => Warning
+}
+
+/** Turns a table of codes and their wording into functions that make each warning, for `reporter.warn()`. */
+export function defineWarnings<Rows extends Record<string, Wording>>(rows: Rows): Table<Rows> {
+  const makers = Object.entries(rows).map(([code, word]) => {
+    const make = (...details: never[]): Warning => {
+      const wording = word(...details)
+      return typeof wording === 'string' ? { code, message: wording } : { code, ...wording }
+    }
+    return [code, make]
+  })
+  return Object.fromEntries(makers)
+}
+
+/** Every warning but those of a source, which has its own table. Each code has a row in docs/reference/debugging.md. */
+export const warnings = defineWarnings({
+  // Options and arguments.
+  PAGEKEEP_MILLISECONDS: (value: unknown) =>
+    `pagekeep reads the lifetime ${value} as milliseconds. For seconds, write '${value}s'.`,
+  PAGEKEEP_LOCAL_TIME: (what: string, text: string) =>
+    `pagekeep: ${what} reads ${show(text)} as this machine's local time, since it names no zone. Add one, such as 'Z' for UTC, or pass a Date.`,
+  // The subject leaves out the value, so that an app that makes one mistake with many values is told once.
+  PAGEKEEP_NO_EFFECT: (where: string, value: unknown, advice: string) => ({
+    subject: where + advice,
+    message: `pagekeep: ${where} was given ${show(value)}. ${advice}`,
+  }),
+  PAGEKEEP_SESSION_COOKIE: (name: string) =>
+    `pagekeep: \`cookies.ignore\` covers the session cookie ${show(name)}, so a signed-in visitor's page can reach others. Take it out of the list. Give guests no session (in express-session, \`saveUninitialized: false\`), and cache signed-in visitors' pages with the \`user\` option.`,
+  PAGEKEEP_STRIPPED_COOKIE: (name: string) =>
+    `pagekeep: the cookie ${show(name)} is in \`cookies.vary\`, and \`cookies.stripSetCookie\` covers it too. A hit never sets it, so a visitor's choice can be lost. Do not strip it, and set it only when the visitor makes that choice.`,
+
+  // How the cache is mounted, and where it runs.
+  PAGEKEEP_NOT_REACHED: (pages: number) =>
+    `pagekeep has seen none of the ${pages} pages that this process has sent. If they should be cached, put \`app.use(cache)\` before their routes, and after your sessions and access checks.`,
+  PAGEKEEP_FASTIFY: (subject: 'mount' | 'version') => ({
+    subject,
+    message:
+      subject === 'version'
+        ? "pagekeep stores nothing, because it cannot run after a route's hooks on this version of Fastify. It supports Fastify 5."
+        : "pagekeep stores nothing here, because it cannot see who is signed in to Fastify. Mount it with app.register(fastifyCache, { cache }) instead, from 'pagekeep/fastify'.",
+  }),
+  PAGEKEEP_HONO: () =>
+    "pagekeep stores nothing here, because it cannot see Hono's request. Use app.use(honoCache(cache)) instead, with honoCache from 'pagekeep/hono'.",
+  PAGEKEEP_NO_NODE_REQUEST: () =>
+    'pagekeep caches only requests that come through @hono/node-server, and leaves others, such as those of app.request(), to the app. If you wrap app.fetch, pass on its second argument.',
+  PAGEKEEP_NO_BACKGROUND: () =>
+    'pagekeep cannot render pages in the background on this runtime, so a stale page is served once and the next visitor waits for its render. Node.js can.',
+  PAGEKEEP_ERROR: (error: Error) =>
+    `pagekeep carried on after ${show(error.message)}. See each error with cache.on('error').`,
+
+  // Pages that are not stored, or never served.
+  PAGEKEEP_NOT_CACHING: ({ reason, note }: Refusal) =>
+    `pagekeep is caching nothing (${note === undefined ? reason : `${reason}: ${show(note)}`}). ${reasons[reason].join(' ')}`,
+  PAGEKEEP_OUTDATED_TEMPLATE: (file: string) => ({
+    subject: file,
+    message: `pagekeep is not storing the pages that use ${printable(file)}, because the file has changed and the template engine still renders its old copy. Restart the app, or clear the engine's cache. In development, turn that cache off.`,
+  }),
+  PAGEKEEP_UNREPEATED_INPUT: (input: string, line: string) => ({
+    subject: input,
+    message: `pagekeep stores a page for each value of ${show(input)}, which is read at ${line}, and no value has come twice. Only if it never changes the page, add \`inputs: { ignore: [${show(splitInput(input)[1])}] }\`.`,
+  }),
+
+  // Pages that may be stale, or reach the wrong visitor.
+  PAGEKEEP_MISSING_VARY: (path: string, input: string, header: string) =>
+    `pagekeep takes a response that declares its own lifetime at its word, but ${show(path)} read ${show(input)} and its Vary lacks ${header}. If the page depends on it, add that to Vary, or other visitors will get this one's.`,
+  PAGEKEEP_NO_SOURCE: () =>
+    'pagekeep cannot find the source of the code that renders a page, so the stored page may outlive a deploy. Set `version` to a build id.',
+  PAGEKEEP_MANY_VIEWS: (path: string, max: number) =>
+    `pagekeep notices edits to only ${max} of the files and folders in ${show(path)}. Give the views a folder of their own, or track the engine with pagekeep/templates.`,
+  PAGEKEEP_UNTRACKED_DATABASE: ({ name, argument }: KnownDriver, source: KnownSource) =>
+    `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. Add \`${source.tracker}(cache, ${argument})\`, with \`import { ${source.tracker} } from '${source.entryPoint}'\`. It must be given the cache that is mounted.`,
+})

@@ -36,7 +36,7 @@ export class Invalidator {
   apply(plan: Plan, purging?: () => void): Awaitable<void> {
     const { change, event, rewarm } = plan
     const { store, reporter, sweeper, rewarmer } = this.#parts
-    for (const mistake of plan.mistakes ?? []) reporter.warnings.once(...mistake)
+    reporter.warn(...(plan.mistakes ?? []))
     if (!change.reset && sizeOf(change) === 0) return
     reporter.emit('clearing', event)
     const readStamp = (): Awaitable<Stamp> | undefined => (rewarm ? store.stamp() : undefined)

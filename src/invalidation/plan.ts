@@ -1,11 +1,12 @@
 import * as z from 'zod'
+import type { Warning } from '../diagnostics/warnings.ts'
 import { lowerCaseNames } from '../http/headers.ts'
 import { type GivenUrl, parseGivenUrl, withoutParams } from '../http/url.ts'
 import { ANY_ORIGIN, varyValuesOf } from '../model/key.ts'
 import type { LedgerChange } from '../model/ledger.ts'
 import type { ClearOptions, ForgetSelector, InvalidationEvent, InvalidationOptions } from '../model/types.ts'
 import { type Checked, checkOptions, field, listOf, tagList } from '../options/check.ts'
-import { clearedTagMistakes, type Mistake, noEffect, pathMistakes, starMistakes } from '../options/mistakes.ts'
+import { clearedTagMistakes, noEffect, pathMistakes, starMistakes } from '../options/mistakes.ts'
 import { compilePath, type PathPattern } from '../options/path-pattern.ts'
 import type { Settings } from '../options/settings.ts'
 import { badInput } from '../support/errors.ts'
@@ -30,7 +31,7 @@ export interface Plan {
   rewarm?: boolean | undefined
   /** The URLs for a CDN, where they are not the event's. */
   cdnUrls?: string[] | undefined
-  mistakes?: Mistake[] | undefined
+  mistakes?: Warning[] | undefined
   /** For a write to a source, the collections and fields that `ignore` would have to list for it to end no page. */
   written?: readonly string[] | undefined
 }

@@ -1,14 +1,10 @@
-import { show } from '../support/errors.ts'
+import { type Warning, warnings } from '../diagnostics/warnings.ts'
 import { shared } from '../support/shared.ts'
 import { compilePath, hasOptionalParts } from './path-pattern.ts'
 
-/** Input that is accepted, but can hardly do what its writer meant. These are the arguments of a process warning. */
-export type Mistake = [code: string, message: string, subject: string]
+/* Checks for input that is accepted, but can hardly do what its writer meant. */
 
-/** The subject leaves out the value, so that an app that makes one mistake with many values is told once. */
-export function noEffect(where: string, value: unknown, advice: string): Mistake {
-  return ['PAGEKEEP_NO_EFFECT', `pagekeep: ${where} was given ${show(value)}. ${advice}`, where + advice]
-}
+export const noEffect = warnings.PAGEKEEP_NO_EFFECT
 
 type Check = [test: (text: string) => boolean, advice: string]
 
@@ -16,7 +12,7 @@ const has = (expression: RegExp) => (text: string) => expression.test(text)
 
 const finding =
   (...checks: Check[]) =>
-  (where: string, values: readonly unknown[] = []): Mistake[] =>
+  (where: string, values: readonly unknown[] = []): Warning[] =>
     values.flatMap((value) => {
       const advice = typeof value === 'string' && checks.find(([test]) => test(value))?.[1]
       return advice ? [noEffect(where, value, advice)] : []
@@ -67,15 +63,15 @@ export const starMistakes = finding([has(/\*/), 'A star is no wildcard here. Wri
 export const fileMistakes = finding([has(/\*/), 'A star is no wildcard here. Name each file.'])
 
 /** How each open cache gives a warning. */
-export const warners = shared('warners', () => new Set<(mistake: Mistake) => void>())
+export const warners = shared('warners', () => new Set<(mistake: Warning) => void>())
 const givenWithNoCache = shared('givenWithNoCache', () => new Set<string>())
 
-function warnWithNoCache([code, message, subject]: Mistake): void {
+function warnWithNoCache({ code, message, subject = '' }: Warning): void {
   if (!givenWithNoCache.has(code + subject)) process.emitWarning(message, { code })
   givenWithNoCache.add(code + subject)
 }
 
 /** For code that belongs to no one cache. The newest open cache gives the warning, so its `warnings` option applies. */
-export function warnOf(mistakes: readonly Mistake[]): void {
+export function warnOf(mistakes: readonly Warning[]): void {
   for (const mistake of mistakes) ([...warners].at(-1) ?? warnWithNoCache)(mistake)
 }

@@ -1,15 +1,7 @@
-import { show } from '../support/errors.ts'
+import { type Warning, warnings } from '../diagnostics/warnings.ts'
 import type { Checked } from './check.ts'
 import { endlessTypes } from './defaults.ts'
-import {
-  fileMistakes,
-  type Mistake,
-  nameMistakes,
-  noEffect,
-  pathMistakes,
-  starMistakes,
-  tagMistakes,
-} from './mistakes.ts'
+import { fileMistakes, nameMistakes, noEffect, pathMistakes, starMistakes, tagMistakes } from './mistakes.ts'
 import { nameMatcher } from './patterns.ts'
 import type { optionFields } from './schema.ts'
 
@@ -24,7 +16,7 @@ const SESSION_COOKIES = `connect.sid koa.sess koa:sess koa.sid express:sess sess
 const option = (name: string): string => `the option \`${name}\``
 
 /** The options that are valid, but do nothing or do harm. */
-export function reviewOptions(given: Given): Mistake[] {
+export function reviewOptions(given: Given): Warning[] {
   const { cookies = {}, query = {}, inputs, rules } = given
   const named = typeof rules === 'object' ? rules : {}
   return [
@@ -46,29 +38,20 @@ export function reviewOptions(given: Given): Mistake[] {
   ]
 }
 
-function sessionMistakes(ignored: readonly string[]): Mistake[] {
+function sessionMistakes(ignored: readonly string[]): Warning[] {
   const name = SESSION_COOKIES.find(nameMatcher(ignored))
-  if (!name) return []
-  const message =
-    `pagekeep: \`cookies.ignore\` covers the session cookie ${show(name)}, so a signed-in visitor's page can reach others. ` +
-    'Take it out of the list. Give guests no session (in express-session, `saveUninitialized: false`), and cache ' +
-    "signed-in visitors' pages with the `user` option."
-  return [['PAGEKEEP_SESSION_COOKIE', message, '']]
+  return name ? [warnings.PAGEKEEP_SESSION_COOKIE(name)] : []
 }
 
-function strippedChoiceMistakes({ vary = [], stripSetCookie }: NonNullable<Given['cookies']>): Mistake[] {
+function strippedChoiceMistakes({ vary = [], stripSetCookie }: NonNullable<Given['cookies']>): Warning[] {
   const name = stripSetCookie === true ? vary[0] : vary.find(nameMatcher(stripSetCookie || []))
-  if (name === undefined) return []
-  const message =
-    `pagekeep: the cookie ${show(name)} is in \`cookies.vary\`, and \`cookies.stripSetCookie\` covers it too. A hit never sets it, ` +
-    "so a visitor's choice can be lost. Do not strip it, and set it only when the visitor makes that choice."
-  return [['PAGEKEEP_STRIPPED_COOKIE', message, '']]
+  return name ? [warnings.PAGEKEEP_STRIPPED_COOKIE(name)] : []
 }
 
-function listMistakes(given: Given): Mistake[] {
+function listMistakes(given: Given): Warning[] {
   const { statuses, contentTypes } = given
   const empty = (['statuses', 'contentTypes', 'methods'] as const).filter((name) => given[name]?.length === 0)
-  const never = (name: string, list: readonly unknown[] | 'any' | undefined, values: readonly unknown[]): Mistake[] =>
+  const never = (name: string, list: readonly unknown[] | 'any' | undefined, values: readonly unknown[]): Warning[] =>
     values
       .filter((value) => Array.isArray(list) && list.includes(value))
       .map((value) => noEffect(option(name), value, 'Such a response is never stored. Take it out of the list.'))
@@ -79,7 +62,7 @@ function listMistakes(given: Given): Mistake[] {
   ]
 }
 
-function cdnMistakes({ cdn }: Given): Mistake[] {
+function cdnMistakes({ cdn }: Given): Warning[] {
   if (!cdn || cdn.header || (cdn.maxKeys === undefined && cdn.maxLength === undefined)) return []
   return [noEffect(option('cdn'), Object.keys(cdn), 'No tags are sent, and so none limited, until `header` is set.')]
 }

@@ -1,9 +1,9 @@
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import type { Warning } from '../diagnostics/warnings.ts'
 import type { Raw, Replacer } from '../model/dynamic.ts'
 import { type Callback, type Checked, checkOptions } from './check.ts'
 import * as defaults from './defaults.ts'
-import type { Mistake } from './mistakes.ts'
 import { type Matcher, nameMatcher, pathMatcher } from './patterns.ts'
 import { reviewOptions } from './review.ts'
 import { optionFields } from './schema.ts'
@@ -38,7 +38,7 @@ export interface Settings
   isVaryCookie: Matcher
   isStrippedCookie: Matcher
   /** What to warn about. */
-  mistakes: Mistake[]
+  mistakes: Warning[]
 }
 
 const WEEK = 7 * 24 * 3_600_000

@@ -1,5 +1,6 @@
 import parseDuration from 'parse-duration'
-import { badInput, show } from '../support/errors.ts'
+import { warnings } from '../diagnostics/warnings.ts'
+import { badInput } from '../support/errors.ts'
 import { warnOf } from './mistakes.ts'
 
 export const DURATION_FORMS = "milliseconds, or text with a unit such as '90s', '5 minutes' or '1h 30m'"
@@ -50,14 +51,6 @@ function readIsoDate(text: string, what: string): number {
   // Date.parse would roll 30 February over into March.
   const exists = day !== undefined && new Date(day).toJSON()?.startsWith(day)
   if (!exists) return Number.NaN
-  if (time && !zone) {
-    const message = `pagekeep: ${what} reads ${show(text)} as this machine's local time, since it names no zone. Add one, such as 'Z' for UTC, or pass a Date.`
-    warnOf([['PAGEKEEP_LOCAL_TIME', message, '']])
-  }
+  if (time && !zone) warnOf([warnings.PAGEKEEP_LOCAL_TIME(what, text)])
   return Date.parse(time ? `${day}T${time}${zone ? `${hours}:${minutes}` : ''}` : text)
-}
-
-/** Under a second, or a whole number of minutes in seconds that is not also a round number of milliseconds. */
-export function looksLikeSeconds(value: unknown): boolean {
-  return typeof value === 'number' && value > 0 && (value < 1000 || (value % 60 === 0 && value % 500 !== 0))
 }

@@ -24,7 +24,7 @@ export async function findPage(
 ): Promise<Page | undefined> {
   const given = parseGivenUrl(input, 'has() or get()')
   const variant = checkOptions('has() or get()', variantFields, options)
-  for (const mistake of urlMistakes('has() or get()', [given.path])) core.reporter.warnings.once(...mistake)
+  core.reporter.warn(...urlMistakes('has() or get()', [given.path]))
   core.files.endTurn()
   for (const url of spellingsOf(given)) {
     const identities =

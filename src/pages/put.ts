@@ -78,7 +78,7 @@ export async function putPage(
     mistakes.push(
       noEffect('put()', url.path, 'The `exclude` option covers this path, so this cache will not serve it.'),
     )
-  for (const mistake of mistakes) core.reporter.warnings.once(...mistake)
+  core.reporter.warn(...mistakes)
   if (core.settings.key && options.key === undefined) {
     throw new TypeError('pagekeep: this cache has a `key` option, so put() needs { key } with what it would return')
   }

@@ -1,6 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Runtime } from '../core/runtime.ts'
+import { warnings } from '../diagnostics/warnings.ts'
 import { mediaType, readHeaders } from '../http/headers.ts'
 import { existingContext } from '../tracking/context.ts'
 
@@ -29,10 +30,7 @@ export function warnIfUnreached(runtime: Runtime): void {
     if ((isPage && hasPassed) || runtime.services.keepsFragments || ++seen.responses === MAX_RESPONSES) stop()
     else if (isPage && ++seen.pages === PATIENCE) {
       stop()
-      reporter.warnings.once(
-        'PAGEKEEP_NOT_REACHED',
-        `pagekeep has seen none of the ${PATIENCE} pages that this process has sent. If they should be cached, put \`app.use(cache)\` before their routes, and after your sessions and access checks.`,
-      )
+      reporter.warn(warnings.PAGEKEEP_NOT_REACHED(PATIENCE))
     }
   }
   subscribe(RESPONSE_ENDS, onEnd)

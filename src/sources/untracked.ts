@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
 import { knownSources } from '../model/known-sources.ts'
 import type { Page } from '../model/page.ts'
@@ -46,12 +47,7 @@ export function warnOfUntrackedDatabase({ core, trackedDrivers }: Internals): vo
       ({ name, keyvAdapter = '' }) => loaded.has(name) && !trackedDrivers.has(name) && !loaded.has(keyvAdapter),
     )
     if (driver || count === LOOK_AT.at(-1)) hooks.stored.delete(check)
-    if (!driver) return
-    const { name, argument, source } = driver
-    reporter.warnings.once(
-      'PAGEKEEP_UNTRACKED_DATABASE',
-      `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. Add \`${source.tracker}(cache, ${argument})\`, with \`import { ${source.tracker} } from '${source.entryPoint}'\`. It must be given the cache that is mounted.`,
-    )
+    if (driver) reporter.warn(warnings.PAGEKEEP_UNTRACKED_DATABASE(driver, driver.source))
   }
   if (settings.warnings) hooks.stored.add(check)
 }

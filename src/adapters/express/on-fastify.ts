@@ -1,13 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Runtime } from '../../core/runtime.ts'
+import { warnings } from '../../diagnostics/warnings.ts'
 import { contextOf } from '../../tracking/context.ts'
 import { optOut } from '../../tracking/route.ts'
-import { FASTIFY, warnOfMount } from '../hidden-request.ts'
 import { handleExpress } from './index.ts'
 
 /** For the middleware when it is given to Fastify. Nothing is stored, but holes, fragments and invalidation still work. */
 export function handleOnFastify(runtime: Runtime, request: object, response: object, next: () => void): void {
-  warnOfMount(runtime, FASTIFY)
+  runtime.reporter.warn(warnings.PAGEKEEP_FASTIFY('mount'))
   if ('addHook' in request) {
     next()
     return

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import { handle, type Step } from '../../core/handle.ts'
 import type { Runtime } from '../../core/runtime.ts'
 import { send, sendDirectly } from '../../core/serve/send.ts'
+import { warnings } from '../../diagnostics/warnings.ts'
 import type { Hit } from '../../model/decision.ts'
 import { contextOf, existingContext, runInContext } from '../../tracking/context.ts'
 import { optOut } from '../../tracking/route.ts'
@@ -81,10 +82,7 @@ export function preHandlerFor(runtime: Runtime, onRequest: (req: IncomingMessage
     onRequest(request.raw)
     const route = findRoute(request)
     if (!route) {
-      runtime.reporter.warnings.once(
-        'PAGEKEEP_FASTIFY',
-        "pagekeep stores nothing, because it cannot run after a route's hooks on this version of Fastify. It supports Fastify 5.",
-      )
+      runtime.reporter.warn(warnings.PAGEKEEP_FASTIFY('version'))
     }
     // Another cache has found the page already.
     if (request[WAITING]) done()

@@ -1,3 +1,4 @@
+import { warnings } from '../../diagnostics/warnings.ts'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { RouteOptions } from '../../model/route.ts'
@@ -35,10 +36,7 @@ export function honoCache(cache: ResponseCache): HonoMiddleware {
     if (!bindings) {
       // An upgrade to a WebSocket has Node's request, but no response.
       if ((c as HonoContext).env?.incoming) return next()
-      runtime.reporter.warnings.once(
-        'PAGEKEEP_NO_NODE_REQUEST',
-        'pagekeep caches only requests that come through @hono/node-server, and leaves others, such as those of app.request(), to the app. If you wrap app.fetch, pass on its second argument.',
-      )
+      runtime.reporter.warn(warnings.PAGEKEEP_NO_NODE_REQUEST())
       return next()
     }
     auditor.entrance.note(bindings.incoming)

@@ -6,13 +6,13 @@ import type { Recorder } from '../../core/record/recorder.ts'
 import type { Runtime } from '../../core/runtime.ts'
 import { serveHead } from '../../core/serve/head.ts'
 import { sendDirectly } from '../../core/serve/send.ts'
+import { warnings } from '../../diagnostics/warnings.ts'
 import type { AnyFunction, Exchange } from '../../model/exchange.ts'
 import type { Page } from '../../model/page.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
 import { ignore, when } from '../../support/awaitable.ts'
 import { toError } from '../../support/errors.ts'
 import { runInContext } from '../../tracking/context.ts'
-import { HONO, warnOfMount } from '../hidden-request.ts'
 import { chosenLanguage } from '../language.ts'
 import { isSet, namesUser } from '../user.ts'
 import { fillBody, recordBody } from './body.ts'
@@ -129,7 +129,7 @@ export function handleKoa(
 ): void | Promise<void> {
   // Hono calls its middleware as Koa does.
   if ('newResponse' in ctx && !ctx.app) {
-    warnOfMount(runtime, HONO)
+    runtime.reporter.warn(warnings.PAGEKEEP_HONO())
     return next().then(ignore)
   }
   const exchange = new KoaExchange(ctx)

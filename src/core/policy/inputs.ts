@@ -1,9 +1,9 @@
+import { warnings } from '../../diagnostics/warnings.ts'
 import { paramName } from '../../http/url.ts'
 import { splitInput } from '../../model/key.ts'
 import { limits } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
 import type { Settings } from '../../options/settings.ts'
-import { show } from '../../support/errors.ts'
 import { paramsIn } from '../../tracking/inputs/values.ts'
 import type { Core } from '../core.ts'
 import type { Accepted } from './cacheable.ts'
@@ -31,11 +31,8 @@ export function chooseInputs({ settings, reporter }: Core, { draft, policy }: Ac
     if (input.startsWith('session:')) return !isVisitorKnown
     if (policy.varyFields.includes(headerOf(input) ?? '')) return false
     if (policy.basis.cause !== 'header') return true
-    if (headerOf(input) === undefined) return false
-    reporter.warnings.once(
-      'PAGEKEEP_MISSING_VARY',
-      `pagekeep takes a response that declares its own lifetime at its word, but ${show(request.identity.path)} read ${show(input)} and its Vary lacks ${headerOf(input)}. If the page depends on it, add that to Vary, or other visitors will get this one's.`,
-    )
+    const header = headerOf(input)
+    if (header) reporter.warn(warnings.PAGEKEEP_MISSING_VARY(request.identity.path, input, header))
     return false
   })
   if (inputs.length > limits.inputsPerPage) return { reason: 'too-many-inputs' }

@@ -1,9 +1,9 @@
 import { routeOf } from '../../diagnostics/request-event.ts'
+import { warnings } from '../../diagnostics/warnings.ts'
 import { encodingIn } from '../../http/encodings.ts'
 import type { AnyFunction } from '../../model/exchange.ts'
 import type { Page } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
-import { show } from '../../support/errors.ts'
 import { entryFiles, sourcesOf } from '../../tracking/code/sources.ts'
 import type { Dependencies } from '../../tracking/dependencies.ts'
 import { isTreePath, MAX_TREE_SIZE, treeAt } from '../../tracking/file-tree.ts'
@@ -72,10 +72,7 @@ function addHandlers({ settings, reporter }: Core, { code, files }: Dependencies
   if (isFile || settings.version !== undefined || handlers.some((handler) => hasSources(reporter, handler))) return
   // What the library was given most likely came from the app's first script, or from something that it imports.
   for (const file of entryFiles()) code.add(file)
-  reporter.warnings.once(
-    'PAGEKEEP_NO_SOURCE',
-    'pagekeep cannot find the source of the code that renders a page, so the stored page may outlive a deploy. Set `version` to a build id.',
-  )
+  reporter.warn(warnings.PAGEKEEP_NO_SOURCE())
 }
 
 function hasSources(reporter: Core['reporter'], handler: AnyFunction): boolean {
@@ -90,10 +87,7 @@ function hasSources(reporter: Core['reporter'], handler: AnyFunction): boolean {
 function warnOfLargeFolders({ reporter }: Core, { files }: Dependencies): void {
   for (const path of files.keys()) {
     if (!isTreePath(path) || !treeAt(path).isPartial) continue
-    reporter.warnings.once(
-      'PAGEKEEP_MANY_VIEWS',
-      `pagekeep notices edits to only ${MAX_TREE_SIZE} of the files and folders in ${show(path)}. Give the views a folder of their own, or track the engine with pagekeep/templates.`,
-    )
+    reporter.warn(warnings.PAGEKEEP_MANY_VIEWS(path, MAX_TREE_SIZE))
   }
 }
 

@@ -50,6 +50,6 @@ export function warnOfLastingRefusals({ settings, hooks, reporter }: Core): void
     runs.set(name, { count: run.count + 1, lastAt: now })
     if (run.count + 1 < lasting.patience) return
     named.add(name)
-    reporter.warnings.once(lasting.code, lasting.describe(printable(name)), name)
+    reporter.warn({ code: lasting.code, message: lasting.describe(printable(name)), subject: name })
   })
 }

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
-import { inputsOf, splitInput } from '../../model/key.ts'
-import { show } from '../../support/errors.ts'
+import { warnings } from '../../diagnostics/warnings.ts'
+import { inputsOf } from '../../model/key.ts'
 import { ABSENT } from '../../tracking/inputs/values.ts'
 import type { InputServices } from '../../tracking/inputs/watch.ts'
 import type { Core } from '../core.ts'
@@ -22,11 +22,7 @@ export function warnOfUnrepeatedInputs({ hooks, reporter }: Core, traced: InputS
       if (values.size < PATIENCE) continue
       traced.set(input, (line) => {
         traced.delete(input)
-        reporter.warnings.once(
-          'PAGEKEEP_UNREPEATED_INPUT',
-          `pagekeep stores a page for each value of ${show(input)}, which is read at ${line}, and no value has come twice. Only if it never changes the page, add \`inputs: { ignore: [${show(splitInput(input)[1])}] }\`.`,
-          input,
-        )
+        reporter.warn(warnings.PAGEKEEP_UNREPEATED_INPUT(input, line))
       })
     }
   })

@@ -12,6 +12,7 @@ import { connectorFor } from './listen/connections.ts'
 import { Listener } from './listen/index.ts'
 import { type PrismaExtension, prismaExtension, warnOfBarePrisma } from './prisma.ts'
 import { EVERY_TABLE } from './tags.ts'
+import { warnings } from './warnings.ts'
 import type { Watcher } from './watcher.ts'
 
 export { type TriggerOptions, triggerSql } from './listen/triggers.ts'
@@ -97,11 +98,7 @@ function warnOfUnseenQueries(host: SourceHost, watcher: Watcher, driver: string)
   host.listen(core.hooks.stored, () => {
     if (watcher.hasSeenQuery) warnOfBarePrisma(core)
     else if (++unseen === MAX_UNSEEN_PAGES) {
-      core.reporter.warnings.once(
-        'PAGEKEEP_SQL_UNSEEN',
-        `pagekeep has stored ${MAX_UNSEEN_PAGES} pages and seen no query through ${driver}. If they read the database, the app uses another copy of that driver: see \`npm ls ${driver}\`, and pass trackSql() the one in use.`,
-        driver,
-      )
+      core.reporter.warn(warnings.PAGEKEEP_SQL_UNSEEN(driver, MAX_UNSEEN_PAGES))
     }
   })
 }

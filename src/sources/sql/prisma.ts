@@ -3,6 +3,7 @@ import { shared } from '../../support/shared.ts'
 import type { Context } from '../../tracking/context.ts'
 import { storage } from '../../tracking/storage.ts'
 import { batchedContexts } from '../operation.ts'
+import { warnings } from './warnings.ts'
 
 /** What Prisma's `client.$extends` takes. */
 export interface PrismaExtension {
@@ -49,8 +50,5 @@ export const prismaExtension: PrismaExtension = {
 export function warnOfBarePrisma({ reporter }: Core): void {
   // Prisma's client sets this global as it loads.
   if (extension.isInUse || Reflect.get(globalThis, 'NODE_CLIENT') !== true) return
-  reporter.warnings.once(
-    'PAGEKEEP_SQL_PRISMA',
-    "pagekeep can keep stale pages, because Prisma sends several requests' queries as one. Query through `new PrismaClient(…).$extends(tracking.prisma)`, where `tracking` is what trackSql() returned.",
-  )
+  reporter.warn(warnings.PAGEKEEP_SQL_PRISMA())
 }

@@ -25,7 +25,7 @@ test('the page lists every warning code in the source, each with a link', () => 
   // The names in `tools` are environment variables.
   const codes = readdirSync('src', { recursive: true })
     .filter((file) => file.endsWith('.ts') && !file.startsWith('tools'))
-    .flatMap((file) => readFileSync(`src/${file}`, 'utf8').match(/(?<=')PAGEKEEP_\w+(?=')/g) ?? [])
+    .flatMap((file) => readFileSync(`src/${file}`, 'utf8').match(/(?<=^ {2}|')PAGEKEEP_\w+(?=: \(|')/gm) ?? [])
 
   const listed = readFileSync(PAGE, 'utf8').match(/(?<=^\| `)PAGEKEEP_\w+(?=`.*\]\()/gm)
 

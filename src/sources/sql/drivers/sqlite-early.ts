@@ -1,6 +1,7 @@
 import { Instrumentation } from '../../instrumentation.ts'
 import { Connection } from '../connection.ts'
 import { Database } from '../database.ts'
+import { warnings } from '../warnings.ts'
 import type { Watcher } from '../watcher.ts'
 import type { HasTransaction } from './sqlite.ts'
 
@@ -39,10 +40,7 @@ export class EarlyStatements {
   placesOf(sql: string): Place[] {
     const watcher = this.#watcher
     for (const { core } of watcher.hosts) {
-      core.reporter.warnings.once(
-        'PAGEKEEP_SQL_EARLY_STATEMENT',
-        'pagekeep cannot tell the database of a statement that was prepared before trackSql(), so it counts as reading or writing every table. Call trackSql() first.',
-      )
+      core.reporter.warn(warnings.PAGEKEEP_SQL_EARLY_STATEMENT())
     }
     // What a transaction has written is not known either, so its end clears everything.
     const endsTransaction = /^\s*(commit|end|release|rollback)\b/i.test(sql)

@@ -5,6 +5,7 @@ import { plainMessage } from '../../../support/errors.ts'
 import type { SourceHost } from '../../host.ts'
 import { WriteSet } from '../../write-set.ts'
 import { EVERY_TABLE } from '../tags.ts'
+import { warnings } from '../warnings.ts'
 import type { Connect, ListenConnection } from './connections.ts'
 import { CHANNEL, namesOfPayload, tagsOfPayload } from './payload.ts'
 import { TRIGGER_FUNCTION } from './triggers.ts'
@@ -125,10 +126,7 @@ export class Listener {
     const sql = `SELECT pg_notify('${PROBE_CHANNEL}', '${token}')::text AS sent, (${COUNT_TRIGGERS})::text AS triggers`
     const [row] = await withDeadline(connection.askElsewhere(sql), CONNECT_LIMIT, 'connecting')
     if (Object.values(row ?? {})[1] === '0') {
-      this.#host.core.reporter.warnings.once(
-        'PAGEKEEP_SQL_NO_TRIGGERS',
-        "pagekeep is listening to a database that has none of its triggers, so other programs' writes go unheard. Run the SQL that `pagekeep triggers` prints, or triggerSql(), in a migration.",
-      )
+      this.#host.core.reporter.warn(warnings.PAGEKEEP_SQL_NO_TRIGGERS())
     }
     await withDeadline(probed, ANSWER_LIMIT, 'a notification').catch((cause) => {
       throw new Error(POOLER, { cause })
