@@ -32,11 +32,11 @@ export class Sweeper {
   }
 
   stored(): void {
-    if (!this.#parts.store.fetch) this.#schedule(AFTER_STORE)
+    if (!this.#parts.store.isShared) this.#schedule(AFTER_STORE)
   }
 
   invalidated(everything: boolean): void {
-    if (everything || !this.#parts.store.fetch) this.#schedule(AFTER_INVALIDATION)
+    if (everything || !this.#parts.store.isShared) this.#schedule(AFTER_INVALIDATION)
   }
 
   async close(): Promise<void> {
@@ -64,7 +64,7 @@ export class Sweeper {
     for await (const batch of this.#parts.scan()) {
       if (this.#isClosed) return
       // Another host's files and clock may differ from ours; only the ledger speaks for all.
-      const dead = batch.filter(({ use, reason }) => use === 'none' && (!store.fetch || reason === 'invalidated'))
+      const dead = batch.filter(({ use, reason }) => use === 'none' && (!store.isShared || reason === 'invalidated'))
       await Promise.all(dead.map(({ page }) => store.delete(page.key)))
     }
     this.#restUntil = performance.now() + REST * (performance.now() - startedAt)

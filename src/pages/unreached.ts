@@ -14,7 +14,7 @@ const MAX_RESPONSES = 1000
 export function warnIfUnreached(runtime: Runtime): void {
   const { settings, store, hooks, reporter } = runtime
   // A cache on a shared store may be there only to invalidate another process's pages.
-  if (!settings.warnings || store.fetch || settings.enabled === false) return
+  if (!settings.warnings || store.isShared || settings.enabled === false) return
   const seen = { responses: 0, pages: 0 }
   const stop = (): void => {
     unsubscribe(RESPONSE_ENDS, onEnd)

@@ -9,7 +9,7 @@ import type { SourceHost } from './host.ts'
  */
 export function followSchema(host: SourceHost, reload: () => Awaitable<unknown>): void {
   const { store, hooks } = host.core
-  if (!store.fetch) return
+  if (!store.isShared) return
   const name = tagName(host.tags.schema)
   let seen: Stamp | undefined
   let reloading: Awaitable<unknown>

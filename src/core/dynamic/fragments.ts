@@ -143,7 +143,7 @@ export class Fragments {
       !dependencies.refusal && dependencies.sessionValue === undefined && !state.secrets?.mayBeIn(body)
     this.#coalescer.setHitForMiss(wanted.key, !isShareable)
     try {
-      if (store.fetch) for (const file of sourcesOfClosure(render)) dependencies.code.add(file)
+      if (store.isShared) for (const file of sourcesOfClosure(render)) dependencies.code.add(file)
       const stamp = lookedAt && dependencies.stampIn(store, lookedAt)
       const page = isShareable && stamp && this.#toPage(wanted, scope, body, stamp, startedAt)
       if (page && !('reason' in page)) await storePage(this.#core, page)

@@ -57,7 +57,7 @@ export function buildPage(core: Core, parts: PageParts): Page | Refusal {
 
 /** Only a shared store outlives the code that filled it. */
 function describeCode({ store, files, reporter }: Core, { code }: Dependencies): FileDependency[] {
-  if (!store.fetch) return []
+  if (!store.isShared) return []
   try {
     return files.describeCode(new Set([...code].flatMap((each) => (typeof each === 'string' ? each : sourcesOf(each)))))
   } catch (cause) {

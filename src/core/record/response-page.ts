@@ -40,7 +40,7 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
   const own = head.own.filter(([name]) => !dropped.includes(name.toLowerCase()))
   const { dependencies } = context
   const varyFields = policy.varyFields.filter((name) => !isNegotiated || name !== 'accept-encoding')
-  if (store.fetch) addHandlers(core, dependencies, request.exchange.handlers())
+  if (store.isShared) addHandlers(core, dependencies, request.exchange.handlers())
   const page = buildPage(core, {
     identity: request.identity,
     dependencies,

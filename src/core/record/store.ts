@@ -18,7 +18,7 @@ function writePage(core: Core, page: Page, request: CacheRequest | undefined): A
   const { store } = core
   if (!store.fits(page.bytes)) return { reason: 'too-large' }
   // Every read checks the page anyway. Doing it now, where it is free, spares a newer page from being overwritten.
-  if (!store.fetch && when(store.stamp(), (stamp) => checkLedger(store, page, stamp)) === 'invalid')
+  if (!store.isShared && when(store.stamp(), (stamp) => checkLedger(store, page, stamp)) === 'invalid')
     return { reason: 'invalidated' }
   if (page.key === page.baseKey) return write(core, [page])
 

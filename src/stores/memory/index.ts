@@ -45,6 +45,7 @@ export function memoryStore(options?: MemoryStoreOptions): PageStore {
 
   const store: Store = {
     kind: 'memory',
+    isShared: false,
     timeout: DEFAULT_TIMEOUT,
     open: () => async () => {},
     report: toError,

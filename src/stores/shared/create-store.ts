@@ -88,6 +88,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
 
   const store: Store = {
     kind: driver.kind,
+    isShared: true,
     timeout,
     open(onError) {
       guarded.listeners.add(onError)

@@ -55,7 +55,7 @@ export async function findEnding(
 
   // On a shared store another process may have come first, so the ledger has to agree.
   const isOwn = marks.some(({ revision, name }) => revision === mark?.revision && name === reached?.name)
-  const isAgreed = isOwn || mark?.revision === 0 || (!store.fetch && mark?.name !== undefined)
+  const isAgreed = isOwn || mark?.revision === 0 || (!store.isShared && mark?.name !== undefined)
   const first = isAgreed ? reached : undefined
   if (first && first.time >= staleAt && !file) return expired
   const causes = first ? [causeOfReached(page, first)] : mark ? [mark.cause] : []

@@ -87,7 +87,7 @@ export const pageChecks: Checks = {
     }
     // The caches' clock stands still, so this waits for the driver's own expiry. The memory store has none.
     const isHeld = async (): Promise<boolean> => Boolean(await readEntry(reader.store, keys.get('/brief') ?? ''))
-    for (let polls = 0; reader.store.fetch && (await isHeld()); polls++) {
+    for (let polls = 0; reader.store.isShared && (await isHeld()); polls++) {
       assert.ok(polls < POLLS, 'get() still gives a value whose ttl, in milliseconds, has passed')
       await sleep(POLL_INTERVAL)
     }
