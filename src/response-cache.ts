@@ -58,10 +58,10 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   warners.add(warn)
   core.hooks.closing.add(() => void warners.delete(warn))
   const runtime = startRuntime(core)
-  const { services, background } = runtime
+  const { services } = runtime
   const origins = new Origins(core)
   const popularity = new Popularity(core)
-  const rewarmer = new Rewarmer(core, popularity, (request) => background.renderNow(request))
+  const rewarmer = new Rewarmer(runtime, popularity)
   const sweeper = new Sweeper({ store, scan: () => scan(core), onError: (error) => reporter.error(error) })
   core.hooks.stored.add(() => sweeper.stored())
   core.hooks.closing.add(() => sweeper.close())
@@ -77,7 +77,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const pagekeep: Middleware = (request, second, next) => {
     const isKoa = typeof second === 'function'
     if (!isKoa && isFromFastify(request)) return handleOnFastify(runtime, request, second, next as () => void)
-    auditor.entrance.note(isKoa ? (request as KoaContext).req : (request as ExpressRequest))
+    auditor.noteRequest(isKoa ? (request as KoaContext).req : (request as ExpressRequest))
     return isKoa
       ? handleKoa(runtime, request as KoaContext, second as () => Promise<unknown>, pagekeep)
       : handleExpress(runtime, request as ExpressRequest, second as ExpressResponse, next as () => void, pagekeep)
@@ -95,10 +95,11 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
     put: (...args) => putPage(core, origins, invalidator, args),
     wrap(listener) {
       const wrapped = wrapListener(runtime, listener)
-      auditor.entrance.listener ??= wrapped
+      auditor.wrapped ??= { listener: wrapped, connection: {} }
       return wrapped as never
     },
-    warm: async (options) => (await import('./warm/index.ts')).warmCache(core, popularity, options),
+    warm: async (options) =>
+      (await import('./warm/warm.ts')).warm(options, { core, popular: (count) => popularity.top(count) }),
     audit: async (input) => (await import('./audit/index.ts')).auditCache(shared, input),
     stats: () => gatherStats(core),
     tags: () => countTags(core),

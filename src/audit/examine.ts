@@ -4,8 +4,8 @@ import type { DriftEvent } from '../model/audit.ts'
 import type { Page } from '../model/page.ts'
 import type { Refusal } from '../model/reasons.ts'
 import type { Replay } from '../node/loopback.ts'
+import { ADDRESS_HEADERS } from '../tracking/inputs/values.ts'
 import { type Content, changedPart, contentOf, contentOfStatus, isSame } from './content.ts'
-import { differencesOf, withSwapped } from './differences.ts'
 import { excerptOf } from './excerpt.ts'
 import { valuesOf } from './hide.ts'
 
@@ -15,6 +15,8 @@ const CLOCK = /\d:\d\d:\d\d|\b\d{10}\b/
 const TELLING_STATUS = /^(2\d\d|30[12378]|40[134]|410|451)$/
 /** All that counts for a page which may have been rendered with credentials, since a replay has none. */
 const GONE = /^(404|410)$/
+/** The connection's address together with the headers in which proxies pass it on. */
+const ADDRESS = 'address'
 
 export interface Finding extends Omit<DriftEvent, 'url'> {
   stored: Content
@@ -22,7 +24,7 @@ export interface Finding extends Omit<DriftEvent, 'url'> {
 }
 
 /** Why a render cannot be compared: it would not be stored, or it is another of the URL's pages. */
-export type Unfit = Refusal | { reason: undefined }
+export type Incomparable = Refusal | { reason: undefined }
 
 interface Render {
   request: Replay
@@ -42,19 +44,19 @@ export class Examination {
   }
 
   /** Each of `visitors` is tried until one differs. `baseline` is rendered only then. Undefined if none differs. */
-  async run(visitors: readonly Replay[], baseline: Replay | undefined): Promise<Finding | Unfit | undefined> {
-    let unfit: Unfit | undefined
+  async run(visitors: readonly Replay[], baseline: Replay | undefined): Promise<Finding | Incomparable | undefined> {
+    let incomparable: Incomparable | undefined
     let agreeing: Replay | undefined
     for (const request of visitors) {
       const content = await this.#render(request)
-      if ('reason' in content) unfit ??= content
+      if ('reason' in content) incomparable ??= content
       else if (isSame(content, this.#stored)) agreeing ??= request
       else return this.#explain({ request, content }, [...new Set([agreeing, baseline, ...visitors])])
     }
-    return agreeing ? undefined : unfit
+    return agreeing ? undefined : incomparable
   }
 
-  async #explain(visitor: Render, others: (Replay | undefined)[]): Promise<Finding | Unfit> {
+  async #explain(visitor: Render, others: (Replay | undefined)[]): Promise<Finding | Incomparable> {
     const requests = others.filter((each) => each !== undefined)
     const found = (kind: Finding['kind'], input?: string, shown = this.#stored): Finding => ({
       kind,
@@ -78,7 +80,7 @@ export class Examination {
   }
 
   /** What looks like a clock is given time to move. */
-  async #renderAgain({ request, content }: Render): Promise<Content | Unfit> {
+  async #renderAgain({ request, content }: Render): Promise<Content | Incomparable> {
     const again = await this.#render(request)
     const mayBeClock = CLOCK.test(changedPart(content.body, this.#stored.body, 12).toString('latin1'))
     if ('reason' in again || !isSame(again, content) || !mayBeClock) return again
@@ -87,9 +89,9 @@ export class Examination {
   }
 
   /** Bisects the differences between two requests that render differently. Undefined if the answer does not repeat. */
-  async #findInput(base: Render, visitor: Replay): Promise<string | Unfit | undefined> {
+  async #findInput(base: Render, visitor: Replay): Promise<string | Incomparable | undefined> {
     const differences = differencesOf(base.request, visitor)
-    const isAsBase = async (count: number): Promise<boolean | Unfit> => {
+    const isAsBase = async (count: number): Promise<boolean | Incomparable> => {
       const content = await this.#render(withSwapped(base.request, visitor, differences.slice(0, count)))
       return 'reason' in content ? content : isSame(content, base.content)
     }
@@ -109,7 +111,7 @@ export class Examination {
     return differences[same]
   }
 
-  async #render(request: Replay): Promise<Content | Unfit> {
+  async #render(request: Replay): Promise<Content | Incomparable> {
     const { background, settings } = this.#runtime
     const { baseKey, vary, audience } = this.#page
     const result = await background.dryRun(request)
@@ -121,4 +123,23 @@ export class Examination {
     const isOther = Object.entries(result.vary).some(([field, value]) => field in vary && vary[field] !== value)
     return isOther || result.baseKey !== baseKey ? { reason: undefined } : contentOf(result, settings.maxBodySize)
   }
+}
+
+/** The headers in which two requests differ, and `'address'` if they come from different places. */
+export function differencesOf(a: Replay, b: Replay): string[] {
+  const names = Object.keys({ ...a.headers, ...b.headers })
+    .filter((name) => String(a.headers[name]) !== String(b.headers[name]))
+    .map((name) => (ADDRESS_HEADERS.includes(name) ? ADDRESS : name))
+  if (a.connection.remoteAddress !== b.connection.remoteAddress) names.push(ADDRESS)
+  return [...new Set(names)]
+}
+
+/** `base`, with these of its differences taken from `other`. */
+function withSwapped(base: Replay, other: Replay, differences: readonly string[]): Replay {
+  const swapsAddress = differences.includes(ADDRESS)
+  const swapped = new Set([...differences, ...(swapsAddress ? ADDRESS_HEADERS : [])])
+  const headers = Object.keys({ ...base.headers, ...other.headers })
+    .map((name) => [name, (swapped.has(name) ? other : base).headers[name]])
+    .filter(([, value]) => value !== undefined)
+  return { ...base, headers: Object.fromEntries(headers), connection: (swapsAddress ? other : base).connection }
 }

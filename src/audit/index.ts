@@ -1,30 +1,27 @@
 import { isIPv6 } from 'node:net'
 import * as z from 'zod'
-import type { Core } from '../core/core.ts'
 import { credentialInQuery } from '../core/policy/credentials.ts'
 import type { Runtime } from '../core/runtime.ts'
-import { type GivenUrl, joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
+import { joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
 import type { AuditOptions, AuditResult } from '../model/audit.ts'
 import { hostsOf } from '../model/key.ts'
 import type { PageSummary } from '../model/page.ts'
 import { reasons } from '../model/reasons.ts'
 import { readEntry } from '../model/store.ts'
 import { type Checked, checkOptions, listOf } from '../options/check.ts'
+import { isOnHost } from '../pages/find.ts'
 import { scan } from '../pages/scan.ts'
-import { attempt } from '../support/awaitable.ts'
+import { attempt, ignore } from '../support/awaitable.ts'
 import { plainMessage } from '../support/errors.ts'
 import { warmFields } from '../warm/options.ts'
 import type { Popularity } from '../warm/popularity.ts'
-import { Site } from '../warm/site.ts'
-import { readSitemap, Unread } from '../warm/sitemap.ts'
+import { onStop, Site } from '../warm/site.ts'
+import { listSitemap, Unread } from '../warm/sitemap.ts'
 import { readUrlList } from '../warm/url-list.ts'
 import type { Auditor } from './auditor.ts'
 import { visitorsOf } from './visitors.ts'
 
-const SITEMAP_TIMEOUT = 30_000
-
 interface AuditParts {
-  core: Core
   runtime: Runtime
   auditor: Auditor
   popularity: Popularity
@@ -47,39 +44,41 @@ const WHY = {
 }
 
 type Skip = Omit<AuditResult['skipped'][number], 'url'>
+type Options = Checked<typeof fields>
+type Stored = Pick<PageSummary, 'key' | 'identity'>
 
 /** One call of `cache.audit()`. */
 class Audit {
   readonly #result: AuditResult = { audited: 0, drifts: [], skipped: [] }
+  /** By path and query, as pages are stored. A URL that was given with no host stands for every host. */
+  readonly #wanted = new Map<string, { hosts: (string | undefined)[]; pages: Stored[] }>()
   readonly #parts: AuditParts
-  readonly #options: Checked<typeof fields>
+  readonly #options: Options
 
-  constructor(parts: AuditParts, options: Checked<typeof fields>) {
+  constructor(parts: AuditParts, options: Options) {
     this.#parts = parts
     this.#options = options
   }
 
   async run(): Promise<AuditResult> {
-    const { reporter } = this.#parts.core
-    const wanted = await this.#readUrls()
-    const stored = await this.#findPages(wanted)
+    const { urls = [], sitemap, onProgress } = this.#options
+    const given = urls.flatMap((text) => (text.includes('\n') ? readUrlList(text, 'the list of URLs', ignore) : text))
+    for (const url of [...given, ...(sitemap ? await this.#readSitemap(sitemap) : [])]) this.#want(url)
+    await this.#findPages()
     let done = 0
-    for (const [url, given] of wanted) {
+    for (const [url, { pages }] of this.#wanted) {
       if (this.#isOver) break
-      const pages = (stored.get(url) ?? []).filter(({ identity }) =>
-        given.some(({ host }) => host === undefined || hostsOf(identity.origin).includes(host)),
-      )
-      const skips: (Skip | undefined)[] = pages.length > 0 ? [] : [{ message: WHY.absent }]
+      const skips = new Map<string, Skip>(pages.length > 0 ? [] : [[WHY.absent, { message: WHY.absent }]])
       for (const page of pages) {
         if (this.#isOver) break
-        skips.push(await this.#audit(page).catch((error) => ({ message: plainMessage(error) })))
+        const skip = await this.#audit(page).catch((error) => ({ message: plainMessage(error) }))
+        if (skip) skips.set(skip.message, skip)
       }
-      const distinct = new Map(skips.flatMap((skip) => (skip ? [[skip.message, skip]] : [])))
-      for (const skip of distinct.values()) this.#result.skipped.push({ url, ...skip })
-      const progress = { done: ++done, total: wanted.size, url }
+      for (const skip of skips.values()) this.#result.skipped.push({ url, ...skip })
+      const progress = { done: ++done, total: this.#wanted.size, url }
       attempt(
-        () => this.#options.onProgress?.(progress),
-        (error) => reporter.error(error),
+        () => onProgress?.(progress),
+        (error) => this.#parts.runtime.reporter.error(error),
       )
     }
     return this.#result
@@ -89,78 +88,56 @@ class Audit {
     return this.#options.signal?.aborted === true || this.#parts.runtime.isClosed
   }
 
-  /** By path and query, as pages are stored. */
-  async #readUrls(): Promise<Map<string, GivenUrl[]>> {
-    const { urls = [], sitemap } = this.#options
-    const { isIgnoredParam } = this.#parts.core.settings
-    const given = urls.flatMap((text) => (text.includes('\n') ? readUrlList(text, 'the list of URLs', () => {}) : text))
-    const wanted = new Map<string, GivenUrl[]>()
-    for (const each of [...given, ...(sitemap ? await this.#readSitemap(sitemap) : [])]) {
-      try {
-        if (each instanceof Unread) throw each.error
-        const url = parseGivenUrl(each, 'audit()')
-        const target = joinTarget({ path: url.path, query: withoutParams(url.query, isIgnoredParam) })
-        if (!wanted.get(target)?.push(url)) wanted.set(target, [url])
-      } catch (error) {
-        this.#result.skipped.push({ url: each instanceof Unread ? each.url : each, message: plainMessage(error) })
-      }
+  #want(url: string | Unread): void {
+    try {
+      if (url instanceof Unread) throw url.error
+      const { host, path, query } = parseGivenUrl(url, 'audit()')
+      const target = joinTarget({ path, query: withoutParams(query, this.#parts.runtime.settings.isIgnoredParam) })
+      if (!this.#wanted.get(target)?.hosts.push(host)) this.#wanted.set(target, { hosts: [host], pages: [] })
+    } catch (error) {
+      this.#result.skipped.push({ url: url instanceof Unread ? url.url : url, message: plainMessage(error) })
     }
-    return wanted
   }
 
   /** A path is requested from this process's own server, under the host that its visitors use. */
   async #readSitemap(sitemap: string | URL): Promise<(string | Unread)[]> {
     if (this.#isOver) return []
-    const { auditor, popularity, core } = this.#parts
+    const { auditor, popularity, runtime } = this.#parts
     const { origin } = parseGivenUrl(sitemap, 'option "sitemap" of audit()')
-    const visited = popularity.ranked().find(({ replay }) => replay)
-    const { encrypted, localAddress = '', localPort } = visited?.replay?.connection ?? auditor.entrance.local ?? {}
+    const { encrypted, localAddress = '', localPort } = auditor.entrance?.connection ?? {}
     if (!origin && !localPort)
       return [new Unread(String(sitemap), new Error("This process does not know its address. Give the sitemap's URL."))]
     const own = `http${encrypted ? 's' : ''}://${isIPv6(localAddress) ? `[${localAddress}]` : localAddress}:${localPort}`
+    const visited = popularity.ranked().find(({ replay }) => replay)
     const host = !origin && visited && hostsOf(visited.named.identity.origin)[0]
-    const site = new Site(origin ?? own, host ? { host } : {}, SITEMAP_TIMEOUT)
-    const close = (): void => site.close()
-    const batches: (string | Unread)[][] = []
-    this.#options.signal?.addEventListener('abort', close)
-    core.hooks.closing.add(close)
-    try {
-      for await (const batch of readSitemap(site, sitemap, () => {})) batches.push(batch)
-    } catch (error) {
-      if (!this.#isOver) throw error
-    } finally {
-      this.#options.signal?.removeEventListener('abort', close)
-      core.hooks.closing.delete(close)
-      close()
-    }
-    return batches.flat()
+    const site = new Site(origin ?? own, host ? { host } : {})
+    const release = onStop(() => site.close(), this.#options.signal, runtime)
+    return listSitemap(site, sitemap, ignore)
+      .catch((error) => (this.#isOver ? [] : Promise.reject(error)))
+      .finally(release)
   }
 
   /** One walk of the store finds every host's and every variant's page, whichever process stored it. */
-  async #findPages(wanted: Map<string, unknown>): Promise<Map<string, Pick<PageSummary, 'key' | 'identity'>[]>> {
-    const found = new Map<string, Pick<PageSummary, 'key' | 'identity'>[]>()
-    if (wanted.size === 0 || this.#isOver) return found
-    for await (const batch of scan(this.#parts.core)) {
+  async #findPages(): Promise<void> {
+    if (this.#wanted.size === 0 || this.#isOver) return
+    for await (const batch of scan(this.#parts.runtime)) {
       if (this.#isOver) break
       for (const { key, identity } of batch.filter(({ use }) => use === 'fresh').map(({ page }) => page)) {
-        const url = joinTarget(identity)
-        if (identity.method !== 'GET' || !wanted.has(url)) continue
-        if (!found.get(url)?.push({ key, identity })) found.set(url, [{ key, identity }])
+        const wanted = identity.method === 'GET' ? this.#wanted.get(joinTarget(identity)) : undefined
+        if (wanted?.hosts.some((host) => isOnHost(identity, host))) wanted.pages.push({ key, identity })
       }
     }
-    return found
   }
 
-  async #audit({ key, identity }: Pick<PageSummary, 'key' | 'identity'>): Promise<Skip | undefined> {
-    const { core, auditor, popularity } = this.#parts
+  async #audit({ key, identity }: Stored): Promise<Skip | undefined> {
+    const { runtime, auditor, popularity } = this.#parts
     if (identity.user !== undefined || credentialInQuery(identity.query)) return { message: WHY.private }
-    const page = await readEntry(core.store, key)
+    const page = await readEntry(runtime.store, key)
     if (page?.kind !== 'page') return { message: WHY.ended }
     if (!page.place) return { message: WHY.put }
-    const visited = popularity.ranked()
-    const listener = visited.find(({ replay }) => replay)?.replay?.listener ?? auditor.entrance.listener
-    if (!listener) return { message: WHY.noEntrance }
-    const visitors = visitorsOf(core.settings, page, visited, listener)
+    const { entrance } = auditor
+    if (!entrance) return { message: WHY.noEntrance }
+    const visitors = visitorsOf(runtime.settings, page, popularity.ranked(), entrance.listener)
     if (visitors.length === 0) return { message: WHY.noVisitor }
 
     const outcome = await auditor.check(page, visitors)

@@ -8,7 +8,7 @@ import type { Settings } from '../options/settings.ts'
 import { ADDRESS, LANGUAGE } from '../tracking/inputs/values.ts'
 import { BROWSER_HEADERS } from '../warm/browsers.ts'
 import type { Visited } from '../warm/popularity.ts'
-import { differencesOf } from './differences.ts'
+import { differencesOf } from './examine.ts'
 
 const MAX_VISITORS = 3
 /** How many of the site's visitors are looked at, to find some that would get a page. */

@@ -1,5 +1,4 @@
 import type { OutgoingHttpHeaders } from 'node:http'
-import type { TLSSocket } from 'node:tls'
 import { LRUCache } from 'lru-cache'
 import { warnings } from '../diagnostics/warnings.ts'
 import { splitCookies } from '../http/cookies.ts'
@@ -9,7 +8,7 @@ import { inputsOf } from '../model/key.ts'
 import { isSameRender, type Page } from '../model/page.ts'
 import type { Refusal } from '../model/reasons.ts'
 import { readEntry } from '../model/store.ts'
-import { type Replay, replay, serverListener } from '../node/loopback.ts'
+import { entranceOf, type Replay, replay } from '../node/loopback.ts'
 import type { Settings } from '../options/settings.ts'
 import { outsideRequest } from '../support/awaitable.ts'
 import { ANY_COOKIE, isInAnyCookie, paramsIn } from '../tracking/inputs/values.ts'
@@ -22,7 +21,7 @@ import { isUnreadParam } from './policy/inputs.ts'
 
 /** Past this many at once, further ones are left to a later visitor. */
 const MAX_RENDERS = 32
-const TIME_LIMIT = 30_000
+const TIME_LIMIT_MS = 30_000
 
 /** Renders pages with no visitor waiting for them, one at a time for each key. */
 export class Background {
@@ -93,7 +92,7 @@ export class Background {
   async #limit(id: string | Replay, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const controller = new AbortController()
     this.#running.set(id, controller)
-    const timer = setTimeout(() => controller.abort(), TIME_LIMIT).unref()
+    const timer = setTimeout(() => controller.abort(), TIME_LIMIT_MS).unref()
     try {
       await work(controller.signal)
     } catch (cause) {
@@ -117,15 +116,9 @@ const NOT_REPLAYED = /^(:|if-|content-|(range|expect|referer|cache-control|pragm
 /** The request with which to render a request's page again, if that page has these inputs. */
 export function replayOf(settings: Settings, request: CacheRequest, inputs: readonly string[]): Replay | undefined {
   const { exchange, identity } = request
-  const listener = serverListener(exchange.req) ?? exchange.app()
-  if (!listener || identity.method !== 'GET') return undefined
-  const { encrypted, remoteAddress, remoteFamily, localAddress, localPort } = exchange.req.socket as TLSSocket
-  return {
-    listener,
-    target: targetOf(settings, request, inputs),
-    headers: headersOf(settings, request, inputs),
-    connection: { encrypted, remoteAddress, remoteFamily, localAddress, localPort },
-  }
+  const entrance = entranceOf(exchange.req, () => exchange.app())
+  if (!entrance || identity.method !== 'GET') return undefined
+  return { ...entrance, target: targetOf(settings, request, inputs), headers: headersOf(settings, request, inputs) }
 }
 
 /** The URL without the ignored parameters that its page did not ask for. */

@@ -5,14 +5,18 @@ import type { TLSSocket } from 'node:tls'
 import { ignore } from '../support/awaitable.ts'
 import { shared } from '../support/shared.ts'
 
-/** A request to make again, with what the app can see of the connection that it first came on. */
-export interface Replay {
+/** A way into the app, with what the app can see of the connection. */
+export interface Entrance {
   listener: RequestListener
+  connection: Partial<Pick<TLSSocket, 'encrypted' | 'remoteAddress' | 'remoteFamily' | 'localAddress' | 'localPort'>>
+}
+
+/** A request to make again, by the way that it first came in. */
+export interface Replay extends Entrance {
   /** Whatever the sender wants to find again when the request comes in. */
   token?: object
   target: string
   headers: OutgoingHttpHeaders
-  connection: Partial<Pick<TLSSocket, 'encrypted' | 'remoteAddress' | 'remoteFamily' | 'localAddress' | 'localPort'>>
 }
 
 const ownSockets = shared('ownSockets', () => new WeakMap<object, object | undefined>())
@@ -25,10 +29,17 @@ export function tokenOf(req: IncomingMessage): object | undefined {
   return ownSockets.get(req.socket)
 }
 
-/** Everything that listens for the server's requests, which is more faithful than the app alone. */
-export function serverListener(req: IncomingMessage): RequestListener | undefined {
+function listenerOf(server: http.Server): RequestListener {
+  return (req, res) => server.emit('request', req, res)
+}
+
+/** The way that a request came in. Prefers all that listens to its server, which is more faithful than the app alone. */
+export function entranceOf(req: IncomingMessage, app?: () => RequestListener | undefined): Entrance | undefined {
   const server = (req.socket as { server?: http.Server } | null)?.server
-  return server?.listenerCount('request') ? (request, response) => server.emit('request', request, response) : undefined
+  const listener = server?.listenerCount('request') ? listenerOf(server) : app?.()
+  if (!listener) return undefined
+  const { encrypted, remoteAddress, remoteFamily, localAddress, localPort } = req.socket as TLSSocket
+  return { listener, connection: { encrypted, remoteAddress, remoteFamily, localAddress, localPort } }
 }
 
 function asSocket(stream: Duplex, connection: Replay['connection']): Socket {

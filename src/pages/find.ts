@@ -69,11 +69,16 @@ async function identitiesByScan(core: Core, url: GivenUrl, variant: CheckedVaria
   const identities: Identity[] = []
   for await (const batch of scan(core)) {
     for (const { identity } of batch.map(({ page }) => page)) {
-      const isOnHost = url.host === undefined || hostsOf(identity.origin).includes(url.host)
-      if (isOnHost && baseKeyOf({ ...identity, origin: '', customKey: undefined }) === wanted) identities.push(identity)
+      const key = isOnHost(identity, url.host) && baseKeyOf({ ...identity, origin: '', customKey: undefined })
+      if (key === wanted) identities.push(identity)
     }
   }
   return identities
+}
+
+/** A URL with no host stands for every host. */
+export function isOnHost({ origin }: Identity, host: string | undefined): boolean {
+  return host === undefined || hostsOf(origin).includes(host)
 }
 
 /** A copy, so that nothing the caller does to it can reach a visitor. */

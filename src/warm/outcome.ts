@@ -1,12 +1,10 @@
 import type { IncomingMessage } from 'node:http'
+import type { RecentRefusals } from '../diagnostics/recent-refusals.ts'
 import { readCacheStatus } from '../model/decision.ts'
 import { type Refusal, reasons } from '../model/reasons.ts'
 import type { WarmedUrl } from '../model/warm.ts'
 import { furtherVariants } from './browsers.ts'
 import type { Site } from './site.ts'
-
-/** What the cache in this process has lately said about a path and query. */
-export type Witness = (target: string) => Refusal | undefined
 
 function isHit({ headers }: IncomingMessage): boolean {
   const decision = readCacheStatus(headers['cache-status'])
@@ -22,7 +20,7 @@ async function readOutcome(
   site: Site,
   target: string,
   response: IncomingMessage,
-  witness: Witness,
+  refusals: RecentRefusals | undefined,
 ): Promise<Omit<WarmedUrl, 'url'>> {
   if (isHit(response)) return { outcome: 'cached' }
   const { headers, statusCode = 0 } = response
@@ -33,7 +31,7 @@ async function readOutcome(
   if (isStored) return { outcome: 'stored' }
   if (statusCode >= 400) return { outcome: 'failed', message: `The app answered ${statusCode}.` }
   // The event has more to say, but it may be about another visitor's request.
-  const [stated, heard] = [isInDoubt ? undefined : decision.reason, witness(target)]
+  const [stated, heard] = [isInDoubt ? undefined : decision.reason, refusals?.get(target)]
   const refusal = stated && stated !== heard?.reason ? { reason: stated } : heard
   if (refusal) return refused(refusal)
   const message = decision
@@ -43,9 +41,9 @@ async function readOutcome(
 }
 
 /** Requests one page, and says what the cache did with it. */
-export async function warmPage(site: Site, url: string, witness: Witness): Promise<WarmedUrl> {
+export async function warmPage(site: Site, url: string, refusals: RecentRefusals | undefined): Promise<WarmedUrl> {
   const { response, target } = await site.request(url)
-  const outcome = await readOutcome(site, target, response, witness)
+  const outcome = await readOutcome(site, target, response, refusals)
   if (outcome.outcome === 'stored' || outcome.outcome === 'cached') {
     for (const headers of furtherVariants(response.headers.vary, site.headers)) await site.request(target, { headers })
   }

@@ -1,4 +1,4 @@
-import type { Core } from '../core/core.ts'
+import type { Runtime } from '../core/runtime.ts'
 import { checkLedgerAll } from '../invalidation/check.ts'
 import type { Stamp } from '../model/ledger.ts'
 import type { Replay } from '../node/loopback.ts'
@@ -9,22 +9,20 @@ const CONCURRENCY = 4
 
 /** Renders the most visited of the pages that an invalidation has reached, a few at a time. */
 export class Rewarmer {
-  readonly #core: Core
+  readonly #runtime: Runtime
   readonly #popularity: Popularity
-  readonly #render: (replay: Replay) => Promise<void>
   /** By key, so that overlapping invalidations ask for a page once. */
   readonly #queue = new Map<string, Replay>()
   #workers = 0
 
-  constructor(core: Core, popularity: Popularity, render: (replay: Replay) => Promise<void>) {
-    this.#core = core
+  constructor(runtime: Runtime, popularity: Popularity) {
+    this.#runtime = runtime
     this.#popularity = popularity
-    this.#render = render
   }
 
   /** `before` is where the ledger stood before the invalidation. */
   async start(before: Stamp): Promise<void> {
-    const { store } = this.#core
+    const { store } = this.#runtime
     const ranked = this.#popularity.ranked()
     const pages = ranked.map(({ named }) => ({ ...named, stamp: before }))
     const verdicts = await checkLedgerAll(store, pages, await store.stamp())
@@ -37,7 +35,7 @@ export class Rewarmer {
     this.#workers++
     for (const [key, replay] of this.#queue) {
       this.#queue.delete(key)
-      await this.#render(replay)
+      await this.#runtime.background.renderNow(replay)
     }
     this.#workers--
   }

@@ -1,19 +1,14 @@
 import { setMaxListeners } from 'node:events'
 import http, { type IncomingMessage } from 'node:http'
 import https from 'node:https'
+import type { Core } from '../core/core.ts'
 import { foldHost, joinTarget, parseGivenUrl } from '../http/url.ts'
 import { show } from '../support/errors.ts'
 import { BROWSER_HEADERS } from './browsers.ts'
 
 const MAX_REDIRECTS = 5
 
-export interface Answer {
-  response: IncomingMessage
-  /** The path and query that gave it, after any redirects. */
-  target: string
-}
-
-export interface Asking {
+interface RequestOptions {
   method?: string
   headers?: Record<string, string>
   /** Gets each piece of the final body. It may throw to stop. */
@@ -25,16 +20,16 @@ export class Site {
   readonly #url: URL
   /** The user's, in lower case. */
   readonly headers: Record<string, string>
-  readonly #timeout: number
+  readonly #timeoutMs: number
   readonly #client: typeof http | typeof https
   readonly #agent: http.Agent
   readonly #closing = new AbortController()
 
-  constructor(origin: string, headers: Record<string, string>, timeout: number) {
+  constructor(origin: string, headers: Record<string, string> = {}, timeoutMs = 30_000) {
     this.#url = new URL(origin)
     const given = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value])
     this.headers = Object.fromEntries(given)
-    this.#timeout = timeout
+    this.#timeoutMs = timeoutMs
     this.#client = this.#url.protocol === 'https:' ? https : http
     this.#agent = new this.#client.Agent({ keepAlive: true })
     setMaxListeners(0, this.#closing.signal)
@@ -54,11 +49,11 @@ export class Site {
     throw new Error(`pagekeep: ${show(given.origin)} is not the origin being warmed, ${this.#url.origin}`)
   }
 
-  /** Follows redirects within the site. One that leads elsewhere is the answer. */
-  async request(first: string, asking: Asking = {}): Promise<Answer> {
+  /** Follows redirects within the site, to `target`. One that leads elsewhere is the answer. */
+  async request(first: string, options: RequestOptions = {}): Promise<{ response: IncomingMessage; target: string }> {
     let target = first
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      const { response, next } = await this.#send(target, asking)
+      const { response, next } = await this.#send(target, options)
       if (next === undefined) return { response, target }
       target = next
     }
@@ -72,15 +67,15 @@ export class Site {
 
   async #send(
     path: string,
-    { method, headers, onChunk }: Asking,
+    { method, headers, onChunk }: RequestOptions,
   ): Promise<{ response: IncomingMessage; next: string | undefined }> {
     const options = { path, method, headers: { ...BROWSER_HEADERS, ...this.headers, ...headers }, agent: this.#agent }
     const request = this.#client.request(this.#url, { ...options, signal: this.#closing.signal })
     let late: Error | undefined
     const timer = setTimeout(() => {
-      late = new Error(`pagekeep: no whole answer within ${this.#timeout} ms`)
+      late = new Error(`pagekeep: no whole answer within ${this.#timeoutMs} ms`)
       request.destroy(late)
-    }, this.#timeout)
+    }, this.#timeoutMs)
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) =>
         request.on('response', resolve).on('error', reject).end(),
@@ -104,5 +99,15 @@ export class Site {
     } catch {
       return undefined
     }
+  }
+}
+
+/** Calls `stop` on an abort or when the cache closes, until the function that it returns is called. */
+export function onStop(stop: () => void, signal: AbortSignal | undefined, core: Core | undefined): () => void {
+  signal?.addEventListener('abort', stop)
+  core?.hooks.closing.add(stop)
+  return () => {
+    signal?.removeEventListener('abort', stop)
+    core?.hooks.closing.delete(stop)
   }
 }

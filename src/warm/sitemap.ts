@@ -1,7 +1,6 @@
 import type { Site } from './site.ts'
-import type { Sitemap } from './sitemap-xml.ts'
 import type { Note } from './text.ts'
-import { readUrlFile } from './url-file.ts'
+import { readUrlFile, type Sitemap } from './url-file.ts'
 import { MAX_LIST_SIZE, tooLarge } from './url-list.ts'
 
 /** An index of indexes of sitemaps. */
@@ -65,4 +64,15 @@ export async function* readSitemap(
   }
 
   yield* typeof first === 'string' || first instanceof URL ? load(site.targetOf(first), 1) : walk(first, 1)
+}
+
+/** All the URLs of a sitemap at once. Closes the site. */
+export async function listSitemap(site: Site, first: string | URL | Sitemap, note: Note): Promise<(string | Unread)[]> {
+  const lists: (string | Unread)[][] = []
+  try {
+    for await (const list of readSitemap(site, first, note)) lists.push(list)
+    return lists.flat()
+  } finally {
+    site.close()
+  }
 }

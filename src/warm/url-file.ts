@@ -1,11 +1,19 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
-import { parseSitemap, type Sitemap } from './sitemap-xml.ts'
+import sax from 'sax'
 import { decodeText, type Note } from './text.ts'
 import { type ListKind, MAX_LIST_SIZE, readUrlList, tooLarge } from './url-list.ts'
 
 /** A list may put its URLs in angle brackets. */
 const XML = /^\s*<(?!\s*(\/|https?:))/i
+const CHUNK_LENGTH = 64 * 1024
+
+export interface Sitemap {
+  /** Whether its URLs are further sitemaps. */
+  isIndex: boolean
+  urls: string[]
+}
 
 async function unpack(packed: Uint8Array, what: string): Promise<Uint8Array> {
   let bytes = packed
@@ -28,4 +36,43 @@ export async function readUrlFile(
   if (content.length > MAX_LIST_SIZE) throw tooLarge(what)
   const text = typeof content === 'string' ? content : decodeText(await unpack(content, what), what, note)
   return XML.test(text) ? parseSitemap(text, what) : { isIndex: false, urls: readUrlList(text, what, note, kind) }
+}
+
+/** Reads in pieces, since it may run in a process that is serving visitors. A DTD's entities are never expanded. */
+async function parseSitemap(text: string, what: string): Promise<Sitemap> {
+  const parser = sax.parser(true)
+  const sitemap: Sitemap = { isIndex: false, urls: [] }
+  const open: string[] = []
+  let prefix = ''
+  let location = ''
+  // Extensions have a `loc` of their own, such as `image:loc`, one level further down.
+  const isInLocation = (): boolean => open.length === 3 && open[2] === `${prefix}loc`
+  const collect = (piece: string): void => {
+    if (isInLocation()) location += piece
+  }
+  parser.onopentag = ({ name }) => {
+    if (open.push(name) > 1) return
+    prefix = name.slice(0, name.indexOf(':') + 1)
+    sitemap.isIndex = name === `${prefix}sitemapindex`
+    if (!sitemap.isIndex && name !== `${prefix}urlset`)
+      throw new Error(`pagekeep: ${what} is not a sitemap: it starts with <${name}>`)
+  }
+  parser.ontext = collect
+  parser.oncdata = collect
+  parser.onclosetag = () => {
+    if (isInLocation()) {
+      sitemap.urls.push(location.trim())
+      location = ''
+    }
+    open.pop()
+  }
+  parser.onerror = ({ message }) => {
+    throw new Error(`pagekeep: line ${parser.line + 1} of ${what} is not well-formed XML: ${message.split('\n', 1)[0]}`)
+  }
+  for (let at = 0; at < text.length; at += CHUNK_LENGTH) {
+    parser.write(text.slice(at, at + CHUNK_LENGTH))
+    await nextTurn()
+  }
+  parser.close()
+  return sitemap
 }

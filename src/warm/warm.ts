@@ -1,22 +1,21 @@
-import { parseGivenUrl } from '../http/url.ts'
+import type { Core } from '../core/core.ts'
+import { RecentRefusals } from '../diagnostics/recent-refusals.ts'
+import { joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
 import type { WarmedUrl, WarmOptions, WarmResult } from '../model/warm.ts'
 import { pathFilter } from '../options/patterns.ts'
-import { type Awaitable, attempt } from '../support/awaitable.ts'
+import { type Awaitable, attempt, ignore } from '../support/awaitable.ts'
 import { badInput, plainMessage } from '../support/errors.ts'
 import { checkWarmOptions, isUrlSource, type WarmSettings } from './options.ts'
-import { type Witness, warmPage } from './outcome.ts'
-import { Site } from './site.ts'
+import { warmPage } from './outcome.ts'
+import { onStop, Site } from './site.ts'
 import { readSitemap, Unread } from './sitemap.ts'
-import type { Sitemap } from './sitemap-xml.ts'
-import { readUrlFile } from './url-file.ts'
+import { readUrlFile, type Sitemap } from './url-file.ts'
 
 /** What a warm-up can learn from the cache itself. The command line has less of it than the app does. */
 export interface WarmHost {
   popular(count: number): Awaitable<string[]>
-  witness: Witness
-  /** Drops the query parameters that would keep a page from being stored. */
-  clean(target: string): string
-  onError(error: unknown): void
+  /** The cache, if it is in this process. Closing it stops the warm-up. */
+  core?: Core
   /** Files that the command line has read. No option names a file, since the admin API passes options on. */
   files?: readonly Sitemap[]
 }
@@ -37,6 +36,7 @@ class WarmUp {
   readonly #isWanted: (path: string) => boolean
   readonly #notes: string[] = []
   readonly #note = (text: string): void => void this.#notes.push(text)
+  readonly #refusals: RecentRefusals | undefined
   #site: Site | undefined
   #total = 0
   #done = 0
@@ -46,6 +46,7 @@ class WarmUp {
     this.#settings = settings
     this.#host = host
     this.#isWanted = pathFilter(settings.include, settings.exclude)
+    this.#refusals = host.core && new RecentRefusals(host.core.reporter, (url) => url)
   }
 
   async run(): Promise<void> {
@@ -67,13 +68,14 @@ class WarmUp {
   end(aborted: boolean): WarmResult {
     this.#isOver = true
     this.#site?.close()
+    this.#refusals?.close()
     const result = { stored: 0, cached: 0, uncacheable: 0, failed: 0, aborted, results: this.#results.filter(Boolean) }
     for (const { outcome } of result.results) result[outcome]++
     return { ...result, origin: this.#site?.origin, notes: [...this.#notes] }
   }
 
   #siteFor(url: unknown): Site {
-    const { baseUrl, sitemap, headers = {}, timeout = 30_000 } = this.#settings
+    const { baseUrl, sitemap, headers, timeout } = this.#settings
     this.#site ??= new Site(originIn(baseUrl ?? sitemap ?? url), headers, timeout)
     return this.#site
   }
@@ -114,8 +116,11 @@ class WarmUp {
 
   #targetOf(url: unknown): string | Unread {
     const site = this.#siteFor(url)
+    const { core } = this.#host
     try {
-      return this.#host.clean(site.targetOf(url))
+      const { path, query } = parseGivenUrl(site.targetOf(url), 'warm()')
+      // An ignored parameter would keep the page from being stored.
+      return joinTarget({ path, query: core ? withoutParams(query, core.settings.isIgnoredParam) : query })
     } catch (error) {
       return new Unread(String(url), error)
     }
@@ -126,30 +131,29 @@ class WarmUp {
     const result =
       page instanceof Unread
         ? failure(page)
-        : await warmPage(this.#siteFor(page), page, this.#host.witness).catch((error) => failure({ url: page, error }))
+        : await warmPage(this.#siteFor(page), page, this.#refusals).catch((error) => failure({ url: page, error }))
     if (this.#isOver) return
     this.#results[place] = result
     const progress = { ...result, done: ++this.#done, total: this.#total }
-    attempt(() => this.#settings.onProgress?.(progress), this.#host.onError)
+    attempt(
+      () => this.#settings.onProgress?.(progress),
+      (error) => this.#host.core?.reporter.error(error),
+    )
   }
 }
 
-/** `stop` ends it as the `signal` option does. */
-export async function warm(options: WarmOptions, host: WarmHost, stop?: AbortSignal): Promise<WarmResult> {
+/** `cache.warm()` and `pagekeep warm`. */
+export async function warm(options: WarmOptions, host: WarmHost): Promise<WarmResult> {
   const settings = checkWarmOptions(options)
-  const signal = AbortSignal.any([settings.signal, stop].filter((each) => each !== undefined))
   const warmUp = new WarmUp(settings, host)
-  return new Promise((resolve, reject) => {
+  if (settings.signal?.aborted) return warmUp.end(true)
+  let release = ignore
+  return new Promise<WarmResult>((resolve, reject) => {
     // A source of URLs may never answer, so an abort does not wait for the run.
-    const finish = (): void => resolve(warmUp.end(signal.aborted))
-    if (signal.aborted) return finish()
-    signal.addEventListener('abort', finish)
-    warmUp
-      .run()
-      .then(finish, (error) => {
-        warmUp.end(false)
-        reject(error)
-      })
-      .finally(() => signal.removeEventListener('abort', finish))
+    release = onStop(() => resolve(warmUp.end(true)), settings.signal, host.core)
+    warmUp.run().then(() => resolve(warmUp.end(false)), reject)
+  }).finally(() => {
+    release()
+    warmUp.end(false)
   })
 }

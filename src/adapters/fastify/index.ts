@@ -38,7 +38,7 @@ export function fastifyCache(instance: object, options: FastifyCacheOptions, don
   app.addHook('onRoute', ({ url, config }) => void ruleOf(url, config?.cache))
   app.addHook(
     'preHandler',
-    preHandlerFor(cache.runtime, (req) => cache.auditor.entrance.note(req)),
+    preHandlerFor(cache.runtime, (req) => cache.auditor.noteRequest(req)),
   )
   app.addHook('onError', noteError)
   done()

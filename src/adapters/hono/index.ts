@@ -39,7 +39,7 @@ export function honoCache(cache: ResponseCache): HonoMiddleware {
       runtime.reporter.warn(warnings.PAGEKEEP_NO_NODE_REQUEST())
       return next()
     }
-    auditor.entrance.note(bindings.incoming)
+    auditor.noteRequest(bindings.incoming)
     const work = handleHono(runtime, c as HonoContext, bindings, next, pagekeep)
     return work instanceof Promise ? work : DONE
   }

@@ -24,7 +24,7 @@ export class Auditing {
     if (urls.length === 0) throw new Refused(400, 'audit takes some `urls`')
     for (const url of urls) parseGivenUrl(url, 'audit')
     // The admin may be mounted above the cache, in a process that has served no page yet.
-    internalsOf(this.#cache, 'admin').auditor.entrance.note(res.req)
+    internalsOf(this.#cache, 'admin').auditor.noteRequest(res.req)
     return this.#job.start(res, (watching) => this.#cache.audit({ urls, ...watching }))
   }
 }

@@ -2,15 +2,14 @@ import { parseGivenUrl } from '../../http/url.ts'
 import type { AuditResult } from '../../model/audit.ts'
 import { plainMessage } from '../../support/errors.ts'
 import { Site } from '../../warm/site.ts'
-import { readSitemap, Unread } from '../../warm/sitemap.ts'
-import type { Sitemap } from '../../warm/sitemap-xml.ts'
+import { listSitemap, Unread } from '../../warm/sitemap.ts'
 import type { Note } from '../../warm/text.ts'
+import type { Sitemap } from '../../warm/url-file.ts'
 import { withProgress } from './progress.ts'
 import { remoteOperations } from './remote.ts'
 import { type Target, withEnvironment } from './target.ts'
 import { isFileName, readLocalFile } from './url-files.ts'
 
-const SITEMAP_TIMEOUT = 30_000
 /** In bytes of JSON. The admin takes 256 KB. */
 const BATCH_SIZE = 200_000
 const BATCH_COUNT = 200
@@ -30,14 +29,7 @@ export interface Audited extends AuditResult {
 async function urlsIn(source: string | Sitemap, admin: string, note: Note): Promise<(string | Unread)[]> {
   if (typeof source !== 'string' && !source.isIndex) return source.urls
   const first = typeof source === 'string' ? source : (source.urls[0] ?? admin)
-  const site = new Site(parseGivenUrl(first, '--sitemap').origin ?? admin, {}, SITEMAP_TIMEOUT)
-  const lists: (string | Unread)[][] = []
-  try {
-    for await (const list of readSitemap(site, source, note)) lists.push(list)
-    return lists.flat()
-  } finally {
-    site.close()
-  }
+  return listSitemap(new Site(parseGivenUrl(first, '--sitemap').origin ?? admin), source, note)
 }
 
 /** The lists are read from here, so that the app is never asked to fetch anything. */

@@ -1,8 +1,8 @@
 import { createReadStream, statSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { plainMessage } from '../../support/errors.ts'
-import type { Sitemap } from '../../warm/sitemap-xml.ts'
 import type { Note } from '../../warm/text.ts'
+import type { Sitemap } from '../../warm/url-file.ts'
 import { readUrlFile } from '../../warm/url-file.ts'
 import { type ListKind, MAX_LIST_SIZE } from '../../warm/url-list.ts'
 

@@ -1,5 +1,4 @@
 import type { WarmResult } from '../../model/warm.ts'
-import { ignore } from '../../support/awaitable.ts'
 import { warm } from '../../warm/warm.ts'
 import { withProgress } from './progress.ts'
 import { type Target, withCache, withEnvironment } from './target.ts'
@@ -54,13 +53,7 @@ export async function warmFromHere(urls: string[], flags: WarmFlags): Promise<Wa
         headers: Object.fromEntries(header.map(asHeader)),
         ...watching,
       },
-      {
-        popular: (count) => withCache(flags, (cache) => cache.popular(count)),
-        witness: () => undefined,
-        clean: (target) => target,
-        onError: ignore,
-        files,
-      },
+      { popular: (count) => withCache(flags, (cache) => cache.popular(count)), files },
     )
     if (result.results.length === 0 && !result.aborted) throw new Error(NO_URLS)
     return { ...result, notes: [...notes, ...(result.notes ?? [])] }
