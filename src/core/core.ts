@@ -5,7 +5,7 @@ import type { Reason } from '../model/reasons.ts'
 import type { Store } from '../model/store.ts'
 import type { Settings } from '../options/settings.ts'
 import type { Awaitable } from '../support/awaitable.ts'
-import type { Files } from '../tracking/files.ts'
+import type { Files } from '../tracking/files/index.ts'
 import type { CacheRequest } from './policy/classify.ts'
 
 /** How everything outside the request's path hears of what happens on it. */

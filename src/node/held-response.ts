@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http'
-import { setMethod } from '../support/set-method.ts'
+import { setMethod } from '../support/objects.ts'
 import { streamOf } from './protocol.ts'
 
 /* While output waits in the cache, the app and its error handlers must find the response as if it had left. */

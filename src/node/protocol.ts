@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { Http2ServerResponse } from 'node:http2'
-import { setMethod } from '../support/set-method.ts'
+import { setMethod } from '../support/objects.ts'
 
 /*
  * Where HTTP/2's compatibility response differs from HTTP/1's. Two more differences need no code here: its `setHeader`

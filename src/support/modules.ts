@@ -31,3 +31,14 @@ export function requireFrom(file: string = OWN_FILE): NodeJS.Require {
 export function packageNameOf(file: string): string {
   return /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(file.replaceAll('\\', '/'))?.[1] ?? ''
 }
+
+/** Loads an optional peer dependency, or says how to install it. */
+export function requirePeer<Module>(name: string, neededBy: string): Module {
+  const require = requireFrom()
+  try {
+    require.resolve(name)
+  } catch (cause) {
+    throw new Error(`pagekeep: ${neededBy} needs the package ${name}. Install it with: npm install ${name}`, { cause })
+  }
+  return require(name) as Module
+}

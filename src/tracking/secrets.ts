@@ -1,8 +1,8 @@
 import { type HeaderValues, joined, readHeaders } from '../http/headers.ts'
 import type { Exchange } from '../model/exchange.ts'
 import type { StoredHeader } from '../model/page.ts'
+import { isWatched, watchToken } from './inputs/watch-property.ts'
 import { storage } from './storage.ts'
-import { isWatched, watchToken } from './watch-property.ts'
 
 const POLICY_HEADERS = ['content-security-policy', 'content-security-policy-report-only']
 /** Shorter values in the view locals, such as a field's name, would be found in any page. */

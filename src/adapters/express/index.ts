@@ -2,11 +2,12 @@ import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http
 import { handle, type Step } from '../../core/handle.ts'
 import type { Runtime } from '../../core/runtime.ts'
 import { send, sendDirectly } from '../../core/serve/send.ts'
+import { warnings } from '../../diagnostics/warnings.ts'
 import type { AnyFunction, Exchange } from '../../model/exchange.ts'
-import { makeDictionary } from '../../support/dictionary.ts'
-import { type Context, runInContext } from '../../tracking/context.ts'
-import { chosenLanguage } from '../language.ts'
-import { namesUser } from '../user.ts'
+import { makeDictionary } from '../../support/objects.ts'
+import { type Context, contextOf, runInContext } from '../../tracking/context.ts'
+import { optOut } from '../../tracking/route.ts'
+import { chosenLanguage, namesUser } from '../visitor.ts'
 import { trackViews } from './views.ts'
 
 type App = RequestListener & { parent?: App }
@@ -138,4 +139,16 @@ function isFirstInExpress({ app }: RoutedRequest, middleware: unknown): boolean 
 function expressHandlers({ route, app, method = '' }: RoutedRequest): AnyFunction[] {
   const layers = route?.stack?.filter((layer) => !layer.method || layer.method === method.toLowerCase())
   return layers?.map(({ handle }) => handle) ?? middlewareIn((app?._router ?? app?.router)?.stack ?? [])
+}
+
+/** For the middleware when it is given to Fastify. Nothing is stored, but holes, fragments and invalidation still work. */
+export function handleOnFastify(runtime: Runtime, request: object, response: object, next: () => void): void {
+  runtime.reporter.warn(warnings.PAGEKEEP_FASTIFY('mount'))
+  if ('addHook' in request) {
+    next()
+    return
+  }
+  const [req, res] = [request, response].map((each) => ('raw' in each ? each.raw : each))
+  optOut(contextOf(req as IncomingMessage), req)
+  handleExpress(runtime, req as IncomingMessage, res as ServerResponse, next, undefined)
 }

@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs'
 import { extname, isAbsolute, resolve } from 'node:path'
 import { requireFrom } from '../../support/modules.ts'
-import { setMethod } from '../../support/set-method.ts'
+import { setMethod } from '../../support/objects.ts'
 import { loadedHash } from '../../tracking/code/loaded.ts'
-import { observe } from '../../tracking/file-state.ts'
-import { hasCopy, viewContext } from '../../tracking/template-copy.ts'
-import { dependOnViews } from '../../tracking/view-folders.ts'
+import { observe } from '../../tracking/files/state.ts'
+import { dependOnViews, hasCopy, viewContext } from '../../tracking/files/templates.ts'
 
 interface ViewOptions {
   cache?: unknown

@@ -1,7 +1,6 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import type { AnyFunction, Exchange } from '../../model/exchange.ts'
-import { chosenLanguage } from '../language.ts'
-import { isSet, namesUser } from '../user.ts'
+import { chosenLanguage, isSet, namesUser } from '../visitor.ts'
 import type { Reply, Request } from './types.ts'
 
 export class FastifyExchange implements Exchange {

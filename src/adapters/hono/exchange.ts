@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { AnyFunction, Exchange } from '../../model/exchange.ts'
-import { isSet, namesUser } from '../user.ts'
+import { isSet, namesUser } from '../visitor.ts'
 import type { Bindings, HonoContext, HonoRoute } from './context.ts'
 import { watchRequest } from './inputs.ts'
 

@@ -1,14 +1,14 @@
 import type { IncomingMessage } from 'node:http'
 import { joined } from '../../http/headers.ts'
-import { setMethod } from '../../support/set-method.ts'
+import { setMethod } from '../../support/objects.ts'
 import { existingContext } from '../../tracking/context.ts'
 import type { Notes } from '../../tracking/inputs/notes.ts'
 import { withoutWatching } from '../../tracking/inputs/paused.ts'
 import { ANY_COOKIE } from '../../tracking/inputs/values.ts'
 import { notesOf } from '../../tracking/inputs/watch.ts'
 import { noteHeader, watchHeaders } from '../../tracking/inputs/watch-headers.ts'
-import { watchQuery } from '../../tracking/inputs/watch-query.ts'
-import { watchProperty } from '../../tracking/watch-property.ts'
+import { watchQuery } from '../../tracking/inputs/watch-ignored.ts'
+import { watchProperty } from '../../tracking/inputs/watch-property.ts'
 import type { HonoContext } from './context.ts'
 
 const CONDITIONS = ['if-none-match', 'if-modified-since', 'if-match']

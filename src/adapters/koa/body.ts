@@ -4,7 +4,7 @@ import type { BodySink, Recorder } from '../../core/record/recorder.ts'
 import { encodingIn } from '../../http/encodings.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
 import { ignore } from '../../support/awaitable.ts'
-import { setMethod } from '../../support/set-method.ts'
+import { setMethod } from '../../support/objects.ts'
 import type { KoaContext } from './context.ts'
 import { fromJson } from './serve.ts'
 

@@ -2,8 +2,7 @@ import { statSync } from 'node:fs'
 import { extname, resolve } from 'node:path'
 import type { AnyFunction } from '../../model/exchange.ts'
 import { Inspector } from '../../tracking/code/inspect.ts'
-import { hasCopiesUnder, viewContext } from '../../tracking/template-copy.ts'
-import { dependOnViews } from '../../tracking/view-folders.ts'
+import { dependOnViews, hasCopiesUnder, viewContext } from '../../tracking/files/templates.ts'
 import type { KoaContext } from './context.ts'
 
 /*

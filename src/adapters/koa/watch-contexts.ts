@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { requireFrom } from '../../support/modules.ts'
-import { setMethod } from '../../support/set-method.ts'
+import { setMethod } from '../../support/objects.ts'
 import type { KoaContext } from './context.ts'
 
 /*

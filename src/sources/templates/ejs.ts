@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { OWN_FILE, requireFrom } from '../../support/modules.ts'
-import { Copy } from '../../tracking/template-copy.ts'
+import { Copy } from '../../tracking/files/templates.ts'
 import { type Compiled, hookOnce, moduleOf, requireCall, tracking, withMethods } from './hooks.ts'
 
 interface Ejs {

@@ -1,4 +1,4 @@
-import { Copy } from '../../tracking/template-copy.ts'
+import { Copy } from '../../tracking/files/templates.ts'
 import { type Compiled, hookOnce, tracking, withMethods } from './hooks.ts'
 
 interface Templates {

@@ -1,5 +1,5 @@
 import type { FragmentOptions } from '../../model/context.ts'
-import { Copy, viewContext } from '../../tracking/template-copy.ts'
+import { Copy, viewContext } from '../../tracking/files/templates.ts'
 import { type Compiled, controls, hookOnce, tracking, withMethods } from './hooks.ts'
 
 interface HelperOptions {

@@ -1,7 +1,7 @@
 import type { CacheContext } from '../../model/context.ts'
 import { show } from '../../support/errors.ts'
 import { shared } from '../../support/shared.ts'
-import { type Copy, viewContext } from '../../tracking/template-copy.ts'
+import { type Copy, viewContext } from '../../tracking/files/templates.ts'
 
 export type Compiled = (this: unknown, locals?: unknown, ...rest: unknown[]) => unknown
 

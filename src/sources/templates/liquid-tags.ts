@@ -1,5 +1,5 @@
 import type { FragmentOptions } from '../../model/context.ts'
-import { viewContext } from '../../tracking/template-copy.ts'
+import { viewContext } from '../../tracking/files/templates.ts'
 import { controls } from './hooks.ts'
 
 interface Token {

@@ -1,4 +1,4 @@
-import { Copy, viewContext } from '../../tracking/template-copy.ts'
+import { Copy, viewContext } from '../../tracking/files/templates.ts'
 import { hookOnce, withMethods } from './hooks.ts'
 import { addTags, type Scope, type TagHost } from './liquid-tags.ts'
 

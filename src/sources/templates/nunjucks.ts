@@ -1,5 +1,5 @@
 import { currentContext } from '../../tracking/context.ts'
-import { Copy } from '../../tracking/template-copy.ts'
+import { Copy } from '../../tracking/files/templates.ts'
 import { hookOnce, withMethods } from './hooks.ts'
 
 interface Template {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { Copy } from '../../tracking/template-copy.ts'
+import { Copy } from '../../tracking/files/templates.ts'
 import { type Compiled, hookOnce, moduleOf, requireCall, tracking, withMethods } from './hooks.ts'
 
 interface Plugin {

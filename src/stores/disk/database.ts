@@ -1,12 +1,11 @@
 import fs from 'node:fs'
 import type * as Lmdb from 'lmdb'
 import { ignore, outsideRequest } from '../../support/awaitable.ts'
-import { Draft } from './draft.ts'
 import { discardFolder, prepareFolder, statData } from './folder.ts'
 import { ensureLedger } from './ledger.ts'
 import { betweenOpeningsNow, openAlone } from './open-lock.ts'
 import { ENGINE_OPTIONS, isDamaged } from './probe.ts'
-import { type Engine, type Key, Table } from './table.ts'
+import { Draft, type Engine, type Key, Table } from './table.ts'
 import { PARTS, type Part, passTurn, writerOf } from './writer.ts'
 
 const LAYOUT = ['layout', 'version']

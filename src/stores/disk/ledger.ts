@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { type LedgerChange, type LedgerView, ledgerLimits, type Stamp } from '../../model/ledger.ts'
-import type { Draft } from './draft.ts'
 import { logChange } from './log.ts'
-import type { Table } from './table.ts'
+import type { Draft, Table } from './table.ts'
 
 /*
  *   ledger, head                the `Head`

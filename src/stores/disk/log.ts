@@ -1,7 +1,6 @@
 import type { LedgerChange, LedgerView, Stamp } from '../../model/ledger.ts'
 import type { LedgerMirror, Mark } from '../shared/ledger-mirror.ts'
-import type { Draft } from './draft.ts'
-import type { Key, Table } from './table.ts'
+import type { Draft, Key, Table } from './table.ts'
 
 /*
  * A copy of the ledger's latest changes, by which a process follows it. An older pagekeep records changes without it,

@@ -1,5 +1,4 @@
-import type { Draft } from './draft.ts'
-import type { Table } from './table.ts'
+import type { Draft, Table } from './table.ts'
 
 /*
  * Pages and locks are both values that expire, so the lock of a dead process is swept like an old page.

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { inBatches, outsideRequest } from '../../support/awaitable.ts'
-import { Draft } from './draft.ts'
 import { betweenOpenings } from './open-lock.ts'
 import type { Engine, Key } from './table.ts'
+import { Draft } from './table.ts'
 
 /*
  * lmdb's synchronous transactions block the event loop. Its asynchronous ones hold the write lock while they wait for

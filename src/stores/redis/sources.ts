@@ -2,7 +2,7 @@ import { isIP } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ignore } from '../../support/awaitable.ts'
 import { toError } from '../../support/errors.ts'
-import { requirePeer } from '../../support/peer.ts'
+import { requirePeer } from '../../support/modules.ts'
 import { type Client, type Emitter, isReady, type RedisAdapter, type Standalone } from './clients.ts'
 
 const READY_POLL = 20

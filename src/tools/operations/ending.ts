@@ -3,7 +3,7 @@ import { causeOfMark, findMarks } from '../../invalidation/cause.ts'
 import { type Cause, describeCause } from '../../invalidation/describe.ts'
 import type { PageSummary } from '../../model/page.ts'
 import { parseSourceTag } from '../../model/source-tags.ts'
-import { isTreePath } from '../../tracking/file-tree.ts'
+import { isTreePath } from '../../tracking/files/tree.ts'
 import type { Ending } from './operations.ts'
 
 /** The first of this process's invalidations to reach a page. It adds a time, and a record, to what the ledger shows. */

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { performance } from 'node:perf_hooks'
 import { digest } from '../../support/bytes.ts'
 import { shared } from '../../support/shared.ts'
-import { mayHaveChangedAfter, observe } from '../file-state.ts'
+import { mayHaveChangedAfter, observe } from '../files/state.ts'
 
 const THIS_PROCESS = shared('thisProcess', randomUUID)
 

@@ -2,7 +2,8 @@ import type { IncomingHttpHeaders } from 'node:http'
 import { readingPackage } from './call-site.ts'
 import { NamedReads } from './named-reads.ts'
 import type { Notes, Undo } from './notes.ts'
-import { ADDRESS_HEADERS } from './values.ts'
+import { withoutWatching } from './paused.ts'
+import { ADDRESS_HEADERS, negotiated } from './values.ts'
 import { watchObject } from './watch-object.ts'
 
 /** Those that the cache answers itself, that are in the key already, or that differ for each request or visitor. */
@@ -48,4 +49,36 @@ export function watchHeaders(notes: Notes, headers: IncomingHttpHeaders, onCooki
   watchObject(headers, (names) =>
     names.some(isTransport) ? new NamedReads(headers, names, note) : { read: (name) => note(name) },
   )
+}
+
+const TYPES = new Map(
+  Object.entries({
+    html: 'text/html',
+    json: 'application/json',
+    xml: 'application/xml',
+    text: 'text/plain',
+    txt: 'text/plain',
+    csv: 'text/csv',
+  }),
+)
+
+/** Wraps `accepts` or `acceptsLanguages`. The page varies on the answer if we would give the same one, and else on the header. */
+export function watchAccepts(
+  notes: Notes,
+  headers: IncomingHttpHeaders,
+  header: 'accept' | 'accept-language',
+  accepts: unknown,
+): unknown {
+  if (typeof accepts !== 'function') return accepts
+  return function (this: unknown, ...args: unknown[]): unknown {
+    const answer = withoutWatching(() => accepts.apply(this, args))
+    const given = args.flat().map(String)
+    const offers =
+      header === 'accept' ? given.map((type) => (type.includes('/') ? type : (TYPES.get(type) ?? ''))) : given
+    const sent = withoutWatching(() => headers[header])
+    const isPlain = offers.length > 0 && offers.every((offer) => /^[\w*.+/-]+$/.test(offer))
+    const isSame = isPlain && answer === (given[offers.indexOf(negotiated(header, offers, sent) ?? '')] ?? false)
+    notes.add(isSame ? `${header}:${offers}` : `header:${header}`, header)
+    return answer
+  }
 }

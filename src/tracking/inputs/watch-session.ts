@@ -1,10 +1,10 @@
 import type { Exchange } from '../../model/exchange.ts'
-import { isWatched, watchProperty } from '../watch-property.ts'
 import { readingPackage } from './call-site.ts'
 import type { Notes } from './notes.ts'
 import { withoutWatching } from './paused.ts'
 import { ANY_VALUE, hasInSession, isSessionInternal, isValue, SESSION_LIBRARY, sessionOf } from './session.ts'
 import { watchObject } from './watch-object.ts'
+import { isWatched, watchProperty } from './watch-property.ts'
 
 function watchValues(notes: Notes, session: unknown): unknown {
   const read = (name: string, isPresent: boolean): void => {

@@ -2,14 +2,14 @@ import { once } from 'node:events'
 import { networkInterfaces } from 'node:os'
 import tls from 'node:tls'
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest'
-import { requirePeer } from '../../../src/support/peer.ts'
+import { requirePeer } from '../../../src/support/modules.ts'
 import { freePort } from '../../support/http.ts'
 import { keyvVersions } from '../../support/keyv-versions.ts'
 import { lacks } from '../../support/requirements.ts'
 import { ownRedis, siteOn } from './sites.ts'
 
 // Only one version can be the installed peer, so each is handed to the store in turn.
-vi.mock('../../../src/support/peer.ts')
+vi.mock('../../../src/support/modules.ts')
 
 const hasIpv6 = Object.values(networkInterfaces()).some((list) => list.some(({ address }) => address === '::1'))
 

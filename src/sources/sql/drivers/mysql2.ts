@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events'
 import { Duplex } from 'node:stream'
 import { ignore } from '../../../support/awaitable.ts'
-import { ownerOf } from '../../../support/owner-of.ts'
+import { ownerOf } from '../../../support/objects.ts'
 import { bound, type Method, Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'

@@ -1,4 +1,4 @@
-import { ownerOf } from '../../../support/owner-of.ts'
+import { ownerOf } from '../../../support/objects.ts'
 import { shared } from '../../../support/shared.ts'
 import { bindCallbacks, bound, type Method, Patches } from '../../patch.ts'
 import { Connection } from '../connection.ts'

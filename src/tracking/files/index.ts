@@ -1,11 +1,11 @@
 import { relative, resolve, sep } from 'node:path'
 import { setImmediate } from 'node:timers'
 import { LRUCache } from 'lru-cache'
-import type { FileDependency } from '../model/page.ts'
-import type { Refusal } from '../model/reasons.ts'
-import { hashWithImports } from './code/imports.ts'
-import { type FileState, mayHaveChangedAfter, observe } from './file-state.ts'
-import { type FileTree, isTreePath, treeAt } from './file-tree.ts'
+import type { FileDependency } from '../../model/page.ts'
+import type { Refusal } from '../../model/reasons.ts'
+import { hashWithImports } from '../code/imports.ts'
+import { type FileState, mayHaveChangedAfter, observe } from './state.ts'
+import { type FileTree, isTreePath, treeAt } from './tree.ts'
 
 const MAX_WATCHED = 50_000
 const MAX_TREES = 100

@@ -2,10 +2,10 @@ import { type Dirent, type FSWatcher, readdirSync, watch } from 'node:fs'
 import { join, sep } from 'node:path'
 import { setTimeout } from 'node:timers'
 import { LRUCache } from 'lru-cache'
-import { outsideRequest } from '../support/awaitable.ts'
-import { digest } from '../support/bytes.ts'
-import { appStartedAt, forThisProcess } from './code/loaded.ts'
-import { type FileState, isLinkSwappedAfter, latestChange, mayHaveChangedAfter, observe } from './file-state.ts'
+import { outsideRequest } from '../../support/awaitable.ts'
+import { digest } from '../../support/bytes.ts'
+import { appStartedAt, forThisProcess } from '../code/loaded.ts'
+import { type FileState, isLinkSwappedAfter, latestChange, mayHaveChangedAfter, observe } from './state.ts'
 
 /** Files and folders in one tree. Those nearest to its top count. */
 export const MAX_TREE_SIZE = 5000

@@ -1,6 +1,6 @@
-import { ownerOf } from '../support/owner-of.ts'
-import { shared } from '../support/shared.ts'
-import { withoutWatching } from './inputs/paused.ts'
+import { ownerOf } from '../../support/objects.ts'
+import { shared } from '../../support/shared.ts'
+import { withoutWatching } from './paused.ts'
 
 /** What is known of one watched property of one object. */
 interface Watch {

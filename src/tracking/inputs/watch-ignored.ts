@@ -1,5 +1,6 @@
 import { readingPackage } from './call-site.ts'
-import type { Notes } from './notes.ts'
+import { NamedReads } from './named-reads.ts'
+import type { Notes, Undo } from './notes.ts'
 import { SESSION_LIBRARY } from './session.ts'
 import { isWatchedObject, watchObject } from './watch-object.ts'
 
@@ -37,4 +38,16 @@ export function watchCookies(notes: Notes, cookies: unknown): unknown {
   else if (!Object.keys(cookies).some((name) => isInput(notes, name)) || !COOKIE_PARSER.test(readingPackage()))
     watchObject(cookies, () => ({ read: (name) => noteCookie(notes, name) }))
   return cookies
+}
+
+/** Only an ignored parameter is an input. The others are in the key. */
+export function watchQuery(notes: Notes, query: unknown): unknown {
+  const note = (name: string): Undo | undefined =>
+    notes.settings.isIgnoredParam(name) && !(name in Object.prototype) && name !== 'then' && name !== 'toJSON'
+      ? notes.add(`query:${name}`, name)
+      : undefined
+  watchObject(query, (names) =>
+    names.some(notes.settings.isIgnoredParam) ? new NamedReads(query as object, names, note) : { read: note },
+  )
+  return query
 }

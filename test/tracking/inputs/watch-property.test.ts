@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { watchToken } from '../../src/tracking/watch-property.ts'
+import { watchToken } from '../../../src/tracking/inputs/watch-property.ts'
 
 function watched(holder) {
   const used = []

@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, readFileSync, readlinkSync, type Stats, statSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
-import { digest } from '../support/bytes.ts'
+import { digest } from '../../support/bytes.ts'
 
 /** The kernel stamps files from a clock that lags by up to one tick. */
 const CLOCK_TICK = process.platform === 'win32' ? 16 : 10

@@ -1,0 +1,23 @@
+/**
+ * `target[name] = method`, for objects that live for one request. V8 puts a function literal that is assigned straight to
+ * a property in the old generation, where it keeps the whole request alive until the next full collection.
+ */
+export function setMethod<Target, Name extends keyof Target>(target: Target, name: Name, method: Target[Name]): void {
+  target[name] = method
+}
+
+/** The first in an object's prototype chain, itself included, that has this property as its own. */
+export function ownerOf(object: object | null | undefined, name: string): object | undefined {
+  if (!object) return undefined
+  return Object.hasOwn(object, name) ? object : ownerOf(Object.getPrototypeOf(object), name)
+}
+
+/**
+ * Express changes the prototype of each request and response, after which V8 copies the object's whole layout for every
+ * property that is added: some microseconds each. Removing a property and putting it back makes the object a plain
+ * dictionary, where adding is cheap. `name` is one of its ordinary properties, and not the last.
+ */
+export function makeDictionary(object: object, name: string): void {
+  const own = Object.getOwnPropertyDescriptor(object, name)
+  if (own?.configurable && Reflect.deleteProperty(object, name)) Object.defineProperty(object, name, own)
+}
