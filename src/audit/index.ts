@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net'
 import * as z from 'zod'
-import { credentialInQuery } from '../core/policy/credentials.ts'
+import { credentialInQuery } from '../core/policy/audience.ts'
 import type { Runtime } from '../core/runtime.ts'
 import { joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
 import type { AuditOptions, AuditResult } from '../model/audit.ts'

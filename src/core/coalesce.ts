@@ -2,19 +2,35 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { LRUCache } from 'lru-cache'
 import { type Checkable, checkLedger } from '../invalidation/check.ts'
 import type { Stamp } from '../model/ledger.ts'
+import type { Reason, Refusal } from '../model/reasons.ts'
 import { inTime } from '../model/store.ts'
 import { tokenOf } from '../node/loopback.ts'
 import { type Awaitable, ignore, withDeadline } from '../support/awaitable.ts'
 import type { Context } from '../tracking/context.ts'
 import type { Core } from './core.ts'
 import { isUsable, type Lookup, lookUp } from './lookup.ts'
+import { isKnownToAdmit } from './policy/audience.ts'
 import type { CacheRequest, LookupKey } from './policy/classify.ts'
 
 /** A second round serves those whom the first did not: another variant, or a leader who left. */
 const MAX_ROUNDS = 2
-const FIRST_POLL = 5
-const LAST_POLL = 100
-const HIT_FOR_MISS = 60_000
+const FIRST_POLL_MS = 5
+const LAST_POLL_MS = 100
+const HIT_FOR_MISS_MS = 60_000
+
+/** Refusals that come from one request or one moment, and say nothing about the URL's next render. */
+const PASSING = new Set<Reason>([
+  'head',
+  'inner-cache',
+  'ignored-query',
+  'incomplete',
+  'invalidated',
+  'file-changed',
+  'session',
+])
+
+/** Refusals of a render that went wrong. The next one may well be stored, so it has to be a whole page. */
+const FAILURES = new Set<Reason>(['status', 'empty-body', 'stale-if-error', 'callback-error', 'store-error'])
 
 /** How a miss goes on: with a page after all, as the render that others wait for, or on its own. */
 export interface CoalesceResult {
@@ -28,13 +44,6 @@ export interface CoalesceResult {
 type Waiter = CacheRequest | (LookupKey & { arrivedAt: number })
 
 const isRequest = (waiter: Waiter): waiter is CacheRequest => 'method' in waiter
-
-interface Progress {
-  waiter: Waiter
-  /** By `performance.now()`. */
-  arrivedAt: number
-  round: number
-}
 
 /**
  * One render for all who want a page or fragment at once. Waiters are never handed the leader's result: they look in the
@@ -61,7 +70,7 @@ export class Coalescer {
     }
     // A page that a mount recorded is that mount's to serve, or to wait for.
     if (lookup.isDeclined || lookup.reason === 'inner-cache') return { lookup }
-    return this.#round({ waiter, arrivedAt: waiter.arrivedAt, round: 1 }, { lookup })
+    return this.#round(waiter, { lookup }, 1)
   }
 
   /** Lets others wait for this render, if it is worth waiting for and they have none yet. */
@@ -91,8 +100,15 @@ export class Coalescer {
 
   /** `isLasting` if the cause lies in the page, and not in a render that failed or was slow. */
   setHitForMiss(key: string, isSo: boolean, isLasting = false): void {
-    if (isSo) this.#hitForMiss.set(key, { until: this.#core.settings.now() + HIT_FOR_MISS, isLasting })
+    if (isSo) this.#hitForMiss.set(key, { until: this.#core.settings.now() + HIT_FOR_MISS_MS, isLasting })
     else this.#hitForMiss.delete(key)
+  }
+
+  /** Marks the URL as hit-for-miss, if the refusal says anything about it. A 304 answers one visitor's conditions. */
+  noteRefusal({ hasIgnoredParams, credential, headers, key }: CacheRequest, { reason, note }: Refusal): void {
+    const isPartial = headers.range !== undefined || (reason === 'status' && note === '304')
+    if (PASSING.has(reason) || hasIgnoredParams || credential || isPartial) return
+    this.setHitForMiss(key, true, !FAILURES.has(reason))
   }
 
   /** Whether this process may render. The lock is given up when the render is released. */
@@ -114,53 +130,46 @@ export class Coalescer {
     return !this.#isClosed && this.#core.settings.maxWait > 0 && !this.isHitForMiss(key)
   }
 
-  #round(progress: Progress, result: CoalesceResult): Awaitable<CoalesceResult> {
-    const [{ waiter }, { lookup }] = [progress, result]
+  #round(waiter: Waiter, result: CoalesceResult, round: number): Awaitable<CoalesceResult> {
+    const { lookup } = result
     const ahead = this.#pending.get(lookup.key)
-    const isOpenToVisitor = !waiter.credential || lookup.page !== undefined || ahead?.isPublic
-    if (isUsable(lookup) || progress.round > MAX_ROUNDS || !isOpenToVisitor || !this.#isWorthWaiting(waiter))
-      return result
-    if (ahead) return this.#follow(progress, result, ahead)
+    const isOpenToVisitor = isKnownToAdmit(waiter.credential, lookup.page, ahead?.context?.render.route)
+    if (isUsable(lookup) || round > MAX_ROUNDS || !isOpenToVisitor || !this.#isWorthWaiting(waiter)) return result
+    if (ahead) return this.#follow(waiter, result, round, ahead)
     const pending = this.lead(waiter, lookup)
-    return pending && this.#core.store.lock ? this.#claim(progress, result, pending) : { ...result, pending }
+    return pending && this.#core.store.lock ? this.#claim(waiter, result, round, pending) : { ...result, pending }
   }
 
-  #nextRound(progress: Progress, lookup: Lookup): Awaitable<CoalesceResult> {
-    return this.#round({ ...progress, round: progress.round + 1 }, { lookup, waited: true })
-  }
-
-  #timeLeft({ arrivedAt }: Progress): number {
+  #timeLeft({ arrivedAt }: Waiter): number {
     return this.#core.settings.maxWait - (performance.now() - arrivedAt)
   }
 
-  async #follow(progress: Progress, result: CoalesceResult, ahead: PendingRender): Promise<CoalesceResult> {
-    const { waiter } = progress
+  async #follow(waiter: Waiter, result: CoalesceResult, round: number, ahead: PendingRender): Promise<CoalesceResult> {
     const { store } = this.#core
     const verdict = checkLedger(store, ahead.preview, result.lookup.stamp)
     if ((verdict instanceof Promise ? await inTime(store, verdict) : verdict) === 'invalid') {
       ahead.release()
-      return this.#round(progress, result)
+      return this.#round(waiter, result, round)
     }
-    await withDeadline(ahead.released, Math.max(1, Math.ceil(this.#timeLeft(progress))), 'a render').catch(() => {
+    await withDeadline(ahead.released, Math.max(1, Math.ceil(this.#timeLeft(waiter))), 'a render').catch(() => {
       // It may never end, and would then hold up everyone who comes later.
       this.setHitForMiss(waiter.key, true)
       ahead.release()
     })
-    return this.#nextRound(progress, await lookUp(this.#core, waiter))
+    return this.#round(waiter, { lookup: await lookUp(this.#core, waiter), waited: true }, round + 1)
   }
 
   /** The leader in this process takes its turn among the processes. */
-  async #claim(progress: Progress, result: CoalesceResult, pending: PendingRender): Promise<CoalesceResult> {
-    const { waiter } = progress
+  async #claim(waiter: Waiter, result: CoalesceResult, round: number, pending: PendingRender): Promise<CoalesceResult> {
     const { store } = this.#core
     try {
-      const spare = result.waited ? store.timeout : store.timeout - (performance.now() - progress.arrivedAt)
+      const spare = result.waited ? store.timeout : store.timeout - (performance.now() - waiter.arrivedAt)
       // Without the lock there may be a second render, which is better than a longer wait.
       const first = await inTime(store, this.#tryLock(waiter, pending, result.lookup), spare).catch(() => result.lookup)
-      const lookup = first ?? (await this.#awaitOtherProcess(waiter, pending, progress))
+      const lookup = first ?? (await this.#awaitOtherProcess(waiter, pending))
       if (!isUsable(lookup) && lookup.key === pending.key) return { lookup, pending, waited: result.waited || !first }
       pending.release()
-      return this.#nextRound(progress, lookup)
+      return this.#round(waiter, { lookup, waited: true }, round + 1)
     } catch (error) {
       pending.release()
       throw error
@@ -172,15 +181,15 @@ export class Coalescer {
     return (await this.lock(pending)) ? lookUp(this.#core, waiter, stamp) : undefined
   }
 
-  async #awaitOtherProcess(waiter: Waiter, pending: PendingRender, progress: Progress): Promise<Lookup> {
-    for (let delay = FIRST_POLL; ; delay = Math.min(delay * 1.5, LAST_POLL)) {
-      await sleep(Math.max(1, Math.min(delay, this.#timeLeft(progress))))
+  async #awaitOtherProcess(waiter: Waiter, pending: PendingRender): Promise<Lookup> {
+    for (let delay = FIRST_POLL_MS; ; delay = Math.min(delay * 1.5, LAST_POLL_MS)) {
+      await sleep(Math.max(1, Math.min(delay, this.#timeLeft(waiter))))
       const isFree = await this.lock(pending).catch(ignore)
       // If that render stored nothing, the processes that waited for it go on in parallel rather than in a queue.
       pending.unlock()
       const lookup = await lookUp(this.#core, waiter)
       if (isUsable(lookup) || lookup.key !== pending.key || isFree !== false) return lookup
-      if (this.#timeLeft(progress) <= 0) return lookup
+      if (this.#timeLeft(waiter) <= 0) return lookup
     }
   }
 }
@@ -202,11 +211,6 @@ export class PendingRender {
     this.#wanted = wanted
     this.#stamp = stamp
     this.#all = all
-  }
-
-  /** Whether its page will be open to visitors with credentials. */
-  get isPublic(): boolean {
-    return this.context?.render.route.public === true
   }
 
   /** What is known of the coming page, to check whether it has been invalidated already. */

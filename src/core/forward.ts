@@ -9,16 +9,10 @@ import { type Context, contextOf, existingContext } from '../tracking/context.ts
 import { holdStorage, releaseStorage, releaseStorageWith } from '../tracking/storage.ts'
 import type { Bypass } from './bypass.ts'
 import { fragmentTransform, holeTransform } from './dynamic/transforms.ts'
-import type { Recorder } from './record/recorder.ts'
+import { Recorder } from './record/recorder.ts'
 import type { Runtime } from './runtime.ts'
 import { negotiate } from './serve/negotiate.ts'
-import type { FindReplacement, Replacement } from './serve/revalidate.ts'
-
-export interface ForwardPlan {
-  recorder?: Recorder
-  replace?: FindReplacement
-  bypass?: Bypass
-}
+import { type FindReplacement, type Replacement, replacementFinder } from './serve/replace.ts'
 
 /** A body that the framework keeps until its middleware has returned, as Koa does, for middleware above to change. */
 export interface BufferedBody {
@@ -35,7 +29,7 @@ export function takeOver(runtime: Runtime, { req, place }: Exchange): Forward | 
   const owner = context?.render.owner
   if (!context || !owner) return undefined
   if (context.services === runtime.services && !(owner.yieldsToMount && place === 'mount'))
-    return new Forward(runtime, context, {})
+    return new Forward(runtime, context)
   owner.handOver()
   return undefined
 }
@@ -56,17 +50,20 @@ export class Forward {
   readonly page = undefined
   readonly context: Context
   readonly #exchange: Exchange
-  readonly #plan: ForwardPlan
+  readonly #recorder: Recorder | undefined
+  readonly #bypass: Bypass | undefined
+  readonly #findReplacement: FindReplacement | undefined
   readonly #holes: BodyTransform | undefined
   readonly #interceptor: Interceptor | undefined
 
-  constructor(runtime: Runtime, context: Context, plan: ForwardPlan) {
-    const { recorder, bypass } = plan
-    const owner = recorder ?? bypass
+  constructor(runtime: Runtime, context: Context, owner?: Recorder | Bypass) {
     this.context = context
     this.#exchange = context.render.exchange as Exchange
-    this.#plan = plan
     if (!owner) return
+    if (owner instanceof Recorder) this.#recorder = owner
+    else this.#bypass = owner
+    const [recorder, bypass] = [this.#recorder, this.#bypass]
+    this.#findReplacement = recorder && replacementFinder(runtime, recorder)
     context.render.claim(owner)
     this.#holes = runtime.settings.holes && holeTransform(runtime, context, recorder !== undefined)
     holdStorage()
@@ -85,12 +82,12 @@ export class Forward {
   /** The app's handlers have returned. A buffered body takes the interceptor's steps here, before middleware above sees it. */
   returned(body: BufferedBody): Promise<void> | undefined {
     // Most bypasses have none, and before Node 24 every promise within a context is costly.
-    const hasSteps = this.#plan.recorder || this.#holes || this.context.render.markers?.fragments.size
+    const hasSteps = this.#recorder || this.#holes || this.context.render.markers?.fragments.size
     return hasSteps && body.isBuffered ? this.#takeSteps(body) : undefined
   }
 
   async #takeSteps(body: BufferedBody): Promise<void> {
-    const { recorder } = this.#plan
+    const recorder = this.#recorder
     const { res } = this.#exchange
     const { markers } = this.context.render
     if (markers?.fragments.size) await body.transform(fragmentTransform(res, markers))
@@ -104,11 +101,10 @@ export class Forward {
 
   /** The app's handlers have thrown an error that stands for `status`. True if the old page is served instead. */
   async threw(body: BufferedBody, status: number): Promise<boolean> {
-    const { recorder, bypass } = this.#plan
-    recorder?.conditions.restore()
+    this.#recorder?.conditions.restore()
     if (status >= 500 && body.isBuffered && (await this.#replace(this.#exchange.res, body, status))) return true
-    recorder?.fail()
-    bypass?.keepStatus()
+    this.#recorder?.fail()
+    this.#bypass?.keepStatus()
     return false
   }
 
@@ -118,7 +114,7 @@ export class Forward {
   }
 
   #replace(res: ServerResponse, body: BufferedBody, status: number): Awaitable<Replacement | undefined> {
-    return when(res.headersSent ? undefined : this.#plan.replace?.(status), (replacement) => {
+    return when(res.headersSent ? undefined : this.#findReplacement?.(status), (replacement) => {
       replacement?.applyHead()
       if (replacement) body.replace(replacement.page, replacement.isRecorded)
       return replacement
@@ -127,9 +123,9 @@ export class Forward {
 
   #substitute(): Awaitable<Substitute | undefined> {
     const { req, res } = this.#exchange
-    if (this.#plan.recorder?.isDiverted) return undefined
+    if (this.#recorder?.isDiverted) return undefined
     return when(
-      this.#plan.replace?.(res.statusCode),
+      this.#findReplacement?.(res.statusCode),
       (replacement) =>
         replacement &&
         (() => {

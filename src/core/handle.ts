@@ -11,8 +11,6 @@ import { type CacheRequest, classify } from './policy/classify.ts'
 import { Recorder } from './record/recorder.ts'
 import type { Runtime } from './runtime.ts'
 import { serve } from './serve/hit.ts'
-import { freshen } from './serve/revalidate.ts'
-import { staleIfError } from './serve/stale-if-error.ts'
 
 /** What an adapter does next: send a stored page, or run the app. */
 export type Step = Hit | Forward
@@ -55,13 +53,11 @@ function answer(runtime: Runtime, request: CacheRequest, result: CoalesceResult)
 function record(runtime: Runtime, request: CacheRequest, result: CoalesceResult): Forward {
   const context = startRender(runtime, request.exchange, result.lookup.stamp)
   request.pathRoute?.rule?.(context, request.exchange.request)
-  const recorder = new Recorder(runtime, request, result, context)
-  const fallBack = staleIfError(runtime, recorder)
-  return new Forward(runtime, context, { recorder, replace: (status) => freshen(recorder, status) ?? fallBack(status) })
+  return new Forward(runtime, context, new Recorder(runtime, request, result, context))
 }
 
 /** Leaves the request to the app. A write's response waits until its URL has been invalidated. */
 function pass(runtime: Runtime, exchange: Exchange, refusal: Refusal): Forward {
   const context = startRender(runtime, exchange, runtime.store.lastStamp())
-  return new Forward(runtime, context, { bypass: new Bypass(runtime, exchange, context, refusal) })
+  return new Forward(runtime, context, new Bypass(runtime, exchange, context, refusal))
 }

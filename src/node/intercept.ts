@@ -35,16 +35,13 @@ export interface Observer {
   finalHead(isComplete: boolean): void
   /** The headers have left, and are on the response as they went. */
   sentHead(): void
-  /** The whole response has left, and the runtime never showed its final headers. */
-  missedHead(): void
-  trailers(): void
   /** The chunk belongs to the app again once this returns. */
   chunk(chunk: Uint8Array | string, encoding: BufferEncoding | undefined, last: boolean): void
   end(): void
   /** A stream has been piped into it. */
   source(stream: object): void
-  /** The response was cut off, or its source was. */
-  cut(): void
+  /** The response was cut off or has trailers, or it has left and the runtime never showed its final headers. */
+  refuse(refusal: { reason: 'incomplete' | 'trailers' | 'runtime' }): void
 }
 
 export interface Handlers {
@@ -138,12 +135,12 @@ export class Interceptor {
       const original = methods[name]
       if (!original) continue
       setMethod(methods, name, (...args) => {
-        observer.trailers()
+        observer.refuse({ reason: 'trailers' })
         return original.apply(res, args)
       })
     }
     res.on('pipe', (piped: Readable) => {
-      if (this.#isSourceUnfinished && this.#source?.destroyed) observer.cut()
+      if (this.#isSourceUnfinished && this.#source?.destroyed) observer.refuse({ reason: 'incomplete' })
       this.#source = piped
       observer.source(piped)
     })
@@ -254,7 +251,7 @@ export class Interceptor {
     const { observer } = this.#handlers
     if (isLast) this.#state = 'ended'
     if (!observer) return
-    if (isLast && (isCutOff(this.#res) || this.#isSourceUnfinished)) observer.cut()
+    if (isLast && (isCutOff(this.#res) || this.#isSourceUnfinished)) observer.refuse({ reason: 'incomplete' })
     if (isChunk(chunk)) {
       observer.chunk(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined, isLast)
     }
@@ -266,8 +263,8 @@ export class Interceptor {
     this.#isClosed = true
     this.#noteSentHead()
     if (this.#shown !== 'final head' && this.#state === 'ended' && res.headersSent)
-      this.#handlers.observer?.missedHead()
-    this.#handlers.observer?.cut()
+      this.#handlers.observer?.refuse({ reason: 'runtime' })
+    this.#handlers.observer?.refuse({ reason: 'incomplete' })
     if (this.#state === 'ended' || res.writableEnded || this.#hasReturned) this.#done(true)
     // A stream that was cut off is never ended.
     else if (res.headersSent) this.#done(false)

@@ -1,7 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
 import * as z from 'zod'
 import type { Core } from '../core/core.ts'
-import { checkPrivacy } from '../core/policy/cacheable.ts'
+import { checkPrivacy } from '../core/policy/audience.ts'
 import { chooseBasis, lifetimeOf } from '../core/policy/lifetime.ts'
 import { buildPage } from '../core/record/build-page.ts'
 import { bodiesOf } from '../core/record/compress.ts'

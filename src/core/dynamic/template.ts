@@ -42,8 +42,8 @@ function spellingsOf(secret: string): [string, boolean][] {
 }
 
 /** Throws what a replacer throws. */
-export function toTemplate({ settings }: Core, draft: Draft, secrets: Secrets, sent: Buffer): Template | Refusal {
-  const { context, head, headers, request } = draft
+export function toTemplate({ settings }: Core, draft: Draft, sent: Buffer): Template | Refusal {
+  const { context, head, headers, request, secrets } = draft
   const marked = context.render.markers?.slots ?? new Marked<Slot>()
   const [tokens, nonces] = [secrets.tokens(), secrets.nonces(headers)]
   const isRewritten = settings.replacers.length > 0 && isText(mediaType(headers['content-type'])) && sent.length > 0

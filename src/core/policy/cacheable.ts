@@ -1,10 +1,8 @@
 import { STATUS_CODES } from 'node:http'
-import { forbids, parseCacheControl } from '../../http/cache-control.ts'
-import { setCookieNames } from '../../http/cookies.ts'
 import { acceptsEncoding, encodingIn, isStandardEncoding } from '../../http/encodings.ts'
-import { type Freshness, isSharedDespiteAuthorization, isStorableStatus, readFreshness } from '../../http/freshness.ts'
+import { type Freshness, isStorableStatus, readFreshness } from '../../http/freshness.ts'
 import { type HeaderValues, isUsableVaryField, joined, mediaType, tokens } from '../../http/headers.ts'
-import type { Audience, Identity, Lifetime } from '../../model/page.ts'
+import type { Audience, Lifetime } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
 import { endlessTypes } from '../../options/defaults.ts'
 import type { Settings } from '../../options/settings.ts'
@@ -12,8 +10,8 @@ import type { Context } from '../../tracking/context.ts'
 import { resolveTtl } from '../../tracking/route.ts'
 import type { Secrets } from '../../tracking/secrets.ts'
 import type { Head } from '../record/head.ts'
-import type { CacheRequest } from './classify.ts'
-import { admits, asAnswer, userOf } from './credentials.ts'
+import { admits, audienceOf, checkPrivacy, checkVisitor } from './audience.ts'
+import { asAnswer, type CacheRequest } from './classify.ts'
 import { chooseBasis, type LifetimeBasis, lifetimeOf } from './lifetime.ts'
 import { isProbe } from './probes.ts'
 
@@ -21,6 +19,7 @@ import { isProbe } from './probes.ts'
 export interface Draft {
   request: CacheRequest
   context: Context
+  secrets: Secrets
   head: Head
   /** The head as it leaves, after middleware above the cache. */
   final: { status: number; headers: HeaderValues }
@@ -28,29 +27,22 @@ export interface Draft {
   headers: HeaderValues
 }
 
-/** The terms on which a response may be stored. */
-export interface StoragePolicy {
+/** A response whose head allows storing, with the terms. */
+export interface Accepted extends Draft {
   audience: Audience
   basis: LifetimeBasis
   varyFields: string[]
-}
-
-/** A response whose head allowed storing. */
-export interface Accepted {
-  draft: Draft
-  policy: StoragePolicy
-  secrets: Secrets
 }
 
 /** CORS and compression middleware above the cache declare these for their own work, which they redo on each hit. */
 const LIVE_VARY = new Set(['origin', 'accept-encoding', 'access-control-request-headers'])
 
 /** Whether the head allows storing. Throws what a callback throws. */
-export function checkCacheable(settings: Settings, draft: Draft): StoragePolicy | Refusal {
+export function checkCacheable(settings: Settings, draft: Draft): Accepted | Refusal {
   const { request, context, head, final, headers } = draft
   const own = request.exchange.request
   const freshness = readFreshness(headers, settings.now())
-  const audience = audienceOf(context, freshness)
+  const audience = audienceOf(context.render.route, freshness)
   const varyFields = varyFieldsOf(draft)
 
   const refusal =
@@ -72,12 +64,7 @@ export function checkCacheable(settings: Settings, draft: Draft): StoragePolicy 
   const basis = chooseBasis(freshness, context.render.route, () =>
     isProbe(request.identity.path) ? 0 : resolveTtl(settings.ttl, own, context.services),
   )
-  return { audience, basis, varyFields }
-}
-
-function audienceOf(context: Context, freshness: Freshness): Audience {
-  if (context.render.route.public) return 'anyone'
-  return isSharedDespiteAuthorization(freshness) ? 'authorized' : 'anonymous'
+  return { ...draft, audience, basis, varyFields }
 }
 
 function varyFieldsOf({ head, final }: Draft): string[] {
@@ -111,18 +98,6 @@ function checkThrown({ context, head }: Draft): Refusal | undefined {
   return context.render.hasThrown && head.status < 400 ? { reason: 'incomplete' } : undefined
 }
 
-/** Both Cache-Control and CDN-Cache-Control are heeded: neither can lift the other's `private` or `no-store`. */
-export function checkPrivacy(settings: Settings, identity: Identity, headers: HeaderValues): Refusal | undefined {
-  const cookie = setCookieNames(headers['set-cookie']).find((name) => !settings.isStrippedCookie(name))
-  if (cookie !== undefined) return { reason: 'set-cookie', note: cookie }
-  for (const name of ['cache-control', 'cdn-cache-control']) {
-    const directives = parseCacheControl(headers[name])
-    if (forbids('no-store', directives)) return { reason: 'no-store' }
-    if (identity.user === undefined && forbids('private', directives)) return { reason: 'private' }
-  }
-  return undefined
-}
-
 /**
  * A stored encoding goes to all who send the same Accept-Encoding, so this client must have accepted it. A coding that
  * HTTP does not define is between the app and its clients.
@@ -142,22 +117,16 @@ function checkCors({ request, head }: Draft): Refusal | undefined {
 }
 
 /** What can change until the response ends: registrations, the user and the use of tokens. */
-export function checkSoFar(settings: Settings, { draft, policy, secrets }: Accepted): Lifetime | Refusal {
-  const { dependencies } = draft.context
+export function checkSoFar(
+  settings: Settings,
+  { request, context, secrets, audience, basis }: Accepted,
+): Lifetime | Refusal {
   const result =
-    dependencies.refusal ??
-    checkVisitor(settings, draft.request, policy.audience) ??
+    context.dependencies.refusal ??
+    checkVisitor(settings, request, audience) ??
     (secrets.hasUsedToken(settings.replacesTokens)
       ? { reason: 'csrf-token' }
-      : lifetimeOf(settings, policy.basis, dependencies.bounds))
-  const isUndeclared = 'reason' in result && result.reason === 'no-lifetime' && policy.basis.cause === 'default'
-  return isUndeclared && isProbe(draft.request.identity.path) ? { reason: 'probe' } : result
-}
-
-/** Whether the visitor turned out to be someone else than the key says. Authentication may sit below the cache. */
-function checkVisitor(settings: Settings, request: CacheRequest, audience: Audience): Refusal | undefined {
-  if (audience === 'anyone') return undefined
-  const { exchange, identity } = request
-  const isStranger = userOf(settings, exchange.request) !== identity.user
-  return isStranger || (identity.user === undefined && exchange.hasUser()) ? { reason: 'user' } : undefined
+      : lifetimeOf(settings, basis, context.dependencies.bounds))
+  const isUndeclared = 'reason' in result && result.reason === 'no-lifetime' && basis.cause === 'default'
+  return isUndeclared && isProbe(request.identity.path) ? { reason: 'probe' } : result
 }

@@ -10,20 +10,13 @@ import type { Reason, Refusal } from '../../model/reasons.ts'
 import { isReplayed } from '../../node/loopback.ts'
 import type { Settings } from '../../options/settings.ts'
 import { digest, isSameSecret } from '../../support/bytes.ts'
+import { badInput } from '../../support/errors.ts'
 import { existingContext } from '../../tracking/context.ts'
 import { withoutWatching } from '../../tracking/inputs/paused.ts'
 import { type InputSource, LANGUAGE } from '../../tracking/inputs/values.ts'
 import { unwatched } from '../../tracking/inputs/watch-object.ts'
 import { anyRouteIsPublic } from '../../tracking/route.ts'
-import {
-  asAnswer,
-  asText,
-  type Credential,
-  credentialInQuery,
-  findCredential,
-  sortCookies,
-  userOf,
-} from './credentials.ts'
+import { type Credential, findCredential, mayBeAdmitted, sortCookies, userOf } from './audience.ts'
 import type { FindRoute, PathRoute } from './routes.ts'
 
 type Cache = {
@@ -107,11 +100,8 @@ function identify({ settings, foundInputs, findRoute }: Cache, exchange: Exchang
   const key = baseKeyOf(identity)
   if (key.length > limits.keyLength) return { reason: 'key-too-long' }
 
-  const credential =
-    identity.user === undefined
-      ? (query && credentialInQuery(query)) || findCredential(settings, exchange, cookies)
-      : undefined
-  if (credential && !credential.authorizationOnly && !anyRouteIsPublic()) return credential
+  const credential = findCredential(settings, exchange, identity, cookies)
+  if (credential && !mayBeAdmitted(credential, anyRouteIsPublic())) return credential
   const rewritten = rewrittenUrl(settings, exchange)
   const keptOut = rewritten === undefined ? undefined : reasonToKeepOut(settings, findRoute, rewritten)
   if (keptOut) return { reason: keptOut }
@@ -146,7 +136,7 @@ function reasonToBypass(settings: Settings, exchange: Exchange, method: string, 
   if (!settings.methods.has(method)) return 'method'
   if (!path.startsWith('/')) return 'malformed-url'
   if (url.length > limits.keyLength) return 'key-too-long'
-  if (req.headers.upgrade !== undefined && isUpgrade(req)) return 'upgrade'
+  if (req.headers.upgrade !== undefined && tokens(req.headers.connection).includes('upgrade')) return 'upgrade'
   if (settings.isExcluded(path)) return 'excluded'
   if (settings.bypass && carriesSecret(req, settings.bypass)) return 'bypass-header'
   if (existingContext(req)?.dependencies.refusal?.reason === 'opted-out') return 'opted-out'
@@ -178,10 +168,6 @@ function reasonToKeepOut(settings: Settings, findRoute: FindRoute | undefined, u
   return route && !route.rule ? 'opted-out' : undefined
 }
 
-function isUpgrade({ headers }: IncomingMessage): boolean {
-  return tokens(headers.connection).includes('upgrade')
-}
-
 function carriesSecret({ headers }: IncomingMessage, { header, value }: { header: string; value: string }): boolean {
   const sent = headers[header.toLowerCase()]
   return sent !== undefined && isSameSecret(joined(sent), value)
@@ -198,4 +184,15 @@ function digestBody(exchange: Exchange): string | undefined {
   const type = mediaType(exchange.req.headers['content-type'])
   if (body === undefined || !exchange.req.readableEnded || type.startsWith('multipart/')) return undefined
   return digest(JSON.stringify([type, body instanceof Uint8Array ? digest(body) : body]))
+}
+
+/** Checks what a veto returned. A promise is truthy whatever it resolves to, so it must fail rather than allow all. */
+export function asAnswer(option: string, result: unknown): boolean {
+  if (result instanceof Promise) throw badInput(`the result of ${option}()`, 'true or false', result)
+  return Boolean(result)
+}
+
+function asText(option: string, result: unknown): string {
+  if (typeof result === 'string' || typeof result === 'number' || typeof result === 'boolean') return String(result)
+  throw badInput(`the result of ${option}()`, 'text', result)
 }

@@ -6,8 +6,8 @@ import type { Refusal } from '../../model/reasons.ts'
 import type { Settings } from '../../options/settings.ts'
 import { paramsIn } from '../../tracking/inputs/values.ts'
 import type { Core } from '../core.ts'
+import { credentialInQuery, isVisitorKnown } from './audience.ts'
 import type { Accepted } from './cacheable.ts'
-import { credentialInQuery } from './credentials.ts'
 
 /** The header that an input comes from, if it is one that Vary could name. */
 function headerOf(input: string): string | undefined {
@@ -21,16 +21,16 @@ export function isUnreadParam(settings: Settings, inputs: readonly string[], nam
 }
 
 /** The inputs that a page varies on, out of those that its render read. */
-export function chooseInputs({ settings, reporter }: Core, { draft, policy }: Accepted): string[] | Refusal {
-  const { request, context } = draft
+export function chooseInputs({ settings, reporter }: Core, accepted: Accepted): string[] | Refusal {
+  const { request, context, varyFields, basis } = accepted
   const { inputs: read, sessionValue } = context.dependencies
-  const isVisitorKnown = policy.audience === 'anyone' || request.identity.user !== undefined
-  if (sessionValue !== undefined && !isVisitorKnown) return { reason: 'session', note: sessionValue }
+  const isKnown = isVisitorKnown(request.identity, accepted.audience)
+  if (sessionValue !== undefined && !isKnown) return { reason: 'session', note: sessionValue }
 
   const inputs = [...read].filter((input) => {
-    if (input.startsWith('session:')) return !isVisitorKnown
-    if (policy.varyFields.includes(headerOf(input) ?? '')) return false
-    if (policy.basis.cause !== 'header') return true
+    if (input.startsWith('session:')) return !isKnown
+    if (varyFields.includes(headerOf(input) ?? '')) return false
+    if (basis.cause !== 'header') return true
     const header = headerOf(input)
     if (header) reporter.warn(warnings.PAGEKEEP_MISSING_VARY(request.identity.path, input, header))
     return false
@@ -41,5 +41,5 @@ export function chooseInputs({ settings, reporter }: Core, { draft, policy }: Ac
   // The page may echo its URL, and with it a parameter that it never asked for.
   if (params.some((param) => isUnreadParam(settings, inputs, paramName(param)))) return { reason: 'ignored-query' }
   // An ignored parameter was no credential when the request arrived, but the page has read it after all.
-  return (!isVisitorKnown && credentialInQuery(params.join('&'))) || inputs
+  return (!isKnown && credentialInQuery(params.join('&'))) || inputs
 }

@@ -2,6 +2,8 @@ import { ownedCopy } from '../../support/bytes.ts'
 
 /** Copies a response body as it passes, up to a limit. */
 export class BodyCollector {
+  /** The whole body, once it has ended. */
+  bytes: Buffer | undefined
   readonly #limit: number
   #chunks: Uint8Array[] = []
   /** The usual case, a body given as one string, is written straight into the buffer that is kept. */
@@ -12,7 +14,7 @@ export class BodyCollector {
     this.#limit = limit
   }
 
-  /** False once the body is past the limit. A last chunk is not copied, so `take` must follow it at once. */
+  /** False once the body is past the limit. A last chunk is not copied, so `end` must follow it at once. */
   add(chunk: Uint8Array | string, encoding: BufferEncoding | undefined, last: boolean): boolean {
     this.#length += typeof chunk === 'string' ? Buffer.byteLength(chunk, encoding) : chunk.length
     if (this.#length > this.#limit) return false
@@ -24,14 +26,14 @@ export class BodyCollector {
     return true
   }
 
-  take(): Buffer {
-    const body = this.#only ?? ownedCopy(this.#chunks)
+  end(): void {
+    const bytes = this.#only ?? ownedCopy(this.#chunks)
     this.discard()
-    return body
+    this.bytes = bytes
   }
 
   discard(): void {
-    this.#only = undefined
+    this.bytes = this.#only = undefined
     this.#chunks = []
   }
 }

@@ -3,7 +3,7 @@ import { resolve } from 'node:path'
 import { readTags } from '../../http/cache-tags.ts'
 import { type HeaderValues, joined, readHeaders } from '../../http/headers.ts'
 import type { BodyForm, Page } from '../../model/page.ts'
-import type { Reason, Refusal } from '../../model/reasons.ts'
+import type { Refusal } from '../../model/reasons.ts'
 import type { Observer } from '../../node/intercept.ts'
 import { tokenOf } from '../../node/loopback.ts'
 import { hasReplacers } from '../../options/settings.ts'
@@ -15,9 +15,9 @@ import { DryRun, type RenderOwner } from '../../tracking/render-state.ts'
 import { Secrets } from '../../tracking/secrets.ts'
 import type { CoalesceResult, PendingRender } from '../coalesce.ts'
 import type { Lookup } from '../lookup.ts'
+import { isKnownToAdmit, mayBeAdmitted } from '../policy/audience.ts'
 import { type Accepted, checkCacheable, checkSoFar } from '../policy/cacheable.ts'
 import type { CacheRequest } from '../policy/classify.ts'
-import { admits } from '../policy/credentials.ts'
 import type { Runtime } from '../runtime.ts'
 import { BodyCollector } from './body.ts'
 import { HiddenConditions } from './conditions.ts'
@@ -26,31 +26,20 @@ import { decisionOn, finishHead } from './outgoing-head.ts'
 import { pageOfResponse } from './response-page.ts'
 import { storePage } from './store.ts'
 
-/** Refusals that come from one request or one moment, and say nothing about the URL's next render. */
-const PASSING: ReadonlySet<Reason> = new Set<Reason>([
-  'head',
-  'inner-cache',
-  'ignored-query',
-  'incomplete',
-  'invalidated',
-  'file-changed',
-  'session',
-])
-
-/** Refusals of a render that went wrong. The next one may well be stored, so it has to be a whole page. */
-const FAILURES: ReadonlySet<Reason> = new Set<Reason>([
-  'status',
-  'empty-body',
-  'stale-if-error',
-  'callback-error',
-  'store-error',
-])
-
 /** Where a body goes when the framework holds it, rather than writing it to the response. */
 export interface BodySink {
   chunk(chunk: Uint8Array | string, last?: boolean): void
   end(): void
   cut(): void
+}
+
+/** A body that was taken from the framework, and that middleware above the cache may yet change. */
+interface DivertedBody {
+  form: BodyForm
+  isStreamSent: (() => boolean) | undefined
+  /** The body if it was given in one piece, and whether that is what then went out. */
+  whole?: Uint8Array | string
+  isWholeSent?: boolean
 }
 
 /** Follows one response from the app to the store. It settles once, as a page or as a refusal. */
@@ -65,22 +54,16 @@ export class Recorder implements Observer, RenderOwner {
   hasStoodDown = false
   readonly #runtime: Runtime
   readonly #startedAt = performance.now()
-  readonly #collector: BodyCollector
+  readonly #body: BodyCollector
   readonly #secrets: Secrets
   #pending: PendingRender | undefined
-  /** Where the body comes from: the response itself, until `divert` says otherwise. */
-  #source: 'unknown' | 'response' | 'framework' = 'unknown'
-  #form: BodyForm = 'bytes'
+  /** Where the body comes from, once that is known. */
+  #source: 'response' | DivertedBody | undefined
   #head: Head | undefined
   /** Until the head has left, where middleware above may yet change it unseen: its headers before and after ours were added. */
   #incomplete: { before: HeaderValues; after: HeaderValues } | undefined
   #accepted: Accepted | undefined
-  #body: Buffer | undefined
   #result: Page | Refusal | undefined
-  /** A diverted body that was given in one piece, and whether that is what then went out. */
-  #whole: Uint8Array | string | undefined
-  #isWholeSent = false
-  #isStreamSent: (() => boolean) | undefined
 
   constructor(runtime: Runtime, request: CacheRequest, { lookup, pending }: CoalesceResult, context: Context) {
     const { exchange } = request
@@ -96,7 +79,7 @@ export class Recorder implements Observer, RenderOwner {
     request.headers = { ...request.headers }
     this.capture = new HeadCapture(exchange.res)
     this.conditions = new HiddenConditions(exchange.req.headers)
-    this.#collector = new BodyCollector(runtime.settings.maxBodySize)
+    this.#body = new BodyCollector(runtime.settings.maxBodySize)
     context.render.secrets ??= new Secrets(exchange)
     this.#secrets = context.render.secrets
     this.#hideConditions()
@@ -106,7 +89,7 @@ export class Recorder implements Observer, RenderOwner {
   }
 
   get isDiverted(): boolean {
-    return this.#source === 'framework'
+    return typeof this.#source === 'object'
   }
 
   headerSet(name: string): void {
@@ -119,7 +102,7 @@ export class Recorder implements Observer, RenderOwner {
       this.#captureHead()
       // Whether a page is one visitor's is known only once replacers have seen it.
       const mayBePersonal = this.context.render.markers?.slots.size || hasReplacers(this.#runtime.settings)
-      if (!mayBePersonal && this.#isSentAsRecorded) this.conditions.answer(this.request.exchange.res, this.#body)
+      if (!mayBePersonal && this.#isSentAsRecorded) this.conditions.answer(this.request.exchange.res, this.#body.bytes)
     })
   }
 
@@ -149,21 +132,15 @@ export class Recorder implements Observer, RenderOwner {
     })
   }
 
-  missedHead(): void {
-    this.#refuse({ reason: 'runtime' })
-  }
-
-  trailers(): void {
-    this.#refuse({ reason: 'trailers' })
-  }
-
   chunk(chunk: Uint8Array | string, encoding: BufferEncoding | undefined, last: boolean): void {
-    if (this.#readsResponse()) this.#guard(() => this.#add(chunk, encoding, last))
-    else this.#isWholeSent = last && chunk === this.#whole
+    this.#source ??= 'response'
+    if (this.#source === 'response') this.#guard(() => this.#add(chunk, encoding, last))
+    else this.#source.isWholeSent = last && chunk === this.#source.whole
   }
 
   end(): void {
-    if (this.#readsResponse()) this.#finishBody()
+    this.#source ??= 'response'
+    if (this.#source === 'response') this.#finishBody()
   }
 
   /** A body that is read from a file, as by `sendFile`, depends on that file. */
@@ -172,8 +149,11 @@ export class Recorder implements Observer, RenderOwner {
     this.#guard(() => this.context.dependencies.addFile(resolve(String(stream.path))))
   }
 
-  cut(): void {
-    this.#refuse({ reason: 'incomplete' })
+  /** Gives up storing the response, unless it has settled already. */
+  refuse(refusal: Refusal): void {
+    if (this.#result) return
+    this.#body.discard()
+    this.#settle(refusal)
   }
 
   /**
@@ -181,19 +161,18 @@ export class Recorder implements Observer, RenderOwner {
    * the app has already written to the response, or the body is not wanted.
    */
   divert(form: BodyForm, isStreamSent?: () => boolean): BodySink | undefined {
-    if (this.#source !== 'unknown') return undefined
-    this.#source = 'framework'
-    this.#form = form
-    this.#isStreamSent = isStreamSent
+    if (this.#source) return undefined
+    const diverted: DivertedBody = { form, isStreamSent }
+    this.#source = diverted
     if (!this.hasStoodDown) this.#guard(() => this.#captureHead())
     if (!this.#wantsBody()) return undefined
     return {
       chunk: (chunk, last = false) => {
-        if (last) this.#whole = chunk
+        if (last) diverted.whole = chunk
         this.#guard(() => this.#add(chunk, undefined, last))
       },
       end: () => this.#finishBody(),
-      cut: () => this.#body || this.cut(),
+      cut: () => this.#body.bytes || this.refuse({ reason: 'incomplete' }),
     }
   }
 
@@ -216,7 +195,7 @@ export class Recorder implements Observer, RenderOwner {
     this.hasStoodDown = true
     this.conditions.restore()
     this.capture.release()
-    this.#refuse(refusal)
+    this.refuse(refusal)
   }
 
   /** A route's rules tell early whether the render is worth waiting for. */
@@ -227,7 +206,7 @@ export class Recorder implements Observer, RenderOwner {
     if (this.hasStoodDown) return
     if (refusal) {
       if (refusal.reason === 'opted-out') this.conditions.restore()
-      this.#remember(refusal)
+      if (!context.render.dryRun) coalescer.noteRefusal(request, refusal)
       this.#pending?.release()
     } else if (context.render.route.public && request.credential && !this.#result) {
       this.#pending ??= coalescer.lead(request, this.lookup)
@@ -244,14 +223,18 @@ export class Recorder implements Observer, RenderOwner {
   /** False if middleware above the cache has changed the status or body, so that a validator no longer describes them. */
   get #isSentAsRecorded(): boolean {
     const { statusCode } = this.request.exchange.res
-    if (!this.isDiverted) return true
-    return (statusCode === this.#head?.status || statusCode === 304) && (this.#isStreamSent?.() ?? this.#isWholeSent)
+    const source = this.#source
+    if (typeof source !== 'object') return true
+    return (
+      (statusCode === this.#head?.status || statusCode === 304) &&
+      (source.isStreamSent?.() ?? source.isWholeSent === true)
+    )
   }
 
   #hideConditions(): void {
     const { method, credential, key } = this.request
     const { coalescer, settings } = this.#runtime
-    const mayStore = !credential || this.lookup.page !== undefined || this.context.render.route.public
+    const mayStore = isKnownToAdmit(credential, this.lookup.page, this.context.render.route)
     if (method === 'GET' && mayStore && !coalescer.isUnstorable(key)) this.conditions.hide(this.lookup, settings.now())
   }
 
@@ -262,20 +245,14 @@ export class Recorder implements Observer, RenderOwner {
       this.capture.release()
       throw error
     }
-    if (this.#head.own.some(([name]) => name.toLowerCase() === 'trailer')) this.trailers()
-  }
-
-  #readsResponse(): boolean {
-    if (this.#source === 'unknown') this.#source = 'response'
-    return this.#source === 'response'
+    if (this.#head.own.some(([name]) => name.toLowerCase() === 'trailer')) this.refuse({ reason: 'trailers' })
   }
 
   /** False when the head's check is certain to refuse, so that copying the body would be wasted. */
   #wantsBody(): boolean {
     const { credential, method } = this.request
     const { render, dependencies } = this.context
-    const audience = render.route.public ? 'anyone' : 'authorized'
-    return !this.#result && !dependencies.refusal && method !== 'HEAD' && admits(audience, credential)
+    return !this.#result && !dependencies.refusal && method !== 'HEAD' && mayBeAdmitted(credential, render.route.public)
   }
 
   #add(chunk: Uint8Array | string, encoding: BufferEncoding | undefined, last: boolean): void {
@@ -283,8 +260,8 @@ export class Recorder implements Observer, RenderOwner {
     if (!this.#wantsBody()) {
       // Even if the route turns public after this, a chunk is missing.
       this.context.dependencies.refuse({ reason: this.request.method === 'HEAD' ? 'head' : 'incomplete' })
-    } else if (encoding !== undefined && !Buffer.isEncoding(encoding)) this.cut()
-    else if (!this.#collector.add(chunk, encoding, last)) this.#refuse({ reason: 'too-large' })
+    } else if (encoding !== undefined && !Buffer.isEncoding(encoding)) this.refuse({ reason: 'incomplete' })
+    else if (!this.#body.add(chunk, encoding, last)) this.refuse({ reason: 'too-large' })
   }
 
   #check(finalHeaders: HeaderValues): void {
@@ -294,13 +271,12 @@ export class Recorder implements Observer, RenderOwner {
     const { settings } = this.#runtime
     const final = { status: request.exchange.res.statusCode, headers: finalHeaders }
     const headers = Object.assign(Object.create(null), head.headers, final.headers) as HeaderValues
-    const draft = { request, context, head, final, headers }
     // A page that a 304 has renewed has our own keys for the CDN among its headers, and its tags already.
     if (this.conditions.appStatus !== 304) for (const tag of readTags(headers)) context.dependencies.addTag(tag)
-    const policy = checkCacheable(settings, draft)
-    this.#accepted = 'reason' in policy ? undefined : { draft, policy, secrets: this.#secrets }
-    const soFar = this.#accepted && !this.#body ? checkSoFar(settings, this.#accepted) : policy
-    if ('reason' in soFar) this.#refuse(soFar)
+    const checked = checkCacheable(settings, { request, context, secrets: this.#secrets, head, final, headers })
+    this.#accepted = 'reason' in checked ? undefined : checked
+    const soFar = this.#accepted && !this.#body.bytes ? checkSoFar(settings, this.#accepted) : checked
+    if ('reason' in soFar) this.refuse(soFar)
     else this.#store()
   }
 
@@ -308,7 +284,7 @@ export class Recorder implements Observer, RenderOwner {
     if (this.#result) return
     this.#guard(() => {
       this.context.render.inputs?.end()
-      this.#body = this.#collector.take()
+      this.#body.end()
       this.#store()
     })
   }
@@ -316,23 +292,25 @@ export class Recorder implements Observer, RenderOwner {
   /** Once both the final head and the whole body are known, in either order. */
   #store(): void {
     const runtime = this.#runtime
-    if (!this.#accepted || !this.#body || this.#incomplete) return
-    const rendered = { body: this.#body, form: this.#form, stamp: this.lookup.stamp, startedAt: this.#startedAt }
-    const page = pageOfResponse(runtime, this.#accepted, rendered)
-    if ('reason' in page) {
-      this.#refuse(page)
-      return
+    const body = this.#body.bytes
+    if (!this.#accepted || !body || this.#incomplete) return
+    const form = typeof this.#source === 'object' ? this.#source.form : 'bytes'
+    const page = pageOfResponse(runtime, this.#accepted, {
+      body,
+      form,
+      stamp: this.lookup.stamp,
+      startedAt: this.#startedAt,
+    })
+    if ('reason' in page) this.refuse(page)
+    else if (this.context.render.dryRun) this.#settle(page)
+    else {
+      this.#result = page
+      const written = attempt(
+        () => storePage(runtime, page, this.request),
+        (error) => runtime.reporter.failed('store-error', error),
+      )
+      when(written, (refusal) => this.#settle(refusal ?? page))
     }
-    if (this.context.render.dryRun) {
-      this.#settle(page)
-      return
-    }
-    this.#result = page
-    const written = attempt(
-      () => storePage(runtime, page, this.request),
-      (error) => runtime.reporter.failed('store-error', error),
-    )
-    when(written, (refusal) => this.#settle(refusal ?? page))
   }
 
   /** This runs inside the app's own calls, such as `end()`, which must not throw on our account. */
@@ -340,43 +318,26 @@ export class Recorder implements Observer, RenderOwner {
     try {
       withoutWatching(step)
     } catch (error) {
-      this.#refuse(this.#runtime.reporter.failed('callback-error', error))
+      this.refuse(this.#runtime.reporter.failed('callback-error', error))
     }
-  }
-
-  #refuse(refusal: Refusal): void {
-    if (this.#result) return
-    this.#collector.discard()
-    this.#body = undefined
-    this.#settle(refusal)
-  }
-
-  /** Marks the URL as hit-for-miss, if the refusal says anything about it. A 304 answers one visitor's conditions. */
-  #remember({ reason, note }: Refusal): void {
-    const { hasIgnoredParams, credential, headers, key } = this.request
-    if (this.context.render.dryRun) return
-    const isPartial = headers.range !== undefined || (reason === 'status' && note === '304')
-    if (PASSING.has(reason) || hasIgnoredParams || credential || isPartial) return
-    this.#runtime.coalescer.setHitForMiss(key, true, !FAILURES.has(reason))
   }
 
   #settle(result: Page | Refusal): void {
     this.#result = result
-    attempt(
-      () => this.#report(result),
-      (error) => this.#runtime.reporter.error(error),
-    )
+    const { dryRun } = this.context.render
+    try {
+      if (dryRun) dryRun.result = result
+      else this.#report(result)
+    } catch (error) {
+      this.#runtime.reporter.error(error)
+    }
   }
 
   /** Lets the waiters go, and tells what came of the render. */
   #report(result: Page | Refusal): void {
     const { reporter, coalescer, background, settings } = this.#runtime
     const { request, lookup, context } = this
-    if (context.render.dryRun) {
-      context.render.dryRun.result = result
-      return
-    }
-    if ('reason' in result) this.#remember(result)
+    if ('reason' in result) coalescer.noteRefusal(request, result)
     else coalescer.setHitForMiss(request.key, result.lifetime.revalidateUntil <= settings.now(), true)
     const isHandedToMount = 'reason' in result && result.reason === 'inner-cache' && this.yieldsToMount
     // The mount that takes a background render over goes on with the same waiters.

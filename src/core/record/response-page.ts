@@ -21,11 +21,10 @@ type Rendered = Pick<PageParts, 'form' | 'stamp' | 'startedAt'> & { body: Buffer
 /** Reduces a response to what all its visitors share. Throws what a callback or the file system throws. */
 export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendered): Page | Refusal {
   const { settings, store } = core
-  const { draft, policy } = accepted
-  const { request, context, head } = draft
+  const { request, context, head } = accepted
   const lifetime = checkSoFar(settings, accepted)
   if ('reason' in lifetime) return lifetime
-  const template = checkLength(draft, rendered.body) ?? toTemplate(core, draft, accepted.secrets, rendered.body)
+  const template = checkLength(accepted, rendered.body) ?? toTemplate(core, accepted, rendered.body)
   if ('reason' in template) return template
   const inputs = chooseInputs(core, accepted)
   if ('reason' in inputs) return inputs
@@ -33,13 +32,13 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
   const { body, dynamic } = template
   const bodies: Bodies = dynamic
     ? { body, encodings: {}, compression: 'never' }
-    : bodiesOf(settings, draft.headers, body, encodingIn(head.headers['content-encoding']))
+    : bodiesOf(settings, accepted.headers, body, encodingIn(head.headers['content-encoding']))
   // Such a page is kept plain, whatever encoding it was sent in.
   const isNegotiated = dynamic !== undefined || bodies.compression !== 'never'
   const dropped = [...(isNegotiated ? ['content-encoding'] : []), ...(dynamic ? ['etag', 'last-modified'] : [])]
   const own = head.own.filter(([name]) => !dropped.includes(name.toLowerCase()))
   const { dependencies } = context
-  const varyFields = policy.varyFields.filter((name) => !isNegotiated || name !== 'accept-encoding')
+  const varyFields = accepted.varyFields.filter((name) => !isNegotiated || name !== 'accept-encoding')
   if (store.isShared) addHandlers(core, dependencies, request.exchange.handlers())
   const page = buildPage(core, {
     identity: request.identity,
@@ -59,7 +58,7 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
     source: request,
     place: request.place,
     form: rendered.form,
-    audience: policy.audience,
+    audience: accepted.audience,
   })
   warnOfLargeFolders(core, dependencies)
   return page
