@@ -21,3 +21,8 @@ export function makeDictionary(object: object, name: string): void {
   const own = Object.getOwnPropertyDescriptor(object, name)
   if (own?.configurable && Reflect.deleteProperty(object, name)) Object.defineProperty(object, name, own)
 }
+
+/** Tells a library's object by its shape, where the library is no dependency. */
+export function hasMethods(value: unknown, ...names: readonly string[]): boolean {
+  return names.every((name) => typeof (value as Record<string, unknown> | undefined)?.[name] === 'function')
+}

@@ -25,7 +25,7 @@ export interface ContextServices {
   runBare<Result>(hole: () => Result): Result | Promise<Awaited<Result>>
 }
 
-/** With only one, it is the one meant where no request says which. */
+/** The caches that are open. If there is only one, it keeps the fragments that are made outside a request. */
 export const openCaches = shared('openCaches', () => new Set<ContextServices>())
 
 const BAG_FIELDS: ReadonlySet<string> = new Set(['tags', 'expiresAt', 'files'])

@@ -3,7 +3,7 @@ import { setTimeout } from 'node:timers'
 import { outsideRequest } from '../support/awaitable.ts'
 import { shared } from '../support/shared.ts'
 
-const IDLE_AFTER = 200
+const IDLE_AFTER_MS = 200
 
 /** As much of a context as the code beneath it needs to know. */
 export interface Scope {
@@ -27,7 +27,7 @@ export function holdStorage(): void {
 
 export function releaseStorage(): void {
   if (--use.count > 0) return
-  use.idleTimer ??= outsideRequest(() => setTimeout(() => use.count === 0 && storage.disable(), IDLE_AFTER).unref())
+  use.idleTimer ??= outsideRequest(() => setTimeout(() => use.count === 0 && storage.disable(), IDLE_AFTER_MS).unref())
   use.idleTimer.refresh()
 }
 

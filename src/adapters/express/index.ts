@@ -10,12 +10,19 @@ import { optOut } from '../../tracking/route.ts'
 import { chosenLanguage, namesUser } from '../visitor.ts'
 import { trackViews } from './views.ts'
 
-type App = RequestListener & { parent?: App }
+interface Layer {
+  route?: unknown
+  method?: string
+  handle: AnyFunction & { stack?: Layer[] }
+}
+
+/** Express 4 keeps its router in `_router`, and throws if `router` is read. */
+type App = RequestListener & { parent?: App; _router?: { stack: Layer[] }; router?: { stack: Layer[] } }
 
 export interface ExpressRequest extends IncomingMessage {
   originalUrl?: string
   baseUrl?: string
-  route?: { path?: unknown }
+  route?: { path?: unknown; stack?: Layer[] }
   body?: unknown
   app?: App
 }
@@ -78,8 +85,11 @@ export class ExpressExchange implements Exchange {
     return route?.path === undefined ? undefined : baseUrl + (baseUrl && route.path === '/' ? '' : String(route.path))
   }
 
+  /** The route's handlers, or all plain middleware when no route answered. */
   handlers(): AnyFunction[] {
-    return expressHandlers(this.req as RoutedRequest)
+    const { route, app, method = '' } = this.req
+    const layers = route?.stack?.filter((layer) => !layer.method || layer.method === method.toLowerCase())
+    return layers?.map(({ handle }) => handle) ?? middlewareIn((app?._router ?? app?.router)?.stack ?? [])
   }
 
   app(): RequestListener | undefined {
@@ -102,7 +112,7 @@ export function handleExpress(
   }
   const act = (step: Step): unknown =>
     step.page
-      ? (isFirstInExpress(req as RoutedRequest, self) ? sendDirectly : send)(runtime.settings, req, res, step)
+      ? (isFirstInExpress(req, self) ? sendDirectly : send)(runtime.settings, req, res, step)
       : runBelow(step.context)
   const step = handle(runtime, new ExpressExchange(req, res))
   // What throws here is other middleware's code, and goes where it would have gone had we not waited.
@@ -110,35 +120,14 @@ export function handleExpress(
   else act(step)
 }
 
-/* Finds the functions that may have rendered a response, from what the routers leave on the request. */
-
-interface ExpressLayer {
-  route?: unknown
-  method?: string
-  handle: AnyFunction & { stack?: ExpressLayer[] }
-}
-
-export interface RoutedRequest {
-  route?: { stack?: ExpressLayer[] }
-  /** Express 4 keeps its router in `_router`, and throws if `router` is read. */
-  app?: { parent?: unknown; _router?: { stack: ExpressLayer[] }; router?: { stack: ExpressLayer[] } }
-  method?: string | undefined
-}
-
-function middlewareIn(stack: readonly ExpressLayer[]): AnyFunction[] {
+function middlewareIn(stack: readonly Layer[]): AnyFunction[] {
   return stack.flatMap(({ route, handle }) => (route ? [] : handle.stack ? middlewareIn(handle.stack) : [handle]))
 }
 
 /** Whether no middleware runs before this one. Express 4 begins every stack with two layers of its own. */
-function isFirstInExpress({ app }: RoutedRequest, middleware: unknown): boolean {
+function isFirstInExpress({ app }: ExpressRequest, middleware: unknown): boolean {
   if (!app || app.parent) return false
   return (app._router ? app._router.stack[2] : app.router?.stack[0])?.handle === middleware
-}
-
-/** The route's handlers, or all plain middleware when no route answered. */
-function expressHandlers({ route, app, method = '' }: RoutedRequest): AnyFunction[] {
-  const layers = route?.stack?.filter((layer) => !layer.method || layer.method === method.toLowerCase())
-  return layers?.map(({ handle }) => handle) ?? middlewareIn((app?._router ?? app?.router)?.stack ?? [])
 }
 
 /** For the middleware when it is given to Fastify. Nothing is stored, but holes, fragments and invalidation still work. */

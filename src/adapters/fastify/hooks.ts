@@ -82,9 +82,7 @@ export function preHandlerFor(runtime: Runtime, onRequest: (req: IncomingMessage
   return function pagekeep(request: Visit, reply, done) {
     onRequest(request.raw)
     const route = findRoute(request)
-    if (!route) {
-      runtime.reporter.warn(warnings.PAGEKEEP_FASTIFY('version'))
-    }
+    if (!route) runtime.reporter.warn(warnings.PAGEKEEP_FASTIFY('version'))
     // Another cache has found the page already.
     if (request[WAITING]) done()
     else enter(runtime, route ?? { pattern: undefined, rule: optOut }, request, reply, done, false)

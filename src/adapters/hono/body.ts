@@ -7,10 +7,10 @@ import type { Page } from '../../model/page.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
 import { ignore } from '../../support/awaitable.ts'
 import type { RenderState } from '../../tracking/render-state.ts'
+import { isByteStream, overhear, readAhead } from '../web-streams.ts'
 import type { HonoExchange } from './exchange.ts'
 import { hasPrintedError } from './failures.ts'
 import { type Body, hasSameBody, respond } from './head.ts'
-import { isByteStream, readAhead } from './read-ahead.ts'
 import { servePage } from './serve.ts'
 
 /** The body of the app's Response, on its way back to middleware above the cache. Its head is on Node's response. */
@@ -67,16 +67,11 @@ export class HonoBody implements BufferedBody {
     const sink = recorder.divert('bytes', isSent)
     if (!sink) return
     const end = (): void => (this.#isSpoilt(render) ? sink.cut() : sink.end())
-    if (body instanceof ReadableStream) {
-      const transform = (chunk: Uint8Array, controller: TransformStreamDefaultController<Uint8Array>): void => {
-        sink.chunk(chunk)
-        controller.enqueue(chunk)
-      }
-      this.#body = body.pipeThrough(new TransformStream({ transform, flush: end }))
-      return
+    if (body instanceof ReadableStream) this.#body = overhear(body, (chunk) => sink.chunk(chunk), end)
+    else {
+      if (body) sink.chunk(body, true)
+      end()
     }
-    if (body) sink.chunk(body, true)
-    end()
   }
 
   /** Gives the head and the body back to Hono. */

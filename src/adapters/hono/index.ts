@@ -35,8 +35,7 @@ export function honoCache(cache: ResponseCache): HonoMiddleware {
     const bindings = bindingsOf(c as HonoContext)
     if (!bindings) {
       // An upgrade to a WebSocket has Node's request, but no response.
-      if ((c as HonoContext).env?.incoming) return next()
-      runtime.reporter.warn(warnings.PAGEKEEP_NO_NODE_REQUEST())
+      if (!(c as HonoContext).env?.incoming) runtime.reporter.warn(warnings.PAGEKEEP_NO_NODE_REQUEST())
       return next()
     }
     auditor.noteRequest(bindings.incoming)

@@ -4,7 +4,8 @@ import type { BodySink, Recorder } from '../../core/record/recorder.ts'
 import { encodingIn } from '../../http/encodings.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
 import { ignore } from '../../support/awaitable.ts'
-import { setMethod } from '../../support/objects.ts'
+import { hasMethods, setMethod } from '../../support/objects.ts'
+import { overhear } from '../web-streams.ts'
 import type { KoaContext } from './context.ts'
 import { fromJson } from './serve.ts'
 
@@ -36,9 +37,7 @@ function recordWhole(sink: BodySink | undefined, read: () => string | Buffer): v
 }
 
 function isNodeStream(ctx: KoaContext, body: unknown): body is Stream {
-  const { pipe, read, emit } = body as Record<string, unknown>
-  const looksLikeOne = [pipe, read, emit].every((method) => typeof method === 'function')
-  return body instanceof Stream || (ctx.app.compose !== undefined && looksLikeOne)
+  return body instanceof Stream || (ctx.app.compose !== undefined && hasMethods(body, 'pipe', 'read', 'emit'))
 }
 
 /** Overhears the stream's events. A `data` listener would start it flowing before Koa is ready. */
@@ -80,17 +79,12 @@ function teeWebBody(ctx: KoaContext, body: WebBody, sink: BodySink | undefined):
   const stream = webStreamOf(body)
   if (!stream) sink.end()
   else if (stream.locked) sink.cut()
-  else {
-    ctx.body = stream.pipeThrough(
-      new TransformStream({
-        transform(chunk, controller): void {
-          passOn(chunk, sink)
-          controller.enqueue(chunk)
-        },
-        flush: () => sink.end(),
-      }),
+  else
+    ctx.body = overhear(
+      stream,
+      (chunk) => passOn(chunk, sink),
+      () => sink.end(),
     )
-  }
 }
 
 /** Passes `ctx.body` through a transform, so that middleware above the cache never sees a marker. */

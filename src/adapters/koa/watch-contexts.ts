@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { requireFrom } from '../../support/modules.ts'
-import { setMethod } from '../../support/objects.ts'
+import { hasMethods, setMethod } from '../../support/objects.ts'
 import type { KoaContext } from './context.ts'
 
 /*
@@ -19,8 +19,7 @@ const LISTENER = Symbol('pagekeep.onContext')
 type Waiting = IncomingMessage & { [LISTENER]?: (ctx: KoaContext) => void }
 
 export function isKoaApp(value: unknown): value is KoaApp {
-  const has = (name: string): boolean => typeof (value as Record<string, unknown> | undefined)?.[name] === 'function'
-  return has('createContext') && has('callback') && has('handleRequest')
+  return hasMethods(value, 'createContext', 'callback', 'handleRequest')
 }
 
 export function watchContexts(app: KoaApp): void {

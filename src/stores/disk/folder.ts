@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 
 /** What is left free on the disk, so that invalidations can still be written when pages no longer can. */
-const RESERVE = 16 * 1024 * 1024
+const RESERVE_BYTES = 16 * 1024 * 1024
 
 /** A folder of our own can be made private, or discarded, whatever else `dir` holds. */
 export const folderIn = (dir: string): string => path.join(dir, 'pagekeep.lmdb')
@@ -47,5 +47,5 @@ export function discardFolder(folder: string): void {
 export function assertRoom(folder: string, bytes: number): void {
   const { bavail, blocks, bsize } = fs.statfsSync(folder)
   // A file system without a size reports no blocks at all.
-  if (blocks > 0 && bavail * bsize < bytes + RESERVE) throw new Error(`the disk that holds ${folder} is full`)
+  if (blocks > 0 && bavail * bsize < bytes + RESERVE_BYTES) throw new Error(`the disk that holds ${folder} is full`)
 }

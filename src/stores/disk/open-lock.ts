@@ -59,12 +59,12 @@ export async function betweenOpenings<Result>(folder: string, commit: () => Prom
 }
 
 /** An opener may be waiting for an earlier commit of ours, which cannot end while this thread is blocked. */
-const LONGEST_BLOCK = 2000
+const LONGEST_BLOCK_MS = 2000
 
 /** `betweenOpenings` for a process that is about to end. */
 export function betweenOpeningsNow(folder: string, commit: () => void): void {
   const marker = `${folder}/committing.${process.pid}.${Math.random()}`
-  for (const start = performance.now(); performance.now() - start < LONGEST_BLOCK; ) {
+  for (const start = performance.now(); performance.now() - start < LONGEST_BLOCK_MS; ) {
     fs.writeFileSync(marker, '', { mode: 0o600 })
     try {
       if (!isAnyone(fs, folder, 'opening')) return void commit()

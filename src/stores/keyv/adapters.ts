@@ -4,7 +4,7 @@ import { requireFrom } from '../../support/modules.ts'
 /* What particular adapters need. */
 
 /** memcached reads a longer lifetime as a date, and so as one in 1970. */
-const MEMCACHED_MAX_TTL = 30 * 24 * 3_600_000
+const MEMCACHED_MAX_TTL_MS = 30 * 24 * 3_600_000
 const PROBE = 'SELECT 1 -- pagekeep'
 
 interface Adapter {
@@ -28,7 +28,7 @@ function findAdapter(store: unknown, test: (adapter: Adapter) => boolean): Adapt
 /** The longest lifetime that the backend understands. */
 export function maxTtlOf(store: unknown): number {
   const isMemcache = ({ formatKey, client }: Adapter): boolean => Boolean(formatKey && client?.flush)
-  return findAdapter(store, isMemcache) ? MEMCACHED_MAX_TTL : Number.POSITIVE_INFINITY
+  return findAdapter(store, isMemcache) ? MEMCACHED_MAX_TTL_MS : Number.POSITIVE_INFINITY
 }
 
 /** One search at a time, so that each puts back the method that it found. */

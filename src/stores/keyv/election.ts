@@ -3,8 +3,8 @@ import { setTimeout } from 'node:timers/promises'
 import type { Records } from './records.ts'
 
 /** Far longer than any election, yet the ballots of a dead process do go away. */
-const BALLOT_TTL = 24 * 3_600_000
-const POLL = 3
+const BALLOT_TTL_MS = 24 * 3_600_000
+const POLL_MS = 3
 
 /**
  * Picks one of any number of processes, with nothing but get and set: a chain of Lamport's splitters. In each round,
@@ -18,12 +18,12 @@ export class Election {
   readonly #deadline: number
   readonly #written = new Set<string>()
 
-  /** `isOver` tells whether a winner has finished its work. Nobody waits for that longer than `patience`. */
-  constructor(records: Records, name: string, isOver: () => Promise<boolean>, patience: number) {
+  /** `isOver` tells whether a winner has finished its work. Nobody waits for that longer than `maxWaitMs`. */
+  constructor(records: Records, name: string, isOver: () => Promise<boolean>, maxWaitMs: number) {
     this.#records = records
     this.#name = name
     this.#isOver = isOver
-    this.#deadline = performance.now() + patience
+    this.#deadline = performance.now() + maxWaitMs
   }
 
   /** `'lost'` once another's work is done, and `'stalled'` if it seems that it never will be. */
@@ -67,7 +67,7 @@ export class Election {
 
   async #pause(): Promise<boolean> {
     if (performance.now() > this.#deadline) return false
-    return setTimeout(POLL, true)
+    return setTimeout(POLL_MS, true)
   }
 
   #read(round: number, ballot: string): Promise<string | undefined> {
@@ -77,6 +77,6 @@ export class Election {
   #write(round: number, ballot: string, text: string): Promise<void> {
     const key = `${this.#name}/${round}/${ballot}`
     this.#written.add(key)
-    return this.#records.set(key, text, BALLOT_TTL)
+    return this.#records.set(key, text, BALLOT_TTL_MS)
   }
 }

@@ -2,6 +2,7 @@ import type { PageStore, SharedStoreOptions } from '../../model/store.ts'
 import type { Size } from '../../model/types.ts'
 import { checkOptions, field } from '../../options/check.ts'
 import { SIZE_FORMS } from '../../options/units.ts'
+import { hasMethods } from '../../support/objects.ts'
 import { redisAdapterOf } from '../redis/clients.ts'
 import { redisStore } from '../redis/index.ts'
 import { DEFAULT_NAMESPACE } from '../redis/keys.ts'
@@ -25,11 +26,10 @@ const fields = {
   maxValueSize: field.size.refine((bytes) => bytes >= 8192).describe(`${SIZE_FORMS}, of at least 8kb`),
   ...sharedStoreFields,
 }
-const METHODS = ['getRaw', 'set', 'delete', 'on', 'off'] as const
 
 /** Keeps pages in a Keyv instance, which stays yours to disconnect. One on @keyv/redis becomes a `redisStore`. */
 export function keyvStore(keyv: KeyvInstance, options?: KeyvStoreOptions): PageStore {
-  if (!METHODS.every((name) => typeof keyv?.[name] === 'function')) {
+  if (!hasMethods(keyv, 'getRaw', 'set', 'delete', 'on', 'off')) {
     // The value is not shown, since it may be a URL with a password.
     throw new TypeError(
       'pagekeep: keyvStore() takes an instance of Keyv 5.6 or later, as in keyvStore(new Keyv(adapter))',

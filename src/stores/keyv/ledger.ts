@@ -28,7 +28,7 @@ interface Root {
 
 export class KeyvLedger {
   readonly #records: Records
-  readonly #patience: number
+  readonly #maxWaitMs: number
   readonly record = inBatches<LedgerChange>((changes) => this.#record(changes))
   /** Many requests may find the same epoch lost, and one new epoch serves them all. */
   readonly #replaceLost = inBatches<string | undefined>(async (lost) => {
@@ -36,10 +36,10 @@ export class KeyvLedger {
     if (epoch === undefined || lost.includes(epoch)) await this.#startEpoch(epoch)
   })
 
-  /** `patience` is how long to wait for another process to finish its change. */
-  constructor(records: Records, patience: number) {
+  /** `maxWaitMs` is how long to wait for another process to finish its change. */
+  constructor(records: Records, maxWaitMs: number) {
     this.#records = records
-    this.#patience = patience
+    this.#maxWaitMs = maxWaitMs
   }
 
   head(): Promise<Stamp> {
@@ -88,7 +88,7 @@ export class KeyvLedger {
 
   async #append({ epoch, revision }: Stamp, changes: LedgerChange[]): Promise<'done' | 'lost' | 'doubtful'> {
     const isOver = async (): Promise<boolean> => (await this.#revision(epoch)) !== revision
-    const election = new Election(this.#records, `${epoch}/${revision}`, isOver, this.#patience)
+    const election = new Election(this.#records, `${epoch}/${revision}`, isOver, this.#maxWaitMs)
     const result = await election.run()
     if (result === 'stalled') return 'doubtful'
     if (result === 'won') {

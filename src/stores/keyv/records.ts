@@ -15,11 +15,11 @@ export interface KeyvInstance {
 /** Keyv's way to override an instance's default lifetime. */
 const FOREVER = 0
 /** Work queues up behind a call, so one that never answers is given up even when nobody waits for it. */
-const PATIENCE = 5000
+const ABANDON_AFTER_MS = 5000
 /** What Keyv's envelope, the key and the backend's own header may add to a value. */
-const OVERHEAD = 1024
+const OVERHEAD_BYTES = 1024
 /** Below this, a write is unlikely to have failed for its size. */
-const LARGE = 32 * 1024
+const LARGE_BYTES = 32 * 1024
 /** How node:zlib names bad gzip and Brotli input. */
 const ZLIB_CODE = /^(Z_(DATA|BUF)_ERROR$|ERR__ERROR_FORMAT_)/
 
@@ -42,12 +42,12 @@ export class Records {
   }
 
   constructor(keyv: KeyvInstance, namespace: string, timeout: number, maxValueSize = Number.POSITIVE_INFINITY) {
-    this.room = maxValueSize - OVERHEAD
+    this.room = maxValueSize - OVERHEAD_BYTES
     this.#maxTtl = maxTtlOf(keyv.store)
     this.#keyv = keyv
     // Keyv 5 leaves its own namespace off a key that already starts with it and a colon, so there is no colon here.
     this.#prefix = `${encodeURIComponent(namespace)}/`
-    this.#timeout = Math.max(timeout, PATIENCE)
+    this.#timeout = Math.max(timeout, ABANDON_AFTER_MS)
     keyv.on('error', this.#onError)
   }
 
@@ -83,7 +83,7 @@ export class Records {
       )
       if (result === false) throw new Error('the backend refused a write')
     } catch (cause) {
-      if (text.length < LARGE || cause instanceof TimeoutError) throw cause
+      if (text.length < LARGE_BYTES || cause instanceof TimeoutError) throw cause
       throw new Error(
         `${plainMessage(cause)}. If the backend limits a value's size, give keyvStore() that maxValueSize`,
         { cause },

@@ -1,4 +1,5 @@
 import { ignore } from '../../support/awaitable.ts'
+import { hasMethods } from '../../support/objects.ts'
 
 /* The parts of node-redis that the store uses. They are the same in versions 5 and 6. */
 
@@ -59,7 +60,7 @@ export function isReady(client: Client): boolean {
   return client.isOpen && client.isReady !== false && !(isCluster(client) && client.masters.length === 0)
 }
 
-const REFRESH_INTERVAL = 1000
+const REFRESH_INTERVAL_MS = 1000
 const refreshedAt = new WeakMap<Cluster, number>()
 
 /**
@@ -68,14 +69,10 @@ const refreshedAt = new WeakMap<Cluster, number>()
  */
 export function refreshTopology(cluster: Cluster, isSilent: (master: Master) => boolean): void {
   const now = performance.now()
-  if (now - (refreshedAt.get(cluster) ?? Number.NEGATIVE_INFINITY) < REFRESH_INTERVAL) return
+  if (now - (refreshedAt.get(cluster) ?? Number.NEGATIVE_INFINITY) < REFRESH_INTERVAL_MS) return
   refreshedAt.set(cluster, now)
   const live = cluster.masters.find((master) => master.client?.isReady && !isSilent(master))
   if (live?.client) cluster._slots?.rediscover?.(live.client).catch(ignore)
-}
-
-function hasMethods(value: unknown, ...names: string[]): boolean {
-  return names.every((name) => typeof (value as Record<string, unknown> | undefined)?.[name] === 'function')
 }
 
 /** A client, cluster or sentinel of node-redis 5 or later. Earlier ones have no type mapping. */

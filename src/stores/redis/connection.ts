@@ -16,7 +16,7 @@ import type { Source } from './sources.ts'
 /** Bulk strings, whose marker is `$`, come as bytes. This also replaces any mapping set on the user's client. */
 const AS_BYTES: CommandOptions = { typeMapping: { ['$'.charCodeAt(0)]: Buffer } }
 /** After this much more silence the peer may be gone without a word, and a new connection is the only way to tell. */
-const ABANDON_AFTER = 5000
+const ABANDON_AFTER_MS = 5000
 const ONLY_SERVER = 'the server'
 
 export type Send = (command: Command) => Promise<unknown>
@@ -94,7 +94,7 @@ export class Connection {
       this.#connecting = undefined
       this.#isConnectingOverdue = false
     })
-    ifStillPending(attempt, Math.max(this.#timeout, ABANDON_AFTER), () => {
+    ifStillPending(attempt, Math.max(this.#timeout, ABANDON_AFTER_MS), () => {
       this.#isConnectingOverdue = true
       this.#source.abandon()
     })
@@ -111,7 +111,7 @@ export class Connection {
     ifStillPending(answer, this.#timeout, () => {
       this.#countOverdue(server, 1)
       answer.catch(ignore).then(() => this.#countOverdue(server, -1))
-      ifStillPending(answer, ABANDON_AFTER, () => this.#source.abandon())
+      ifStillPending(answer, ABANDON_AFTER_MS, () => this.#source.abandon())
     })
     return answer
   }

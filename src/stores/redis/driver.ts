@@ -6,7 +6,7 @@ import { RedisLedger } from './ledger.ts'
 import { hasCode, script } from './script.ts'
 
 /** The default `proto-max-bulk-len`. Redis drops a connection that sends more. */
-const MAX_VALUE_SIZE = 512 * 1024 * 1024
+const MAX_VALUE_BYTES = 512 * 1024 * 1024
 const SCAN_COUNT = '250'
 /** Enough for nearly every summary. */
 const FIRST_BYTES = 2048
@@ -58,7 +58,7 @@ export function redisDriver(connection: Connection, keys: Keys): StoreDriver & {
 
   return {
     kind: 'redis',
-    maxValueSize: MAX_VALUE_SIZE,
+    maxValueSize: MAX_VALUE_BYTES,
     mirror: ledger.mirror,
     head: () => ledger.head(),
     read: (names, since) => ledger.read(names, since),

@@ -7,7 +7,7 @@ import { ledgerScript, MAX_CHANGES, NO_IDENTITY } from './ledger-script.ts'
 import { isRefusal, type Script, script } from './script.ts'
 
 /** A restart or failover ends the connection. In case a proxy hides that, the server is identified again this often. */
-const TRUST_FOR = 1000
+const TRUST_FOR_MS = 1000
 const BAND = 1e15
 const NEWLINE = 0x0a
 
@@ -65,7 +65,7 @@ export class RedisLedger {
 
   #isTrusted(): boolean {
     const { socket, at = 0 } = this.#identified ?? {}
-    return socket !== undefined && socket === this.#connection.socket() && performance.now() - at < TRUST_FOR
+    return socket !== undefined && socket === this.#connection.socket() && performance.now() - at < TRUST_FOR_MS
   }
 
   /**
@@ -102,7 +102,7 @@ export class RedisLedger {
 
   async #run(args: readonly string[]): Promise<Reply> {
     const [socket, at, known] = [this.#connection.socket(), performance.now(), this.#identified]
-    const isKnown = this.#isTrusted() || (known?.server === NO_IDENTITY && at - known.at < TRUST_FOR)
+    const isKnown = this.#isTrusted() || (known?.server === NO_IDENTITY && at - known.at < TRUST_FOR_MS)
     const given = [
       randomUUID(),
       isKnown && known ? known.server : '',

@@ -5,7 +5,7 @@ import { toError } from '../../support/errors.ts'
 import { requirePeer } from '../../support/modules.ts'
 import { type Client, type Emitter, isReady, type RedisAdapter, type Standalone } from './clients.ts'
 
-const READY_POLL = 20
+const READY_POLL_MS = 20
 
 /** Where the store's client comes from, and who looks after it. */
 export interface Source {
@@ -108,7 +108,7 @@ function borrow(emitter: Emitter, current: () => Client, open: () => Promise<unk
       await open()
       while (!isReady(current())) {
         if (isClosed || !current().isOpen) throw new Error('the client is not connected')
-        await sleep(READY_POLL, undefined, { ref: false })
+        await sleep(READY_POLL_MS, undefined, { ref: false })
       }
       return current()
     },

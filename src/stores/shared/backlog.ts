@@ -1,4 +1,4 @@
-import { type LedgerChange, sizeOf } from '../../model/ledger.ts'
+import type { LedgerChange } from '../../model/ledger.ts'
 
 const MAX_NAMES = 1000
 const MAX_SELECTORS = 100
@@ -26,6 +26,7 @@ export class Backlog {
 
   /** Empties the backlog into one change, or gives undefined if it was empty. */
   take(): LedgerChange | undefined {
+    if (this.isEmpty) return undefined
     const change = {
       reset: this.#reset,
       names: [...this.#names],
@@ -34,6 +35,6 @@ export class Backlog {
     }
     this.#reset = false
     for (const set of [this.#names, this.#slots, this.#selectors]) set.clear()
-    return change.reset || sizeOf(change) > 0 ? change : undefined
+    return change
   }
 }

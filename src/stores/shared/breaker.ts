@@ -1,14 +1,14 @@
 import { clearTimeout, setTimeout } from 'node:timers'
 import { outsideRequest } from '../../support/awaitable.ts'
 
-const FIRST_RETRY = 100
-const LAST_RETRY = 1000
+const FIRST_RETRY_MS = 100
+const LAST_RETRY_MS = 1000
 
 /** Keeps requests away from a failing store. Only a background probe tries it meanwhile, so no visitor waits to find out. */
 export class Breaker {
   /** What opened it, while it is open. */
   cause: unknown
-  #isOpen = false
+  isOpen = false
   #isStopped = false
   #timer: NodeJS.Timeout | undefined
   readonly #probe: (recovered: () => void) => Promise<void>
@@ -18,15 +18,11 @@ export class Breaker {
     this.#probe = probe
   }
 
-  get isOpen(): boolean {
-    return this.#isOpen
-  }
-
   open(cause: unknown): void {
-    if (this.#isOpen) return
-    this.#isOpen = true
+    if (this.isOpen) return
+    this.isOpen = true
     this.cause = cause
-    this.#retryAfter(FIRST_RETRY)
+    this.#retryAfter(FIRST_RETRY_MS)
   }
 
   stop(): void {
@@ -38,10 +34,10 @@ export class Breaker {
     if (this.#isStopped) return
     const retry = (): void => {
       this.#probe(() => {
-        this.#isOpen = false
+        this.isOpen = false
       }).catch((error) => {
         this.cause = error
-        this.#retryAfter(Math.min(delay * 2, LAST_RETRY))
+        this.#retryAfter(Math.min(delay * 2, LAST_RETRY_MS))
       })
     }
     this.#timer = outsideRequest(() => setTimeout(retry, delay).unref())

@@ -14,15 +14,16 @@ import { SIZE_FORMS } from '../../options/units.ts'
 import { ignore } from '../../support/awaitable.ts'
 import { digest } from '../../support/bytes.ts'
 import { badInput } from '../../support/errors.ts'
+import { hasMethods } from '../../support/objects.ts'
 import { GuardedDriver } from './guarded-driver.ts'
 import { LedgerMirror } from './ledger-mirror.ts'
 import { LocalCache } from './local-cache.ts'
 import { StampReader } from './stamp-reader.ts'
 
 /** Some servers refuse lifetimes that overflow their clocks. */
-const MAX_TTL = 10 * 365 * 24 * 3_600_000
+const MAX_TTL_MS = 10 * 365 * 24 * 3_600_000
 
-const wholeTtl = (ttl: number): number => Math.min(MAX_TTL, Math.max(1, Math.ceil(ttl)))
+const wholeTtl = (ttl: number): number => Math.min(MAX_TTL_MS, Math.max(1, Math.ceil(ttl)))
 
 /** @internal */
 export const sharedStoreFields = {
@@ -35,7 +36,7 @@ const DRIVER_METHODS = ['head', 'read', 'record', 'get', 'set', 'delete', 'scan'
 
 /** Makes a store from a driver. Check the result with `storeContract` from `pagekeep/testing`. */
 export function createStore(driver: StoreDriver, options?: SharedStoreOptions): PageStore {
-  if (!DRIVER_METHODS.every((name) => typeof driver?.[name] === 'function')) {
+  if (!hasMethods(driver, ...DRIVER_METHODS)) {
     throw badInput('createStore()', `a driver with the methods ${DRIVER_METHODS.join(', ')}`, driver)
   }
   const {

@@ -7,10 +7,10 @@ import { Backlog } from './backlog.ts'
 import { Breaker } from './breaker.ts'
 
 /** One kind of failure is reported at most this often. */
-const QUIET_PERIOD = 10_000
+const QUIET_PERIOD_MS = 10_000
 const MAX_KINDS = 20
 /** For work that no visitor waits on: a scan, the backlog, or an invalidation made while the first connection is under way. */
-const PATIENT_TIMEOUT = 5000
+const PATIENT_TIMEOUT_MS = 5000
 /** A change gets the time limit once for each this many records. */
 const RECORDS_PER_TIMEOUT = 1000
 
@@ -51,7 +51,7 @@ export class GuardedDriver {
   }
 
   usePatiently<Value>(action: () => Promise<Value>): Promise<Value> {
-    return this.#call(action, Math.max(this.#timeout, PATIENT_TIMEOUT), () => false)
+    return this.#call(action, Math.max(this.#timeout, PATIENT_TIMEOUT_MS), () => false)
   }
 
   /** `close` waits for this, so that a page stored just before a shutdown is there after it. */
@@ -76,7 +76,7 @@ export class GuardedDriver {
     const message = plainMessage(cause) || toError(cause).name
     const error = new StoreError(`pagekeep: the ${this.#driver.kind} store failed: ${message}`, { cause })
     const now = performance.now()
-    for (const [kind, at] of this.#reportedAt) if (now - at >= QUIET_PERIOD) this.#reportedAt.delete(kind)
+    for (const [kind, at] of this.#reportedAt) if (now - at >= QUIET_PERIOD_MS) this.#reportedAt.delete(kind)
     if (!this.#reportedAt.has(message) && this.#reportedAt.size < MAX_KINDS) {
       this.#reportedAt.set(message, now)
       for (const listener of this.listeners) listener(error)
@@ -90,7 +90,7 @@ export class GuardedDriver {
     await Promise.allSettled(this.#underWay)
     await this.#flush(ignore).catch((error) => this.report(error))
     this.#watchExit(false)
-    await this.#limit(() => this.#driver.close(), Math.max(this.#timeout, PATIENT_TIMEOUT)).catch((error) =>
+    await this.#limit(() => this.#driver.close(), Math.max(this.#timeout, PATIENT_TIMEOUT_MS)).catch((error) =>
       this.report(error),
     )
   }
@@ -120,7 +120,7 @@ export class GuardedDriver {
     this.#recording.add(change)
     this.#watchExit(true)
     try {
-      await this.#limit(() => this.#driver.record(change), isPatient ? Math.max(timeout, PATIENT_TIMEOUT) : timeout)
+      await this.#limit(() => this.#driver.record(change), isPatient ? Math.max(timeout, PATIENT_TIMEOUT_MS) : timeout)
     } finally {
       this.#recording.delete(change)
       this.#watchExit(this.#recording.size > 0 || !this.#backlog.isEmpty)

@@ -3,7 +3,7 @@ import type { Entry } from '../../model/page.ts'
 import { entryCache } from '../memory/index.ts'
 
 /** Indexes are updated from their local copy, so they are kept even when pages are not. */
-const INDEX_ROOM = 4 * 1024 * 1024
+const INDEX_BYTES = 4 * 1024 * 1024
 
 /** This process's copies of a shared store's entries. They are judged against the ledger like any other. */
 export class LocalCache {
@@ -13,7 +13,7 @@ export class LocalCache {
   readonly #writing = new Map<string, Entry>()
 
   constructor(room: number | false) {
-    this.#entries = entryCache(room || INDEX_ROOM)
+    this.#entries = entryCache(room || INDEX_BYTES)
     this.#keepsPages = room !== false
   }
 

@@ -3,11 +3,11 @@ import { dirname, resolve } from 'node:path'
 import { digest } from '../../support/bytes.ts'
 
 /** The kernel stamps files from a clock that lags by up to one tick. */
-const CLOCK_TICK = process.platform === 'win32' ? 16 : 10
+const CLOCK_TICK_MS = process.platform === 'win32' ? 16 : 10
 /** Some file systems keep only whole or even seconds. */
-const COARSE_TICK = 2000
+const COARSE_TICK_MS = 2000
 /** Larger files are identified by size and time, since hashing them would stall the event loop. */
-const MAX_HASHED_SIZE = 8 * 1024 * 1024
+const MAX_HASHED_BYTES = 8 * 1024 * 1024
 const MAX_LINKS = 40
 
 /** What this process last saw at a path. */
@@ -37,13 +37,13 @@ function isSame(a: Stats | undefined, b: Stats | undefined): boolean {
 
 /** The latest that a file can have been changed, in epoch milliseconds. */
 export function latestChange({ ctimeMs }: Stats): number {
-  return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_TICK : CLOCK_TICK)
+  return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_TICK_MS : CLOCK_TICK_MS)
 }
 
 function hashOf(path: string, stats: Stats | undefined): string {
   if (!stats) return 'missing'
   if (stats.isDirectory()) return digest(`/${readdirSync(path).sort().join('/')}`)
-  if (stats.isFile() && stats.size <= MAX_HASHED_SIZE) return digest(readFileSync(path))
+  if (stats.isFile() && stats.size <= MAX_HASHED_BYTES) return digest(readFileSync(path))
   return `${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`
 }
 

@@ -12,7 +12,7 @@ export const MAX_TREE_SIZE = 5000
 /** Up to this many files and folders are simply looked at for each check. */
 const MAX_UNWATCHED = 16
 /** How long a watcher's silence is trusted. Network mounts and the targets of links send it no events. */
-const WATCH_TIME = 1000
+const WATCH_MS = 1000
 
 /** `folder/**`, or the same with `/*.ext` after it for files of one extension. */
 const TREE = /(?:^|[\\/])\*\*(?:[\\/]\*(\.[^\\/]+))?$/
@@ -129,7 +129,7 @@ export class FileTree {
     return names
   }
 
-  /** Watchers end at their first event or after `WATCH_TIME`, so an idle process has none and nothing need close them. */
+  /** Watchers end at their first event or after `WATCH_MS`, so an idle process has none and nothing need close them. */
   #watch(): void {
     const watchers: FSWatcher[] = []
     const stop = (): void => {
@@ -144,7 +144,7 @@ export class FileTree {
         if (stats?.isDirectory()) watchers.push(watch(path, { persistent: false }, changed).on('error', stop))
       }
       this.#stopWatching = stop
-      setTimeout(stop, WATCH_TIME).unref()
+      setTimeout(stop, WATCH_MS).unref()
     } catch {
       // With no watchers to be had, every check looks at the disk.
       stop()

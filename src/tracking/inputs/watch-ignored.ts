@@ -40,7 +40,7 @@ export function watchCookies(notes: Notes, cookies: unknown): unknown {
   return cookies
 }
 
-/** Only an ignored parameter is an input. The others are in the key. */
+/** Watches the parsed query. Only an ignored parameter is an input. The others are in the key. */
 export function watchQuery(notes: Notes, query: unknown): unknown {
   const note = (name: string): Undo | undefined =>
     notes.settings.isIgnoredParam(name) && !(name in Object.prototype) && name !== 'then' && name !== 'toJSON'

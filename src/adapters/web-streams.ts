@@ -45,3 +45,16 @@ export function isByteStream(body: ReadableStream): boolean {
     return false
   }
 }
+
+/** The same stream, but it shows each chunk to `onChunk` as it passes. */
+export function overhear<Chunk>(
+  stream: ReadableStream<Chunk>,
+  onChunk: (chunk: Chunk) => void,
+  onEnd: () => void,
+): ReadableStream<Chunk> {
+  const transform = (chunk: Chunk, controller: TransformStreamDefaultController<Chunk>): void => {
+    onChunk(chunk)
+    controller.enqueue(chunk)
+  }
+  return stream.pipeThrough(new TransformStream({ transform, flush: onEnd }))
+}
