@@ -13,7 +13,7 @@ const isolated = [
   'test/adapters/wrap/wrap.test.ts',
   'test/sources/templates/no-set-up.test.ts',
   // A cache that another test has left open would warn too.
-  'test/pages/unreached.test.ts',
+  'test/diagnostics/unreached.test.ts',
   // It mocks a module.
   'test/stores/redis/url.test.ts',
 ]

@@ -5,12 +5,12 @@ import { handleKoa } from './adapters/koa/index.ts'
 import { wrapListener } from './adapters/wrap.ts'
 import { Auditor } from './audit/auditor.ts'
 import { type Core, Hooks } from './core/core.ts'
-import { startDebugOutput } from './core/debug/index.ts'
 import { checkFragmentKey } from './core/dynamic/fragments.ts'
-import { warnOfLastingRefusals } from './core/report/lasting-refusals.ts'
 import { startRuntime } from './core/runtime.ts'
+import { startChecks } from './diagnostics/checks.ts'
+import { startDebugOutput } from './diagnostics/debug.ts'
 import { Reporter } from './diagnostics/reporter.ts'
-import type { Warning } from './diagnostics/warnings.ts'
+import { warners } from './diagnostics/warnings.ts'
 import { type Internals, internals } from './internals.ts'
 import { Invalidator } from './invalidation/invalidator.ts'
 import { planClear, planForget, planForgetFragment } from './invalidation/plan.ts'
@@ -18,7 +18,6 @@ import { Sweeper } from './invalidation/sweeper.ts'
 import type { ResponseCache } from './model/cache.ts'
 import type { Store } from './model/store.ts'
 import type { AnyRequest, Middleware } from './model/types.ts'
-import { warners } from './options/mistakes.ts'
 import type { CacheOptions } from './options/options.ts'
 import { LIFETIME_OPTIONS } from './options/schema.ts'
 import { resolveSettings } from './options/settings.ts'
@@ -26,7 +25,6 @@ import { findPage, toCachedPage } from './pages/find.ts'
 import { Origins } from './pages/origins.ts'
 import { putPage } from './pages/put.ts'
 import { countTags, gatherStats, listEntries, scan } from './pages/scan.ts'
-import { warnIfUnreached } from './pages/unreached.ts'
 import { warnOfUntrackedDatabase } from './sources/untracked.ts'
 import { memoryStore } from './stores/memory/index.ts'
 import { currentContext } from './tracking/context.ts'
@@ -49,11 +47,11 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const store = settings.store ?? (memoryStore() as Store)
   const reporter = new Reporter(settings.warnings)
   const core: Core = { settings, store, reporter, files: new Files(settings), hooks: new Hooks() }
-  for (const name of LIFETIME_OPTIONS) reporter.warnings.lifetime(options?.[name])
-  const warn = (mistake: Warning): void => reporter.warn(mistake)
-  settings.mistakes.forEach(warn)
+  for (const name of LIFETIME_OPTIONS) reporter.checkLifetime(options?.[name])
+  reporter.warn(...settings.mistakes)
 
   const releaseStore = store.open((error) => reporter.emitError(error))
+  const warn = ([code, message, subject]: [string, string, string]): void => reporter.warn({ code, message, subject })
   warners.add(warn)
   core.hooks.closing.add(() => void warners.delete(warn))
   const runtime = startRuntime(core)
@@ -68,8 +66,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const auditor = new Auditor(runtime, popularity, invalidator)
   const shared: Internals = { core, popularity, invalidator, runtime, auditor, trackedDrivers: new Set() }
   warnOfUntrackedDatabase(shared)
-  warnIfUnreached(runtime)
-  warnOfLastingRefusals(core)
+  startChecks(runtime)
   startDebugOutput(reporter)
   let closing: Promise<void> | undefined
 

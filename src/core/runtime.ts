@@ -6,7 +6,6 @@ import type { Core } from './core.ts'
 import { Services } from './dynamic/services.ts'
 import { compileRoutes, type FindRoute } from './policy/routes.ts'
 import { Compressor } from './record/compress.ts'
-import { warnOfUnrepeatedInputs } from './report/unrepeated.ts'
 
 /** The core, with the work that its requests share. */
 export interface Runtime extends Core {
@@ -30,7 +29,6 @@ export function startRuntime(core: Core): Runtime {
   const runtime = { ...core, coalescer, background, services, foundInputs, findRoute, isClosed: false }
   openCaches.add(services)
   new Compressor(core)
-  warnOfUnrepeatedInputs(core, services.traced)
   core.hooks.closing.add(() => {
     runtime.isClosed = true
     openCaches.delete(services)

@@ -1,15 +1,14 @@
 import { channel } from 'node:diagnostics_channel'
 import type { DriftEvent } from '../model/audit.ts'
 import { type Decision, isBypass } from '../model/decision.ts'
+import type { Exchange } from '../model/exchange.ts'
 import { inputsOf } from '../model/key.ts'
 import type { Page } from '../model/page.ts'
 import type { Reason, Refusal } from '../model/reasons.ts'
 import { StoreError } from '../model/store.ts'
-import type { CacheEvents, CacheStats } from '../model/types.ts'
+import type { CacheEvents, CacheStats, RequestEvent } from '../model/types.ts'
 import { attempt, ignore } from '../support/awaitable.ts'
 import { badInput, toError } from '../support/errors.ts'
-import { type Reported, requestEvent, routeOf } from './request-event.ts'
-import { Warner } from './warner.ts'
 import { type Warning, warnings } from './warnings.ts'
 
 type EventName = keyof CacheEvents
@@ -36,30 +35,78 @@ function byEvent<Value>(make: (name: EventName) => Value): Record<(typeof EVENTS
 
 const channels = byEvent((name) => channel(`pagekeep:${name}`))
 
+const MAX_WARNINGS = 100
+
+/** A request as events tell of it. One that was bypassed has only its exchange. */
+export interface Reported {
+  exchange: Exchange
+  pathRoute?: { pattern: string } | undefined
+  isBackground: boolean
+  /** By `performance.now()`. */
+  arrivedAt?: number
+}
+
+/** An entry of the `routes` option says more than a framework's route that takes every path. */
+export function routeOf({ exchange, pathRoute }: Reported): string | undefined {
+  const route = exchange.route()
+  return route === undefined || /^[/{(]*[.*]/.test(route) ? (pathRoute?.pattern ?? route) : route
+}
+
+function requestEvent<More extends object>(
+  request: Reported,
+  route: string | undefined,
+  more: More,
+): RequestEvent & More {
+  const { exchange, isBackground, arrivedAt } = request
+  const duration = arrivedAt === undefined ? 0 : performance.now() - arrivedAt
+  const event = {
+    method: exchange.req.method ?? '',
+    url: exchange.url,
+    route,
+    duration,
+    background: isBackground,
+    ...more,
+  }
+  // Not enumerable, so that an event can still be logged or turned into JSON.
+  const value = exchange.place === 'wrap' ? exchange.req : exchange.request
+  return Object.defineProperty(event, 'request', { value }) as RequestEvent & More
+}
+
 /** Hears of each request with its exchange, which events leave out. It must not throw. */
-export interface RequestLog {
-  hit(request: Reported, isStale: boolean): void
-  forwarded(request: Reported, decision: Decision): void
-  stored(request: Reported): void
-  skipped(request: Reported, refusal: Refusal): void
+export interface RequestObserver {
+  hit?(request: Reported, isStale: boolean): void
+  forwarded?(request: Reported, decision: Decision): void
+  stored?(request: Reported): void
+  skipped?(request: Reported, refusal: Refusal): void
 }
 
 /** Turns what the cache does into events, counts and warnings. A listener can fail without harming anything. */
 export class Reporter {
-  readonly warnings: Warner
-  /** Set only while debug output is on. */
-  log: RequestLog | undefined
+  readonly observers = new Set<RequestObserver>()
+  readonly #warns: boolean
+  readonly #warned = new Set<string>()
   readonly #counts = { hits: 0, misses: 0, bypasses: 0, stores: 0, errors: 0 }
   readonly #reasons: CacheStats['reasons'] = {}
   readonly #drifts: CacheStats['drifts'] = { stale: 0, input: 0, volatile: 0 }
   readonly #listeners: Listeners = byEvent((): never[] => [])
 
-  constructor(warn: boolean) {
-    this.warnings = new Warner(warn)
+  constructor(warns: boolean) {
+    this.#warns = warns
   }
 
+  /** Gives each as a process warning, unless one with its code and subject has been given. */
   warn(...given: readonly Warning[]): void {
-    for (const warning of given) this.warnings.give(warning)
+    for (const { code, message, subject = '' } of given) {
+      if (!this.#warns || this.#warned.has(code + subject) || this.#warned.size >= MAX_WARNINGS) continue
+      this.#warned.add(code + subject)
+      process.emitWarning(`${message} Silence this with \`warnings: false\`.`, { code })
+    }
+  }
+
+  /** Warns of a lifetime under a second, or of whole minutes in seconds that are not also a round number of milliseconds. */
+  checkLifetime(value: unknown): void {
+    if (typeof value === 'number' && value > 0 && (value < 1000 || (value % 60 === 0 && value % 500 !== 0)))
+      this.warn(warnings.PAGEKEEP_MILLISECONDS(value))
   }
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
@@ -80,18 +127,17 @@ export class Reporter {
 
   hit(request: Reported, page: Page, age: number, stale: boolean): void {
     this.#counts.hits++
-    this.warnings.served()
-    this.log?.hit(request, stale)
+    for (const observer of this.observers) observer.hit?.(request, stale)
     if (this.#isHeard('hit')) this.emit('hit', requestEvent(request, page.route, { age, stale }))
   }
 
   /** A request that went on to the app. */
   forwarded(request: Reported, decision: Decision & { page?: Page | undefined }): void {
     const { reason, note } = decision
-    this.log?.forwarded(request, decision)
+    for (const observer of this.observers) observer.forwarded?.(request, decision)
     if (reason && isBypass(decision)) {
       this.#counts.bypasses++
-      this.#refused({ reason, note })
+      this.#countReason(reason)
       if (this.#isHeard('bypass')) this.emit('bypass', requestEvent(request, routeOf(request), { reason, note }))
     } else {
       this.#counts.misses++
@@ -102,16 +148,15 @@ export class Reporter {
 
   stored(request: Reported, { route, tags, vary, lifetime, bytes }: Page): void {
     this.#counts.stores++
-    this.warnings.stored()
-    this.log?.stored(request)
+    for (const observer of this.observers) observer.stored?.(request)
     if (!this.#isHeard('store')) return
     const page = { tags: [...tags], inputs: inputsOf(vary), expiresAt: new Date(lifetime.staleAt), bytes }
     this.emit('store', requestEvent(request, route, page))
   }
 
   skipped(request: Reported, refusal: Refusal): void {
-    this.#refused(refusal)
-    this.log?.skipped(request, refusal)
+    this.#countReason(refusal.reason)
+    for (const observer of this.observers) observer.skipped?.(request, refusal)
     const { reason, note } = refusal
     if (this.#isHeard('skip')) this.emit('skip', requestEvent(request, routeOf(request), { reason, note }))
   }
@@ -151,9 +196,8 @@ export class Reporter {
     return this.#listeners[name].length > 0 || channels[name].hasSubscribers
   }
 
-  #refused(refusal: Refusal): void {
-    this.#reasons[refusal.reason] = (this.#reasons[refusal.reason] ?? 0) + 1
-    this.warnings.refused(refusal)
+  #countReason(reason: Reason): void {
+    this.#reasons[reason] = (this.#reasons[reason] ?? 0) + 1
   }
 
   #listenersOf<Name extends EventName>(name: Name): readonly Listener<Name>[] {

@@ -2,6 +2,7 @@ import { splitInput } from '../model/key.ts'
 import type { KnownDriver, KnownSource } from '../model/known-sources.ts'
 import { type Refusal, reasons } from '../model/reasons.ts'
 import { show } from '../support/errors.ts'
+import { shared } from '../support/shared.ts'
 import { printable } from '../support/text.ts'
 
 /** A process warning. Of those with one code and subject, a cache gives only the first. */
@@ -86,3 +87,28 @@ export const warnings = defineWarnings({
   PAGEKEEP_UNTRACKED_DATABASE: ({ name, argument }: KnownDriver, source: KnownSource) =>
     `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. Add \`${source.tracker}(cache, ${argument})\`, with \`import { ${source.tracker} } from '${source.entryPoint}'\`. It must be given the cache that is mounted.`,
 })
+
+/** Each source has its own code for this one. */
+export function ownWriteWarning(source: string, names: string): Warning {
+  const message = `pagekeep is not storing pages that write to ${printable(names)}. ${reasons['own-write'].join(' ')}`
+  return { code: `PAGEKEEP_${source.toUpperCase()}_OWN_WRITE`, message, subject: names }
+}
+
+/** How each open cache gives a warning. Copies of earlier releases share this, and pass a list. */
+export const warners = shared(
+  'warners',
+  () => new Set<(given: [code: string, message: string, subject: string]) => void>(),
+)
+const givenWithNoCache = shared('givenWithNoCache', () => new Set<string>())
+
+/** Warns from code that belongs to no one cache. The newest open cache does it, so its `warnings` option applies. */
+export function warnOf(given: readonly Warning[]): void {
+  for (const { code, message, subject = '' } of given) {
+    const warner = [...warners].at(-1)
+    if (warner) warner([code, message, subject])
+    else if (!givenWithNoCache.has(code + subject)) {
+      givenWithNoCache.add(code + subject)
+      process.emitWarning(message, { code })
+    }
+  }
+}

@@ -1,6 +1,9 @@
+import { knownSources } from './known-sources.ts'
+
 /* A cure must be safe for someone who simply does what it says. One that shares a page names its condition first. */
 const IF_SAME = 'Only if the page is the same for every visitor, and anyone may see it,'
 const PER_VISITOR = `To cache for each visitor, put authentication above the cache and return their id from the \`user\` option. ${IF_SAME} use \`cacheRoute({ public: true })\`.`
+const TRACKERS = knownSources.map(({ tracker }) => `\`${tracker}\``).join(' or ')
 /** How a cure begins when there is nothing to do. */
 export const NO_ACTION = 'This needs no action'
 
@@ -113,7 +116,7 @@ export const reasons = {
   'query-failed': ['A database query failed during the render.', 'If this keeps happening, fix the query.'],
   'own-write': [
     'The render changed data in the database that it also read, so its page was out of date at once.',
-    'The note names the column. Only if pages may go on showing its old value, as with a view counter, list it in the `ignore` option of `trackSql`. That write then runs only on a miss.',
+    `The note names the column. Only if pages may go on showing its old value, as with a view counter, list it in the \`ignore\` option of ${TRACKERS}. That write then runs only on a miss.`,
   ],
   'not-listening': [
     "The page read the database while the `listen` connection was down, so the cache could miss another program's write.",
@@ -168,4 +171,6 @@ export type Reason = keyof typeof reasons
 export interface Refusal {
   reason: Reason
   note?: string | undefined
+  /** For `own-write`, the name of the source that was written to. */
+  source?: string
 }

@@ -1,5 +1,4 @@
 import { type Warning, warnings } from '../diagnostics/warnings.ts'
-import { shared } from '../support/shared.ts'
 import { compilePath, hasOptionalParts } from './path-pattern.ts'
 
 /* Checks for input that is accepted, but can hardly do what its writer meant. */
@@ -61,17 +60,3 @@ export const nameMistakes = finding([
 export const starMistakes = finding([has(/\*/), 'A star is no wildcard here. Write each name in full.'])
 
 export const fileMistakes = finding([has(/\*/), 'A star is no wildcard here. Name each file.'])
-
-/** How each open cache gives a warning. */
-export const warners = shared('warners', () => new Set<(mistake: Warning) => void>())
-const givenWithNoCache = shared('givenWithNoCache', () => new Set<string>())
-
-function warnWithNoCache({ code, message, subject = '' }: Warning): void {
-  if (!givenWithNoCache.has(code + subject)) process.emitWarning(message, { code })
-  givenWithNoCache.add(code + subject)
-}
-
-/** For code that belongs to no one cache. The newest open cache gives the warning, so its `warnings` option applies. */
-export function warnOf(mistakes: readonly Warning[]): void {
-  for (const mistake of mistakes) ([...warners].at(-1) ?? warnWithNoCache)(mistake)
-}

@@ -1,5 +1,6 @@
+import { warnOf } from '../diagnostics/warnings.ts'
 import { foldPath } from '../http/url.ts'
-import { pathMistakes, warnOf } from './mistakes.ts'
+import { pathMistakes } from './mistakes.ts'
 import { compilePath } from './path-pattern.ts'
 
 export type Matcher = (text: string) => boolean

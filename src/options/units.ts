@@ -1,7 +1,6 @@
 import parseDuration from 'parse-duration'
-import { warnings } from '../diagnostics/warnings.ts'
+import { warnings, warnOf } from '../diagnostics/warnings.ts'
 import { badInput } from '../support/errors.ts'
-import { warnOf } from './mistakes.ts'
 
 export const DURATION_FORMS = "milliseconds, or text with a unit such as '90s', '5 minutes' or '1h 30m'"
 export const SIZE_FORMS = "a number of bytes, or text with a unit such as '64mb' or '10 MiB'"

@@ -72,7 +72,7 @@ export async function putPage(
   const url = parseGivenUrl(input, 'put()')
   const response = readResponse(given)
   const options = checkOptions('put()', putFields, settings)
-  core.reporter.warnings.lifetime((settings as PutOptions | undefined)?.ttl)
+  core.reporter.checkLifetime((settings as PutOptions | undefined)?.ttl)
   const mistakes = [...urlMistakes('put()', [url.path]), ...tagMistakes('put()', options.tags)]
   if (core.settings.isExcluded(url.path))
     mistakes.push(

@@ -73,7 +73,7 @@ export class SourceHost {
       const tag = reads.size < MAX_TAGS && given.length < MAX_TAG_LENGTH ? given : collectionTagOf(given)
       dependencies.addTag(tag)
       reads.add(tag)
-      if (writes.reaches(given)) refuseOwnWrite(context, written)
+      if (writes.reaches(given)) refuseOwnWrite(context, this.name, written)
     }
   }
 
@@ -83,7 +83,7 @@ export class SourceHost {
     writes.add(tags)
     const own = new WriteSet(this.tags).add(tags)
     const culprits = this.invalidations.unignored(names)
-    if ([...reads].some((tag) => own.reaches(tag))) refuseOwnWrite(context, culprits)
+    if ([...reads].some((tag) => own.reaches(tag))) refuseOwnWrite(context, this.name, culprits)
     for (const name of culprits) written.add(name)
   }
 
@@ -129,7 +129,7 @@ export class SourceHost {
 }
 
 /** What a hole writes invalidates the page too, and the page is the one that must say why. */
-function refuseOwnWrite(context: Context, names: Iterable<string>): void {
+function refuseOwnWrite(context: Context, source: string, names: Iterable<string>): void {
   for (let each: Context | undefined = context; each; each = each.parent)
-    each.dependencies.refuse({ reason: 'own-write', note: [...names].join(', ') })
+    each.dependencies.refuse({ reason: 'own-write', note: [...names].join(', '), source })
 }

@@ -13,7 +13,9 @@ const LAYERS =
 /** These entry points are given a whole cache, as those at the top are. */
 const isAtTop = (file) =>
   (!file.includes('/') && file !== 'internals.ts') || /^adapters\/(fastify|hono)\/index\.ts$/.test(file)
-const layerOf = (file) => LAYERS.indexOf(isAtTop(file) ? '.' : file.split('/')[0])
+/** These watch a running cache. The rest of `diagnostics` is what every layer reports to. */
+const WATCHERS = ['diagnostics/checks.ts', 'diagnostics/debug.ts']
+const layerOf = (file) => LAYERS.indexOf(isAtTop(file) || WATCHERS.includes(file) ? '.' : file.split('/')[0])
 const sources = readdirSync('src', { recursive: true })
   .filter((file) => file.endsWith('.ts'))
   .map((file) => file.replaceAll(path.sep, '/'))

@@ -90,7 +90,7 @@ export class Fragments {
     for (let outer: Context | undefined = parent; outer; outer = outer.parent) {
       if (outer.part?.fragment === key) throw new Error(`pagekeep: the fragment ${show(key)} contains itself`)
     }
-    this.#core.reporter.warnings.lifetime((options as FragmentOptions | undefined)?.ttl)
+    this.#core.reporter.checkLifetime((options as FragmentOptions | undefined)?.ttl)
     return { ...checkOptions('fragment()', fields, options ?? undefined), key, render: render as RenderFragment }
   }
 

@@ -36,7 +36,7 @@ export class Services implements ContextServices, InputServices {
   }
 
   noteLifetime(lifetime: unknown): void {
-    this.#core.reporter.warnings.lifetime(lifetime)
+    this.#core.reporter.checkLifetime(lifetime)
   }
 
   noteBag(bag: CacheBag): void {

@@ -1,4 +1,4 @@
-import { routeOf } from '../../diagnostics/request-event.ts'
+import { routeOf } from '../../diagnostics/reporter.ts'
 import { warnings } from '../../diagnostics/warnings.ts'
 import { encodingIn } from '../../http/encodings.ts'
 import type { AnyFunction } from '../../model/exchange.ts'

@@ -1,4 +1,5 @@
 import type * as z from 'zod'
+import { Counter } from '../../diagnostics/counter.ts'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { Duration } from '../../model/types.ts'
@@ -59,7 +60,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
   const internals = internalsOf(cache, 'trackSql()')
   const { reporter } = internals.core
   const { listen, ...given } = checkOptions('trackSql()', fields, options)
-  for (const lifetime of [options?.maxTtl, options?.clockTtl]) reporter.warnings.lifetime(lifetime)
+  for (const lifetime of [options?.maxTtl, options?.clockTtl]) reporter.checkLifetime(lifetime)
   const host = new SourceHost(internals, 'sql', given)
   let watcher: Watcher
   let listener: Listener | undefined
@@ -94,12 +95,10 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
 /** As pages are stored, checks that the driver is the one in use, and that its queries can be told apart. */
 function warnOfUnseenQueries(host: SourceHost, watcher: Watcher, driver: string): void {
   const { core } = host
-  let unseen = 0
+  const unseen = new Counter(MAX_UNSEEN_PAGES)
   host.listen(core.hooks.stored, () => {
     if (watcher.hasSeenQuery) warnOfBarePrisma(core)
-    else if (++unseen === MAX_UNSEEN_PAGES) {
-      core.reporter.warn(warnings.PAGEKEEP_SQL_UNSEEN(driver, MAX_UNSEEN_PAGES))
-    }
+    else if (unseen.add()) core.reporter.warn(warnings.PAGEKEEP_SQL_UNSEEN(driver, unseen.limit))
   })
 }
 

@@ -1,5 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs'
+import { basename, resolve } from 'node:path'
 import { expect, test } from 'vitest'
+import { ownWriteWarning } from '../../../src/diagnostics/warnings.ts'
+import { knownSources } from '../../../src/model/known-sources.ts'
 import { watchDebug } from '../../support/debug.ts'
 import { expressVersions, numbered, startSite } from '../../support/site.ts'
 import { samplesOf } from '../samples.ts'
@@ -21,13 +24,24 @@ test('the lines that the page shows are those that the cache prints', async () =
   expect(lines.map((line) => `pagekeep ${line}\n`).join('')).toBe(shown)
 })
 
-test('the page lists every warning code in the source, each with a link', () => {
-  // The names in `tools` are environment variables.
-  const codes = readdirSync('src', { recursive: true })
-    .filter((file) => file.endsWith('.ts') && !file.startsWith('tools'))
-    .flatMap((file) => readFileSync(`src/${file}`, 'utf8').match(/(?<=^ {2}|')PAGEKEEP_\w+(?=: \(|')/gm) ?? [])
+test('the page lists every warning code, each with a link', async () => {
+  const tables = readdirSync('src', { recursive: true }).filter((file) => basename(file) === 'warnings.ts')
+  const modules = await Promise.all(tables.map((file) => import(resolve('src', file))))
+  const codes = [
+    ...modules.flatMap(({ warnings }) => Object.keys(warnings)),
+    ...knownSources.map(({ name }) => ownWriteWarning(name, '').code),
+  ]
 
   const listed = readFileSync(PAGE, 'utf8').match(/(?<=^\| `)PAGEKEEP_\w+(?=`.*\]\()/gm)
 
-  expect(listed.toSorted()).toEqual([...new Set(codes)].sort())
+  expect(listed.toSorted()).toEqual(codes.sort())
+})
+
+test('no warning code is written outside a table', () => {
+  // The names in `tools` are environment variables.
+  const files = readdirSync('src', { recursive: true }).filter(
+    (file) => file.endsWith('.ts') && !file.startsWith('tools'),
+  )
+
+  expect(files.filter((file) => /['"]PAGEKEEP_/.test(readFileSync(`src/${file}`, 'utf8')))).toEqual([])
 })

@@ -1,9 +1,9 @@
 import nunjucks from 'nunjucks'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { trackNunjucks } from '../../../src/sources/templates/index.ts'
-import { tempFolder } from '../../support/files.ts'
-import { expressVersions, sizedFrameworks, startSite } from '../../support/site.ts'
-import { barrier } from '../../support/time.ts'
+import { trackNunjucks } from '../../src/sources/templates/index.ts'
+import { tempFolder } from '../support/files.ts'
+import { expressVersions, sizedFrameworks, startSite } from '../support/site.ts'
+import { barrier } from '../support/time.ts'
 
 /** A site whose engine keeps what it has compiled, as in production. */
 async function start({ framework = expressVersions.at(-1), options, beforeSending } = {}) {

@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest'
-import { cacheContext, responseCache } from '../../../src/index.ts'
-import { internalsOf } from '../../../src/internals.ts'
-import { reasons } from '../../../src/model/reasons.ts'
-import { watchDebug } from '../../support/debug.ts'
-import { expressVersions, numbered, startSite, testCache } from '../../support/site.ts'
-import { stacks } from '../../support/stacks.ts'
-import { barrier } from '../../support/time.ts'
+import { cacheContext, responseCache } from '../../src/index.ts'
+import { internalsOf } from '../../src/internals.ts'
+import { reasons } from '../../src/model/reasons.ts'
+import { watchDebug } from '../support/debug.ts'
+import { expressVersions, numbered, startSite, testCache } from '../support/site.ts'
+import { stacks } from '../support/stacks.ts'
+import { barrier } from '../support/time.ts'
 
 const express = expressVersions.at(-1)
 const why = (reason, note) => `${reasons[reason][0]} (${reason}${note ? `: ${note}` : ''})`
@@ -31,7 +31,8 @@ test.each([
   await cache.clear()
 
   expect(lines).toEqual(isOn ? ['invalidation: everything'] : [])
-  expect(internalsOf(cache, 'test').core.reporter.log !== undefined).toBe(isOn)
+  const { observers } = internalsOf(cache, 'test').core.reporter
+  expect([...observers].some((observer) => observer.constructor.name === 'DebugLog')).toBe(isOn)
 })
 
 const mounts = [

@@ -1,9 +1,9 @@
 import session from 'express-session'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { responseCache } from '../../../src/index.ts'
-import { listen } from '../../support/http.ts'
-import { expressVersions, numbered, sizedFrameworks, startSite } from '../../support/site.ts'
-import { watchWarnings } from '../../support/warnings.ts'
+import { responseCache } from '../../src/index.ts'
+import { listen } from '../support/http.ts'
+import { expressVersions, numbered, sizedFrameworks, startSite } from '../support/site.ts'
+import { watchWarnings } from '../support/warnings.ts'
 
 const options = { warnings: true }
 const routes = { '/': () => ({ headers: { 'set-cookie': 'visitor=s3cret' }, body: 'page' }), '/plain': numbered }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { cacheContext } from '../../../src/index.ts'
-import { sizedFrameworks, startSite } from '../../support/site.ts'
+import { cacheContext } from '../../src/index.ts'
+import { sizedFrameworks, startSite } from '../support/site.ts'
 
 const statusOf = async (response) => (await response).headers['cache-status']
 
