@@ -59,6 +59,10 @@ const clearFields = {
   match: z.enum(['any', 'all']).describe("'any' or 'all'"),
 } satisfies Record<keyof ClearOptions, z.ZodType>
 
+function eventOf(fields: Partial<InvalidationEvent>): InvalidationEvent {
+  return { all: false, soft: false, automatic: false, urls: [], tags: [], selector: undefined, ...fields }
+}
+
 function isOptions(value: unknown): value is object {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof URL)
 }
@@ -82,7 +86,7 @@ export function planForget(settings: Settings, args: unknown[]): Plan {
   const ignored = Object.keys(rest.query ?? {}).filter(settings.isIgnoredParam)
   return {
     change: changeOf(selectors, soft),
-    event: { all: false, soft, automatic: false, urls: urls ?? [], tags: tags ?? [], selector },
+    event: eventOf({ soft, urls: urls ?? [], tags: tags ?? [], selector }),
     rewarm,
     cdnUrls: urls && widen(urls),
     mistakes: [
@@ -161,13 +165,13 @@ export function planClear(input: unknown): Plan {
     // A tag list that turned out undefined must not empty the whole cache.
     if ('tags' in given || match) throw badInput('option "tags" of clear()', tagList.description ?? '', undefined)
     const change = soft ? { names: [softName(EVERY_PAGE)] } : { reset: true }
-    return { change, rewarm, event: { all: true, soft, automatic: false, urls: [], tags: [], selector: undefined } }
+    return { change, rewarm, event: eventOf({ all: true, soft }) }
   }
   const names = tags.map(tagName)
   const needsAll = match === 'all' && names.length > 1
   return {
     change: changeOf([{ groups: needsAll ? names.map((name) => [name]) : [names] }], soft),
-    event: { all: false, soft, automatic: false, urls: [], tags, selector: needsAll ? { tags, match } : undefined },
+    event: eventOf({ soft, tags, selector: needsAll ? { tags, match } : undefined }),
     rewarm,
     mistakes: clearedTagMistakes('clear()', tags),
   }
@@ -175,14 +179,13 @@ export function planClear(input: unknown): Plan {
 
 /** `clear({ tags })` for tags that we made ourselves, which need no checking. */
 export function planTags(tags: string[]): Plan {
-  const event = { all: false, soft: false, automatic: false, urls: [], tags, selector: undefined }
-  return { change: { names: tags.map(tagName) }, event }
+  return { change: { names: tags.map(tagName) }, event: eventOf({ tags }) }
 }
 
 export function planForgetFragment(key: string): Plan {
   return {
     change: { names: [fragmentName(key)] },
-    event: { all: false, soft: false, automatic: false, urls: [], tags: [], selector: undefined, fragment: key },
+    event: eventOf({ fragment: key }),
     mistakes: starMistakes('forgetFragment()', [key]),
   }
 }
@@ -202,7 +205,7 @@ export function planInvalidate(settings: Settings, names: string[], ruled: Ruled
   const tags = [...new Set([...names.flatMap(withParents), ...(ruled?.tags ?? [])])]
   return {
     change: changeOf([{ groups: [tags.map(tagName)] }, ...urls.flatMap((url) => selectUrl(settings, url))], soft),
-    event: { all: false, soft, automatic: false, urls, tags, selector: undefined },
+    event: eventOf({ soft, urls, tags }),
     rewarm,
     cdnUrls: widen(urls),
     mistakes: [
@@ -215,17 +218,11 @@ export function planInvalidate(settings: Settings, names: string[], ruled: Ruled
 
 /** `put` replaces these pages, wherever they are held or being rendered. */
 export function planReplaced(url: string, keys: string[]): Plan {
-  return {
-    change: { names: keys.map(keyName) },
-    event: { all: false, soft: false, automatic: false, urls: [url], tags: [], selector: undefined },
-  }
+  return { change: { names: keys.map(keyName) }, event: eventOf({ urls: [url] }) }
 }
 
 export function planWritten(paths: string[]): Plan {
-  return {
-    change: { slots: paths.flatMap(slotNames) },
-    event: { all: false, soft: false, automatic: true, urls: paths, tags: [], selector: undefined },
-  }
+  return { change: { slots: paths.flatMap(slotNames) }, event: eventOf({ automatic: true, urls: paths }) }
 }
 
 /**

@@ -3,8 +3,8 @@ import type { Reason } from '../model/reasons.ts'
 import type { Store } from '../model/store.ts'
 import { outsideRequest } from '../support/awaitable.ts'
 
-const AFTER_INVALIDATION = 1000
-const AFTER_STORE = 5 * 60_000
+const AFTER_INVALIDATION_MS = 1000
+const AFTER_STORE_MS = 5 * 60_000
 /** A sweep is followed by a rest this many times as long, which caps its share of the processor. */
 const REST = 20
 
@@ -32,11 +32,11 @@ export class Sweeper {
   }
 
   stored(): void {
-    if (!this.#parts.store.isShared) this.#schedule(AFTER_STORE)
+    if (!this.#parts.store.isShared) this.#schedule(AFTER_STORE_MS)
   }
 
   invalidated(everything: boolean): void {
-    if (everything || !this.#parts.store.isShared) this.#schedule(AFTER_INVALIDATION)
+    if (everything || !this.#parts.store.isShared) this.#schedule(AFTER_INVALIDATION_MS)
   }
 
   async close(): Promise<void> {

@@ -1,4 +1,3 @@
-import type { Reporter } from '../../diagnostics/reporter.ts'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import { knownSources } from '../../model/known-sources.ts'
@@ -7,13 +6,12 @@ import { plainMessage } from '../../support/errors.ts'
 import { explanationOf } from '../operations/explanation.ts'
 import { LocalOperations } from '../operations/local.ts'
 import type { ClearRequest, ListQuery } from '../operations/operations.ts'
-import { Auditing } from './auditing.ts'
 import { type Access, isAllowed, refuseCrossSite } from './guard.ts'
-import { History } from './history.ts'
+import { type Activity, recordHistory } from './history.ts'
 import { type Asked, json, Refused, type Reply, readJson } from './http.ts'
+import { auditJob, warmJob } from './jobs.ts'
 import { Metrics } from './metrics.ts'
 import { adminPage } from './page.ts'
-import { Warming } from './warming.ts'
 
 const MAX_LISTED = 1000
 
@@ -34,71 +32,57 @@ function listQuery(query: URLSearchParams): ListQuery {
   }
 }
 
-/** Decides each request to the admin. It does not reject. */
-export class Api {
-  readonly #access: Access
-  readonly #reporter: Reporter
-  readonly #routes: Map<string, Route>
+function refusalFor(error: unknown): Refused {
+  if (error instanceof Refused) return error
+  const isBadInput = error instanceof TypeError && error.message.startsWith('pagekeep: ')
+  return new Refused(isBadInput ? 400 : error instanceof StoreError ? 503 : 500, plainMessage(error))
+}
 
-  constructor(cache: ResponseCache, { baseUrl, ...access }: Access & { baseUrl?: string | URL | undefined }) {
-    const internals = internalsOf(cache, 'cacheAdmin()')
-    const operations = new LocalOperations(cache, 'cacheAdmin()', true)
-    const history = new History(internals)
-    const metrics = new Metrics(cache, operations)
-    const warming = new Warming(cache, baseUrl)
-    const auditing = new Auditing(cache)
-    const reading = (read: (query: URLSearchParams) => unknown): Route => [
-      'GET',
-      async (_asked, query) => json(await read(query)),
-    ]
-    this.#access = access
-    this.#reporter = internals.core.reporter
-    this.#routes = new Map<string, Route>([
-      ['api/report', reading(() => operations.report())],
-      [
-        'api/activity',
-        reading(() => ({
-          ...operations.counts(),
-          ...operations.observed(),
-          trackers: knownSources.map(({ tracker }) => tracker),
-          pid: process.pid,
-          history: history.read(),
-        })),
-      ],
-      ['api/pages', reading((query) => operations.pages(listQuery(query)))],
-      ['api/tags', reading((query) => operations.tags(listQuery(query)))],
-      ['api/inspect', reading((query) => operations.inspect(query.get('url') ?? ''))],
-      ['api/explain', reading(async (query) => explanationOf(await operations.inspect(query.get('url') ?? ''), true))],
-      ['api/popular', reading((query) => operations.popular(countIn(query, 'limit') ?? 100))],
-      ['api/clear', ['POST', async (asked) => json(await operations.clear((await readJson(asked)) as ClearRequest))]],
-      ['api/warm', ['POST', async (asked) => warming.start(asked, await readJson(asked))]],
-      ['api/audit', ['POST', async (asked) => auditing.start(asked, await readJson(asked))]],
-      ['metrics', ['GET', async () => ({ type: 'text/plain; version=0.0.4', body: await metrics.read() })]],
-    ])
-  }
+/** Gives the function that decides each request to the admin, which does not reject. */
+export function createApi(
+  cache: ResponseCache,
+  { baseUrl, ...access }: Access & { baseUrl?: string | URL | undefined },
+): (asked: Asked) => Promise<Reply> {
+  const { core } = internalsOf(cache, 'cacheAdmin()')
+  const operations = new LocalOperations(cache, 'cacheAdmin()', true)
+  const history = recordHistory(core)
+  const metrics = new Metrics(cache, operations)
+  const reading = (read: (query: URLSearchParams) => unknown): Route => [
+    'GET',
+    async (_asked, query) => json(await read(query)),
+  ]
+  const trackers = knownSources.map(({ tracker }) => tracker)
+  const { pid } = process
+  const activity = (): Activity => ({
+    ...operations.counts(),
+    ...operations.observed(),
+    trackers,
+    pid,
+    history: history(),
+  })
+  const routes = new Map<string, Route>([
+    ['api/report', reading(() => operations.report())],
+    ['api/activity', reading(activity)],
+    ['api/pages', reading((query) => operations.pages(listQuery(query)))],
+    ['api/tags', reading((query) => operations.tags(listQuery(query)))],
+    ['api/inspect', reading((query) => operations.inspect(query.get('url') ?? ''))],
+    ['api/explain', reading(async (query) => explanationOf(await operations.inspect(query.get('url') ?? ''), true))],
+    ['api/popular', reading((query) => operations.popular(countIn(query, 'limit') ?? 100))],
+    ['api/clear', ['POST', async (asked) => json(await operations.clear((await readJson(asked)) as ClearRequest))]],
+    ['api/warm', ['POST', warmJob(cache, baseUrl)]],
+    ['api/audit', ['POST', auditJob(cache)]],
+    ['metrics', ['GET', async () => ({ type: 'text/plain; version=0.0.4', body: await metrics.read() })]],
+  ])
 
-  answer(asked: Asked): Promise<Reply> {
-    return this.#route(asked).catch((error) => {
-      const isBadInput = error instanceof TypeError && error.message.startsWith('pagekeep: ')
-      const refusal =
-        error instanceof Refused
-          ? error
-          : new Refused(isBadInput ? 400 : error instanceof StoreError ? 503 : 500, plainMessage(error))
-      if (refusal.status >= 500) this.#reporter.error(error)
-      return { ...json({ error: refusal.message }), status: refusal.status, headers: refusal.headers }
-    })
-  }
-
-  async #route(asked: Asked): Promise<Reply> {
+  async function dispatch(asked: Asked): Promise<Reply> {
     const [, path = '', query] = /^([^?]*)\??(.*)$/s.exec(asked.url) ?? []
     // Routers differ on whether they take the mount point off, so routes are known by how a path ends.
-    const route =
-      this.#routes.get(/\/(api\/\w+)$/.exec(path)?.[1] ?? '') ?? this.#routes.get(path.split('/').at(-1) ?? '')
+    const route = routes.get(/\/(api\/\w+)$/.exec(path)?.[1] ?? '') ?? routes.get(path.split('/').at(-1) ?? '')
     const method = asked.req.method === 'HEAD' ? 'GET' : asked.req.method
     const isPage = !route && method === 'GET'
-    const isIn = await isAllowed(this.#access, asked).catch((error) => this.#reporter.error(error))
+    const isIn = await isAllowed(access, asked).catch((error) => core.reporter.error(error))
     if (!isIn) {
-      if (!this.#access.token) throw new Refused(403, 'Not allowed.')
+      if (!access.token) throw new Refused(403, 'Not allowed.')
       const challenge = { 'WWW-Authenticate': 'Bearer realm="pagekeep"' }
       // The page holds no data, and is where a person enters the token.
       if (isPage) return { ...adminPage, status: 401, headers: { ...adminPage.headers, ...challenge } }
@@ -110,4 +94,11 @@ export class Api {
     refuseCrossSite(asked.req)
     return route[1](asked, new URLSearchParams(query))
   }
+
+  return (asked) =>
+    dispatch(asked).catch((error) => {
+      const { status, message, headers } = refusalFor(error)
+      if (status >= 500) core.reporter.error(error)
+      return { ...json({ error: message }), status, headers }
+    })
 }

@@ -1,7 +1,8 @@
-import type { Internals } from '../../internals.ts'
+import type { Core } from '../../core/core.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
+import type { Counts, Observed } from '../operations/operations.ts'
 
-const INTERVAL = 10_000
+const INTERVAL_MS = 10_000
 /** An hour. */
 const MAX_SAMPLES = 360
 
@@ -12,24 +13,18 @@ export interface Sample {
   misses: number
 }
 
-/** Samples the counters on a timer, which costs a hit nothing. */
-export class History {
-  readonly #samples: Sample[]
-  readonly #sample: () => Sample
+/** The answer of `api/activity`. */
+export type Activity = Counts & Observed & { trackers: string[]; pid: number; history: Sample[] }
 
-  constructor({ core: { reporter, settings, hooks } }: Internals) {
-    this.#sample = () => {
-      const { hits, misses } = reporter.counts()
-      return { time: settings.now(), hits, misses }
-    }
-    this.#samples = [this.#sample()]
-    const record = (): unknown => this.#samples.push(this.#sample()) > MAX_SAMPLES && this.#samples.shift()
-    const timer = outsideRequest(() => setInterval(record, INTERVAL).unref())
-    hooks.closing.add(() => clearInterval(timer))
+/** Samples the counters on a timer, which costs a hit nothing. The function gives them oldest first, and ending now. */
+export function recordHistory({ reporter, settings, hooks }: Core): () => Sample[] {
+  function sample(): Sample {
+    const { hits, misses } = reporter.counts()
+    return { time: settings.now(), hits, misses }
   }
-
-  /** Oldest first, and ending now. */
-  read(): Sample[] {
-    return [...this.#samples, this.#sample()]
-  }
+  const samples = [sample()]
+  const record = (): unknown => samples.push(sample()) > MAX_SAMPLES && samples.shift()
+  const timer = outsideRequest(() => setInterval(record, INTERVAL_MS).unref())
+  hooks.closing.add(() => clearInterval(timer))
+  return () => [...samples, sample()]
 }

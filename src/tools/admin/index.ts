@@ -6,7 +6,7 @@ import type { AnyRequest, Middleware } from '../../model/types.ts'
 import { checkOptions, field } from '../../options/check.ts'
 import { contextOf } from '../../tracking/context.ts'
 import { warmFields } from '../../warm/options.ts'
-import { Api } from './api.ts'
+import { createApi } from './api.ts'
 import { type Asked, writeReply } from './http.ts'
 
 /** Give `token`, `authorize` or both. Either is then enough. */
@@ -41,13 +41,13 @@ export function cacheAdmin<Request = AnyRequest>(cache: ResponseCache, options: 
   if (!settings.token && !settings.authorize) {
     throw new TypeError('pagekeep: cacheAdmin() needs "token" or "authorize". It does not start without authentication')
   }
-  const api = new Api(cache, settings)
+  const api = createApi(cache, settings)
   const prefix = path.replace(/\/+$/, '')
   const isOurs = (url: string): boolean => url.startsWith(prefix) && /^([/?]|$)/.test(url.slice(prefix.length))
 
   const answer = async (asked: Asked): Promise<void> => {
     contextOf(asked.req).dependencies.refuse({ reason: 'opted-out' })
-    await writeReply(asked.res, await api.answer({ ...asked, url: asked.url.slice(prefix.length) }))
+    await writeReply(asked.res, await api({ ...asked, url: asked.url.slice(prefix.length) }))
   }
 
   return (request, second, next) => {

@@ -3,12 +3,16 @@ import type { LocalOperations } from '../operations/local.ts'
 import type { Report } from '../operations/operations.ts'
 
 /** The size takes a walk of the store, which every process would otherwise make for every scrape. */
-const SIZE_REUSE = 60_000
+const SIZE_REUSE_MS = 60_000
 
-/** Each value with its labels. Those are only ever fixed words, so their number is bounded and they need no escaping. */
-function family(name: string, type: string, help: string, samples: [labels: string, value: number][]): string {
-  const lines = samples.map(([labels, value]) => `pagekeep_${name}${labels && `{${labels}}`} ${value}\n`)
-  return `# HELP pagekeep_${name} ${help}\n# TYPE pagekeep_${name} ${type}\n${lines.join('')}`
+/** `values` is one figure, or a figure for each value of `label`. Those are fixed words, so they are few and need no escaping. */
+function family(name: string, help: string, values: number | Record<string, number> = {}, label = ''): string {
+  const samples =
+    typeof values === 'number'
+      ? [` ${values}`]
+      : Object.entries(values).map(([key, count]) => `{${label}="${key}"} ${count}`)
+  const [metric, type] = [`pagekeep_${name}`, name.endsWith('_total') ? 'counter' : 'gauge']
+  return `# HELP ${metric} ${help}\n# TYPE ${metric} ${type}\n${samples.map((sample) => `${metric}${sample}\n`).join('')}`
 }
 
 /** In Prometheus's text format. */
@@ -25,24 +29,17 @@ export class Metrics {
 
   async read(): Promise<string> {
     const size = await this.#readSize()
-    const { hits, misses, bypasses, stores, errors, reasons, drifts } = this.#operations.counts()
-    const by = (label: string, counts: Record<string, number>): [string, number][] =>
-      Object.entries(counts).map(([name, count]) => [`${label}="${name}"`, count])
+    const { hits: hit, misses: miss, bypasses: bypass, stores, errors, reasons, drifts } = this.#operations.counts()
     const refusals = Object.fromEntries(reasons.map(({ reason, count }) => [reason, count]))
     return [
-      family(
-        'requests_total',
-        'counter',
-        'Requests that reached the cache.',
-        by('result', { hit: hits, miss: misses, bypass: bypasses }),
-      ),
-      family('stored_total', 'counter', 'Pages stored.', [['', stores]]),
-      family('not_stored_total', 'counter', 'Bypasses, and responses that were not stored.', by('reason', refusals)),
-      family('invalidations_total', 'counter', 'Invalidations.', by('result', this.#invalidations)),
-      family('drifts_total', 'counter', 'Pages that the audit found to differ.', by('kind', drifts)),
-      family('errors_total', 'counter', 'Error events.', [['', errors]]),
-      family('pages', 'gauge', 'Live pages in the store.', size ? [['', size.pages]] : []),
-      family('bytes', 'gauge', 'Size of the live pages in the store.', size ? [['', size.bytes]] : []),
+      family('requests_total', 'Requests that reached the cache.', { hit, miss, bypass }, 'result'),
+      family('stored_total', 'Pages stored.', stores),
+      family('not_stored_total', 'Bypasses, and responses that were not stored.', refusals, 'reason'),
+      family('invalidations_total', 'Invalidations.', this.#invalidations, 'result'),
+      family('drifts_total', 'Pages that the audit found to differ.', drifts, 'kind'),
+      family('errors_total', 'Error events.', errors),
+      family('pages', 'Live pages in the store.', size?.pages),
+      family('bytes', 'Size of the live pages in the store.', size?.bytes),
     ].join('')
   }
 
@@ -52,7 +49,7 @@ export class Metrics {
       const forget = (): undefined => {
         this.#size = undefined
       }
-      this.#size = { report: this.#operations.report().catch(forget), until: performance.now() + SIZE_REUSE }
+      this.#size = { report: this.#operations.report().catch(forget), until: performance.now() + SIZE_REUSE_MS }
     }
     return this.#size.report
   }

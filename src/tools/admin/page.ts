@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto'
-import { formatBytes } from '../operations/bytes.ts'
-import { formatDuration } from '../operations/duration.ts'
+import { formatBytes, formatCount, formatDuration } from '../operations/format.ts'
 import { startActions } from './browser/actions.ts'
 import { startActivity } from './browser/activity.ts'
 import { drawChart } from './browser/chart.ts'
@@ -13,7 +12,7 @@ import { markup } from './markup.ts'
 import { style } from './style.ts'
 
 /* The functions under browser/ go into the page as their own source, so each may use only its arguments and the DOM. */
-const script = `(${startPage})((${makeKit})(${formatBytes}, ${formatDuration}), ${startActivity}, ${drawChart}, ${startLists}, ${startActions}, ${startExplain})`
+const script = `(${startPage})((${makeKit})(${formatBytes}, ${formatDuration}, ${formatCount}), ${startActivity}, ${drawChart}, ${startLists}, ${startActions}, ${startExplain})`
 
 const sourceOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`
 

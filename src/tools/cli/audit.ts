@@ -5,19 +5,16 @@ import { Site } from '../../warm/site.ts'
 import { listSitemap, Unread } from '../../warm/sitemap.ts'
 import type { Note } from '../../warm/text.ts'
 import type { Sitemap } from '../../warm/url-file.ts'
-import { withProgress } from './progress.ts'
 import { remoteOperations } from './remote.ts'
 import { type Target, withEnvironment } from './target.ts'
-import { isFileName, readLocalFile } from './url-files.ts'
+import { withProgress } from './terminal.ts'
+import { type ListFlags, readFiles } from './url-files.ts'
 
-/** In bytes of JSON. The admin takes 256 KB. */
-const BATCH_SIZE = 200_000
+/** The admin takes 256 KB of JSON. */
+const BATCH_BYTES = 200_000
 const BATCH_COUNT = 200
 
-export interface AuditFlags extends Target {
-  sitemap?: string
-  file?: string
-}
+export type AuditFlags = Target & ListFlags
 
 export interface Audited extends AuditResult {
   /** What was skipped in the text of a list. */
@@ -33,9 +30,9 @@ async function urlsIn(source: string | Sitemap, admin: string, note: Note): Prom
 }
 
 /** The lists are read from here, so that the app is never asked to fetch anything. */
-async function readLists({ file, sitemap }: AuditFlags, admin: string, note: Note): Promise<(string | Unread)[]> {
-  const sources: (string | Sitemap)[] = file ? [await readLocalFile(file, note)] : []
-  if (sitemap) sources.push(isFileName(sitemap, true) ? await readLocalFile(sitemap, note, 'sitemap') : sitemap)
+async function readLists(flags: ListFlags, admin: string, note: Note): Promise<(string | Unread)[]> {
+  const { files, sitemap } = await readFiles(flags, true, note)
+  const sources = sitemap ? [...files, sitemap] : files
   return (await Promise.all(sources.map((source) => urlsIn(source, admin, note)))).flat()
 }
 
@@ -44,7 +41,7 @@ const sizeOf = (url: string): number => Buffer.byteLength(JSON.stringify(url)) +
 function checked(url: string): string | Unread {
   try {
     parseGivenUrl(url, 'audit')
-    return sizeOf(url) > BATCH_SIZE ? new Unread(`${url.slice(0, 100)}…`, new Error('the URL is too long')) : url
+    return sizeOf(url) > BATCH_BYTES ? new Unread(`${url.slice(0, 100)}…`, new Error('the URL is too long')) : url
   } catch (error) {
     return new Unread(url, error)
   }
@@ -53,7 +50,7 @@ function checked(url: string): string | Unread {
 function* batchesOf(urls: readonly string[]): Generator<string[]> {
   let [batch, size] = [[] as string[], 0]
   for (const url of urls) {
-    if (batch.length === BATCH_COUNT || size + sizeOf(url) > BATCH_SIZE) {
+    if (batch.length === BATCH_COUNT || size + sizeOf(url) > BATCH_BYTES) {
       yield batch
       batch = []
       size = 0

@@ -5,7 +5,7 @@ import { plainMessage } from '../../support/errors.ts'
 import type { AppOperations, JobLine, Watching } from '../operations/operations.ts'
 
 /** Listing a large store takes a while. */
-const TIMEOUT = 120_000
+const TIMEOUT_MS = 120_000
 
 /** The operations of a running app, through its admin API. */
 export function remoteOperations(address: string, token: string | undefined): AppOperations {
@@ -37,7 +37,7 @@ export function remoteOperations(address: string, token: string | undefined): Ap
 
   /** `member` is in every real answer, so that some other JSON is not taken for success. */
   async function call<Answer>(name: string, member: string, body?: object): Promise<Answer> {
-    const response = await send(name, body, AbortSignal.timeout(TIMEOUT))
+    const response = await send(name, body, AbortSignal.timeout(TIMEOUT_MS))
     const answer = await jsonOf(response)
     if (response.ok && member in answer) return answer as Answer
     throw failure(response, answer)

@@ -15,7 +15,7 @@ import type { Operations } from '../operations/operations.ts'
 import { remoteOperations } from './remote.ts'
 import { shellWord } from './terminal.ts'
 
-const TIMEOUT = 5000
+const TIMEOUT_MS = 5000
 const KINDS = ['redis', 'dir', 'admin'] as const
 
 /** The options that say which cache is meant. */
@@ -49,8 +49,8 @@ export function targetWords(given: Target): string[] {
 /** Opening a store makes its ledger, after which a mistyped name would look like a real cache. */
 async function assertInRedis(url: string, namespace: string): Promise<void> {
   const { ledger } = keysIn(namespace)
-  const connection = new Connection(fromUrl(url), TIMEOUT)
-  const exists = await withDeadline(connection.send(ledger, ['EXISTS', ledger]), TIMEOUT, 'an answer')
+  const connection = new Connection(fromUrl(url), TIMEOUT_MS)
+  const exists = await withDeadline(connection.send(ledger, ['EXISTS', ledger]), TIMEOUT_MS, 'an answer')
     .catch((error) => Promise.reject(new Error(`cannot reach Redis at ${new URL(url).host}: ${plainMessage(error)}`)))
     .finally(() => connection.close())
   if (!exists)
@@ -58,7 +58,7 @@ async function assertInRedis(url: string, namespace: string): Promise<void> {
 }
 
 function openDisk(dir: string): PageStore {
-  if (existsSync(dataFile(folderIn(dir)))) return diskStore({ dir, timeout: TIMEOUT, local: false })
+  if (existsSync(dataFile(folderIn(dir)))) return diskStore({ dir, timeout: TIMEOUT_MS, local: false })
   const state = existsSync(dir) ? 'holds no cache: it is empty or the wrong directory' : 'is missing'
   throw new Error(`${resolve(dir)} ${state}. Nothing was changed`)
 }
@@ -76,7 +76,7 @@ export async function withCache<Result>(
   if (admin !== undefined) return work(remoteOperations(admin, process.env.PAGEKEEP_TOKEN))
 
   const store =
-    redis === undefined ? openDisk(dir) : redisStore({ url: redis, namespace, timeout: TIMEOUT, local: false })
+    redis === undefined ? openDisk(dir) : redisStore({ url: redis, namespace, timeout: TIMEOUT_MS, local: false })
   // Whatever fails also rejects the call that it fails.
   const cache = responseCache({ store, warnings: false }).on('error', ignore)
   try {

@@ -1,5 +1,7 @@
+import { SingleBar } from 'cli-progress'
 import Table from 'cli-table3'
 import { printable, UNPRINTABLE } from '../../support/text.ts'
+import type { Watching } from '../operations/operations.ts'
 
 /** JSON leaves DEL, the C1 controls and the invisible characters as they are. */
 export function asJson(value: unknown): string {
@@ -59,6 +61,24 @@ export function labelled(rows: [label: string, values: string[]][]): string {
   )
 }
 
-export function count(value: number, noun: string): string {
-  return `${value.toLocaleString('en')} ${noun}${value === 1 ? '' : 's'}`
+/** Shows a bar while the work runs, if the error output is a terminal. Ctrl-C aborts the work's signal. */
+export async function withProgress<Result>(
+  expected: number,
+  work: (watching: Watching<{ done: number; total: number }>) => Promise<Result>,
+): Promise<Result> {
+  const bar = new SingleBar({ stream: process.stderr, format: '{bar} {value}/{total}', clearOnComplete: true })
+  const interrupted = new AbortController()
+  process.once('SIGINT', () => interrupted.abort())
+  bar.start(expected, 0)
+  try {
+    return await work({
+      signal: interrupted.signal,
+      onProgress({ done, total }) {
+        bar.setTotal(total)
+        bar.update(done)
+      },
+    })
+  } finally {
+    bar.stop()
+  }
 }

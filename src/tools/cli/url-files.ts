@@ -6,8 +6,13 @@ import type { Sitemap } from '../../warm/url-file.ts'
 import { readUrlFile } from '../../warm/url-file.ts'
 import { type ListKind, MAX_LIST_SIZE } from '../../warm/url-list.ts'
 
+export interface ListFlags {
+  sitemap?: string | undefined
+  file?: string
+}
+
 /** Whether `--sitemap` names a file. `/sitemap.xml` is a path on the site, unless there is no site to ask. */
-export function isFileName(sitemap: string, hasSite: boolean): boolean {
+function isFileName(sitemap: string, hasSite: boolean): boolean {
   if (/^https?:/i.test(sitemap)) return false
   if (!sitemap.startsWith('/')) return true
   if (hasSite && sitemap.lastIndexOf('/') === 0) return false
@@ -18,7 +23,7 @@ export function isFileName(sitemap: string, hasSite: boolean): boolean {
   }
 }
 
-export async function readLocalFile(name: string, note: Note, kind?: ListKind): Promise<Sitemap> {
+async function readLocalFile(name: string, note: Note, kind?: ListKind): Promise<Sitemap> {
   const what = name === '-' ? 'the input' : name
   const chunks: Buffer[] = []
   let size = 0
@@ -33,4 +38,15 @@ export async function readLocalFile(name: string, note: Note, kind?: ListKind): 
     throw new Error(`cannot read the file ${what}: ${plainMessage(error)}`)
   }
   return readUrlFile(Buffer.concat(chunks), what, note, /\.csv(\.gz)?$/i.test(name) ? 'csv' : kind)
+}
+
+/** Reads the files that the flags name. `sitemap` is left if it has to be fetched. */
+export async function readFiles(
+  { file, sitemap }: ListFlags,
+  hasSite: boolean,
+  note: Note,
+): Promise<{ files: Sitemap[]; sitemap?: string | undefined }> {
+  const files = file ? [await readLocalFile(file, note)] : []
+  if (!sitemap || !isFileName(sitemap, hasSite)) return { files, sitemap }
+  return { files: [...files, await readLocalFile(sitemap, note, 'sitemap')] }
 }

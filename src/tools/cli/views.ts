@@ -2,20 +2,20 @@ import type { DriftEvent } from '../../model/audit.ts'
 import type { TagCount } from '../../model/types.ts'
 import type { WarmResult } from '../../model/warm.ts'
 import { printable } from '../../support/text.ts'
-import { formatBytes } from '../operations/bytes.ts'
 import { explanationOf } from '../operations/explanation.ts'
 import { meaningOf } from '../operations/findings.ts'
+import { formatBytes, formatCount } from '../operations/format.ts'
 import type { Cleared, Inspection, Report } from '../operations/operations.ts'
 import type { Audited } from './audit.ts'
-import { count, labelled, table, wrap } from './terminal.ts'
+import { labelled, table, wrap } from './terminal.ts'
 
 /* Each command's answer, for people. */
 
 export function showCleared({ before, cleared }: Cleared): string {
   if (before === 0) return 'The cache is empty: there was nothing to remove.'
   return cleared === 0
-    ? `Nothing matched among ${count(before, 'page')}.`
-    : `Cleared ${cleared} of ${count(before, 'page')}.`
+    ? `Nothing matched among ${formatCount(before, 'page')}.`
+    : `Cleared ${cleared} of ${formatCount(before, 'page')}.`
 }
 
 export function showTags(tags: (TagCount & { command: string })[]): string {
@@ -58,9 +58,9 @@ export function showAudited({ audited, drifts, skipped, notes, error }: Audited)
   const ending = [
     ...notes,
     audited > 0
-      ? `Audited ${count(audited, 'page')}: ${drifts.length > 0 ? tally.join(', ') : 'no differences'}.`
+      ? `Audited ${formatCount(audited, 'page')}: ${drifts.length > 0 ? tally.join(', ') : 'no differences'}.`
       : 'Nothing was audited: no stored page could be compared.',
-    skipped.length > 0 && `Skipped ${count(skipped.length, 'URL')}.`,
+    skipped.length > 0 && `Skipped ${formatCount(skipped.length, 'URL')}.`,
     error && `The audit did not finish: ${error}`,
   ]
   return [

@@ -1,15 +1,13 @@
 import type { WarmResult } from '../../model/warm.ts'
 import { warm } from '../../warm/warm.ts'
-import { withProgress } from './progress.ts'
 import { type Target, withCache, withEnvironment } from './target.ts'
-import { isFileName, readLocalFile } from './url-files.ts'
+import { withProgress } from './terminal.ts'
+import { type ListFlags, readFiles } from './url-files.ts'
 
 const NO_URLS = 'there were no URLs to warm'
 
-export interface WarmFlags extends Target {
+export interface WarmFlags extends Target, ListFlags {
   baseUrl?: string
-  sitemap?: string
-  file?: string
   popular?: number
   concurrency?: number
   limit?: number
@@ -34,12 +32,7 @@ export async function warmFromHere(urls: string[], flags: WarmFlags): Promise<Wa
   if (popular && !admin) throw new Error('--popular needs --admin, since only a running app counts visits')
   const notes: string[] = []
   const note = (text: string): void => void notes.push(text)
-  const files = file ? [await readLocalFile(file, note)] : []
-  let { sitemap } = flags
-  if (sitemap && isFileName(sitemap, Boolean(flags.baseUrl ?? admin))) {
-    files.push(await readLocalFile(sitemap, note, 'sitemap'))
-    sitemap = undefined
-  }
+  const { files, sitemap } = await readFiles(flags, Boolean(flags.baseUrl ?? admin), note)
   const listed = [...urls, ...files.flatMap((each) => each.urls)]
   if (listed.length === 0 && !sitemap && !popular) throw new Error(NO_URLS)
   const namesOrigin = /^https?:/i.test(sitemap ?? listed[0] ?? '')

@@ -2,13 +2,16 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Core } from '../../core/core.ts'
 import { type GivenUrl, joinTarget } from '../../http/url.ts'
 import { describeReads } from '../../invalidation/describe.ts'
+import type { BoundCause } from '../../model/bounds.ts'
 import { hostsOf } from '../../model/key.ts'
+import { knownSources } from '../../model/known-sources.ts'
 import type { PageSummary } from '../../model/page.ts'
 import { type Reason, reasons } from '../../model/reasons.ts'
+import { sourceOf } from '../../model/source-tags.ts'
+import type { PageEntry } from '../../model/types.ts'
 import { type Scanned, scanKeys } from '../../pages/scan.ts'
 import { filterInTurns } from '../../support/in-turns.ts'
 import { endingBy } from './ending.ts'
-import { describeExpiry } from './expiry.ts'
 import type { Observer } from './observer.ts'
 import type { Ending, Explained, InspectedPage, Inspection } from './operations.ts'
 import { rowOf, withoutVisitor } from './rows.ts'
@@ -16,6 +19,28 @@ import { matcherOf, shownUrl } from './urls.ts'
 
 /** How many of a URL's pages are explained in full. */
 export const MAX_EXPLAINED = 10
+
+export const EXPIRY_CAUSES: Record<PageEntry['expiryCause'], string> = {
+  route: "the route's `ttl`",
+  header: 'a response header, such as `Cache-Control`',
+  default: 'the `ttl` option',
+  registered: 'an expiry that the render registered',
+}
+
+function describeBound(cause: BoundCause): string | undefined {
+  if (cause === 'render') return 'an expiry that the render registered, as with `expireAt()`'
+  if (cause === 'fragment') return 'the lifetime of a fragment in it'
+  const source = knownSources.find(({ name }) => name === cause.source)
+  return source && `\`${source.tracker}\`'s \`${cause.option}\`, ${source.bounds[cause.option]}`
+}
+
+/** What set the end of a page's lifetime. */
+function describeExpiry({ lifetime, tags }: PageSummary): string {
+  const { bounds, cause, isCapped, staleAt } = lifetime
+  const source = !bounds && isCapped ? tags.map(sourceOf).find(Boolean) : undefined
+  const setBy = source ? { source: source.name, option: 'maxTtl' } : bounds?.find(({ at }) => at === staleAt)?.cause
+  return (setBy && describeBound(setBy)) ?? EXPIRY_CAUSES[cause]
+}
 
 export function explainReason(reason: Reason): Explained {
   return { reason, cause: reasons[reason][0], cure: reasons[reason][1] }

@@ -2,13 +2,11 @@ import type { Core } from '../../core/core.ts'
 import { type RecentRefusal, RecentRefusals } from '../../diagnostics/recent-refusals.ts'
 import { joinTarget } from '../../http/url.ts'
 import type { RequestEvent } from '../../model/types.ts'
-import { Examples } from './examples.ts'
+import { Examples, RouteCounts, WriteCounts } from './counts.ts'
 import { Findings } from './findings.ts'
 import type { Observed } from './operations.ts'
 import { RecentPages } from './recent-pages.ts'
-import { RouteCounts } from './routes.ts'
 import { pathOf, withoutValues } from './urls.ts'
-import { WriteCounts } from './writes.ts'
 
 /** Remembers what a cache does, so that it can be explained. Nothing else in this folder listens to the core. */
 export class Observer {

@@ -4,7 +4,7 @@ import { isLivePage, type Scanned, scan, TagTally } from '../../pages/scan.ts'
 import { sortInTurns } from '../../support/in-turns.ts'
 
 /** A walk of the store is reused for this long, or for ten times what it took. */
-const MIN_REUSE = 1000
+const MIN_REUSE_MS = 1000
 /** A store with fewer pages is simply walked again. */
 const SMALL_STORE = 1000
 
@@ -35,7 +35,7 @@ export class Snapshots {
     const release = (): unknown => this.#latest === taken && this.drop()
     taken.then(({ all }) => {
       if (all.length < SMALL_STORE) release()
-      else setTimeout(release, Math.max(MIN_REUSE, 10 * (performance.now() - startedAt))).unref()
+      else setTimeout(release, Math.max(MIN_REUSE_MS, 10 * (performance.now() - startedAt))).unref()
     }, release)
     return taken
   }

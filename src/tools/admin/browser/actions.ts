@@ -1,6 +1,6 @@
 import type { WarmProgress } from '../../../model/warm.ts'
 import type { Cleared, ClearRequest } from '../../operations/operations.ts'
-import type { Warmed } from '../warming.ts'
+import type { Warmed } from '../jobs.ts'
 import type { Kit } from './kit.ts'
 
 /** Wires the forms that clear and warm. Returns the function that clears. */
@@ -26,22 +26,18 @@ export function startActions(kit: Kit, refresh: () => Promise<void>): (request: 
     const problems = find('#problems')
     problems.replaceChildren()
     find('#warmed').replaceChildren()
-    for await (const line of kit.lines<WarmProgress, Warmed>('warm', { urls, sitemap, popular }, signal)) {
-      if ('error' in line) throw new Error(line.error)
-      if ('result' in line) {
-        const { stored, cached, notes = [] } = line.result
-        const ending =
-          stored + cached > 0 ? 'The warm-up has finished.' : 'Nothing was warmed: no page could be stored.'
-        return kit.say([ending, ...notes].join(' '))
-      }
-      const { url, outcome, message, done, total } = line.progress
+    function onProgress({ url, outcome, message, done, total }: WarmProgress): void {
       tally[outcome]++
       Object.assign(bar, { max: total, value: done })
       find('#warmed').textContent =
         `${count(done)} of ${count(total)}: ${tally.stored} stored, ${tally.cached} already cached, ${tally.uncacheable} not cacheable, ${tally.failed} failed`
       if (message && problems.childElementCount < 200) problems.append(make('li', url, make('small', message)))
     }
-    throw new Error('The warm-up was cut off.')
+    const result = await kit.follow<WarmProgress, Warmed>('warm', { urls, sitemap, popular }, { onProgress, signal })
+    if (!result) throw new Error('The warm-up was cut off.')
+    const { stored, cached, notes = [] } = result
+    const ending = stored + cached > 0 ? 'The warm-up has finished.' : 'Nothing was warmed: no page could be stored.'
+    kit.say([ending, ...notes].join(' '))
   }
 
   kit.onSubmit('#clear-urls', () => clear({ urls: field('#urls').value }))

@@ -1,5 +1,5 @@
-import type { Counts, Finding, Observed, RouteCount, WriteCount } from '../../operations/operations.ts'
-import type { Sample } from '../history.ts'
+import type { Finding, RouteCount, WriteCount } from '../../operations/operations.ts'
+import type { Activity } from '../history.ts'
 import type { drawChart } from './chart.ts'
 import type { Kit } from './kit.ts'
 
@@ -19,7 +19,7 @@ export function startActivity(kit: Kit, chart: typeof drawChart): () => Promise<
 
   function drawRoute({ route, hits, misses, hitRatio, timeSaved }: RouteCount): HTMLElement {
     const figures = [count(hits + misses), percent(hitRatio), kit.duration(timeSaved)]
-    return make('tr', make('td', route ?? 'Other'), ...figures.map((figure) => styled('short', make('td', figure))))
+    return make('tr', make('td', route ?? 'Other'), ...figures.map(kit.short))
   }
 
   function drawWrite({ write, tracker, ignore, writes, pages }: WriteCount): HTMLElement {
@@ -38,15 +38,12 @@ export function startActivity(kit: Kit, chart: typeof drawChart): () => Promise<
   }
 
   function drawFinding({ url, kind, meaning, excerpt, at }: Finding): HTMLElement {
-    const time = new Date(at).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' })
-    const about = make('small', `${time}. ${meaning}`)
+    const about = make('small', `${kit.date(at)}. ${meaning}`)
     return make('li', make('b', `${kind} `), kit.link(url), about, kit.diff(excerpt.split('\n')))
   }
 
   return async () => {
-    const activity = await kit.read<Counts & Observed & { trackers: string[]; pid: number; history: Sample[] }>(
-      'activity',
-    )
+    const activity = await kit.read<Activity>('activity')
     find('#pid').textContent = ` (pid ${activity.pid})`
     find('#ratio').textContent = activity.hits + activity.misses > 0 ? percent(activity.hitRatio) : '–'
     for (const name of ['hits', 'misses', 'bypasses', 'errors'] as const)

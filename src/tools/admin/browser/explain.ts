@@ -41,17 +41,14 @@ export function startExplain(kit: Kit, refresh: () => Promise<void>): () => Prom
 
   async function audit(urls: string[]): Promise<void> {
     kit.say('Rendering again…')
-    for await (const line of kit.lines<AuditProgress, AuditResult>('audit', { urls })) {
-      if ('error' in line) throw new Error(line.error)
-      if (!('result' in line)) continue
-      const { audited, drifts, skipped } = line.result
-      const outcome = drifts.length > 0 ? count(drifts.length, 'difference') : 'no differences'
-      const messages = [...new Set(skipped.map(({ message }) => message))].slice(0, 3).join(' ')
-      const unchecked = skipped.length > 0 ? ` Skipped ${count(skipped.length, 'URL')}: ${messages}` : ''
-      kit.say((audited > 0 ? `Audited ${count(audited, 'page')}: ${outcome}.` : 'Nothing was audited.') + unchecked)
-      return refresh()
-    }
-    throw new Error('The audit was cut off.')
+    const result = await kit.follow<AuditProgress, AuditResult>('audit', { urls })
+    if (!result) throw new Error('The audit was cut off.')
+    const { audited, drifts, skipped } = result
+    const outcome = drifts.length > 0 ? count(drifts.length, 'difference') : 'no differences'
+    const messages = [...new Set(skipped.map(({ message }) => message))].slice(0, 3).join(' ')
+    const unchecked = skipped.length > 0 ? ` Skipped ${count(skipped.length, 'URL')}: ${messages}` : ''
+    kit.say((audited > 0 ? `Audited ${count(audited, 'page')}: ${outcome}.` : 'Nothing was audited.') + unchecked)
+    return refresh()
   }
 
   kit.onSubmit('#explain-form', () => {

@@ -9,9 +9,8 @@ interface Row {
 
 /** Returns the function that shows both lists afresh. The server searches and pages them. */
 export function startLists(kit: Kit, clear: (request: ClearRequest) => Promise<void>): () => Promise<unknown> {
-  const { find, make, count } = kit
+  const { find, make, count, short } = kit
   const SIZE = 25
-  const short = (text: string): HTMLElement => kit.styled('short', make('td', text))
 
   function start<Item>(list: string, rowOf: (item: Item) => Row): () => Promise<void> {
     const search = find<HTMLInputElement>(`#${list} input`)
@@ -72,13 +71,12 @@ export function startLists(kit: Kit, clear: (request: ClearRequest) => Promise<v
       ...variant,
       inputs,
     ]
-    const expiry = new Date(page.expiresAt).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' })
     return {
       name: url,
       cells: [
         make('td', kit.link(page.url, url), make('small', notes.filter(Boolean).join(' · '))),
         short(kit.bytes(page.bytes)),
-        short(expiry),
+        short(kit.date(page.expiresAt)),
         make('td', madeFrom.join(' · ')),
       ],
       clears: { urls: [page.url] },
