@@ -5,7 +5,7 @@ import { handleKoa } from './adapters/koa/index.ts'
 import { wrapListener } from './adapters/wrap.ts'
 import { Auditor } from './audit/auditor.ts'
 import { type Core, Hooks } from './core/core.ts'
-import { checkFragmentKey } from './core/dynamic/fragments.ts'
+import { checkFragmentKey, hasFragment } from './core/dynamic/fragments.ts'
 import { startRuntime } from './core/runtime.ts'
 import { startChecks } from './diagnostics/checks.ts'
 import { startDebugOutput } from './diagnostics/debug.ts'
@@ -84,7 +84,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
     clear: async (input) => invalidator.apply(planClear(input)),
     invalidate: (...args: unknown[]) => invalidator.invalidateNames(args),
     fragment: (...args: unknown[]) => services.fragment(currentContext(), args),
-    hasFragment: (key) => services.fragments.has(key),
+    hasFragment: (key) => hasFragment(core, key),
     forgetFragment: async (key) => invalidator.apply(planForgetFragment(checkFragmentKey('forgetFragment()', key))),
     has: async (url, variant) => (await findPage(core, origins, url, variant)) !== undefined,
     get: (url, variant) => findPage(core, origins, url, variant).then((page) => page && toCachedPage(page)),

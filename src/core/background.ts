@@ -16,8 +16,8 @@ import { DryRun } from '../tracking/render-state.ts'
 import type { Coalescer, PendingRender } from './coalesce.ts'
 import type { Core } from './core.ts'
 import type { Lookup } from './lookup.ts'
+import { isUnreadParam } from './policy/cacheable.ts'
 import type { CacheRequest } from './policy/classify.ts'
-import { isUnreadParam } from './policy/inputs.ts'
 
 /** Past this many at once, further ones are left to a later visitor. */
 const MAX_RENDERS = 32

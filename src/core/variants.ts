@@ -12,9 +12,7 @@ import type { LookupKey } from './policy/classify.ts'
  */
 
 /** Spells the member that a request has for one list of fields. */
-interface Speller {
-  spell(settings: Settings, source: InputSource): string
-}
+type Speller = (settings: Settings, source: InputSource) => string
 
 interface Reading {
   /** One for each different list of fields, the latest first. */
@@ -45,15 +43,13 @@ function spellerFor(fields: readonly string[]): Speller {
   const parts = fields.map(
     (field, at) => [`${at ? ',' : ''}${JSON.stringify(field)}:`, readerFor(field), isInput(field)] as const,
   )
-  return {
-    spell(settings, source) {
-      let member = '\n{'
-      for (const [label, read, isPlain] of parts) {
-        const value = read(settings, source)
-        member += isPlain ? `${label}"${value}"` : label + JSON.stringify(value)
-      }
-      return `${member}}`
-    },
+  return (settings, source) => {
+    let member = '\n{'
+    for (const [label, read, isPlain] of parts) {
+      const value = read(settings, source)
+      member += isPlain ? `${label}"${value}"` : label + JSON.stringify(value)
+    }
+    return `${member}}`
   }
 }
 
@@ -79,7 +75,7 @@ export function variantKey({ settings }: Core, index: Index, wanted: LookupKey):
   const { spellers, members, given } = read(index)
   if (given.length > 0 && wanted.place) wanted.given = [...new Set([...given, ...(wanted.given ?? [])])]
   let first: string | undefined
-  for (const { spell } of spellers) {
+  for (const spell of spellers) {
     const member = spell(settings, wanted)
     if (spellers.length === 1 || members.has(member)) return index.key + member
     first ??= member
@@ -91,7 +87,7 @@ export function variantKey({ settings }: Core, index: Index, wanted: LookupKey):
 export function otherVariantKeys({ settings }: Core, index: Index, wanted: LookupKey, key: string): string[] {
   const { spellers, members } = read(index)
   if (spellers.length === 1) return []
-  const listed = spellers.map(({ spell }) => spell(settings, wanted)).filter((member) => members.has(member))
+  const listed = spellers.map((spell) => spell(settings, wanted)).filter((member) => members.has(member))
   return listed.map((member) => index.key + member).filter((each) => each !== key)
 }
 
@@ -128,7 +124,7 @@ export function indexWith(core: Core, page: Page, request: LookupKey | undefined
   // The page also takes the place of any other that its request would have got.
   const replaced = [
     member,
-    ...(index && request ? read(index).spellers.map(({ spell }) => spell(core.settings, request)) : []),
+    ...(index && request ? read(index).spellers.map((spell) => spell(core.settings, request)) : []),
   ]
   const members = index?.members.filter((each) => !replaced.includes(each)) ?? []
   if (members.length >= limits.variantsPerUrl && !dropIdle(core, page.baseKey, members)) return undefined

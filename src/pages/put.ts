@@ -3,10 +3,9 @@ import * as z from 'zod'
 import type { Core } from '../core/core.ts'
 import { checkPrivacy } from '../core/policy/audience.ts'
 import { chooseBasis, lifetimeOf } from '../core/policy/lifetime.ts'
-import { buildPage } from '../core/record/build-page.ts'
 import { bodiesOf } from '../core/record/compress.ts'
 import { storableHeaders } from '../core/record/head.ts'
-import { storePage } from '../core/record/store.ts'
+import { buildPage, storePage } from '../core/record/store.ts'
 import { variantsAgreeing } from '../core/variants.ts'
 import { readTags } from '../http/cache-tags.ts'
 import { encodingIn } from '../http/encodings.ts'
@@ -162,7 +161,7 @@ function draftPage(core: Core, identity: Identity, response: Response, options: 
     stamp: { epoch: '', revision: 0 },
     startedAt: Number.POSITIVE_INFINITY,
     lifetime,
-    bodies: bodiesOf(settings, headers, response.body),
+    ...bodiesOf(settings, headers, response.body),
     status: response.status,
     headers: storableHeaders(Object.entries(response.headers), headers),
     varyFields: [...new Set(tokens(headers.vary))].sort(),

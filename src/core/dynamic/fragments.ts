@@ -22,9 +22,15 @@ import type { Core } from '../core.ts'
 import { findAnyVariant, lookUp } from '../lookup.ts'
 import type { LookupKey } from '../policy/classify.ts'
 import { boundsThatApply, lifetimeOfFragment } from '../policy/lifetime.ts'
-import { buildPage } from '../record/build-page.ts'
-import { storePage } from '../record/store.ts'
+import { buildPage, storePage } from '../record/store.ts'
 import { fillFragments } from './transforms.ts'
+
+/*
+ * A fragment is kept as a page with no URL, so that the ledger, files, stores and coalescer treat both alike. If the store
+ * fails, a fragment is simply rendered.
+ */
+
+export type FragmentCore = Core & { coalescer: Coalescer; services: ContextServices & InputServices }
 
 const fields = {
   ttl: z.union([z.date(), field.duration]).describe(`${DURATION_FORMS}, or a Date`),
@@ -41,152 +47,142 @@ export function checkFragmentKey(caller: string, key: unknown): string {
   throw badInput(caller, `a key as text of 1 to ${limits.tagLength} characters`, key)
 }
 
-/**
- * Keeps pieces of pages, each as a page with no URL, so that the ledger, files, stores and coalescer treat both alike. If
- * the store fails, a fragment is simply rendered.
- */
-export class Fragments {
-  readonly #core: Core
-  readonly #coalescer: Coalescer
-  readonly #services: ContextServices & InputServices
+export async function hasFragment(core: Core, key: unknown): Promise<boolean> {
+  core.files.endTurn()
+  return (await findAnyVariant(core, lookupKeyOf(core, checkFragmentKey('hasFragment()', key)))) !== undefined
+}
 
-  constructor(core: Core, coalescer: Coalescer, services: ContextServices & InputServices) {
-    this.#core = core
-    this.#coalescer = coalescer
-    this.#services = services
+/** `parent` is the enclosing fragment, hole or page. */
+export async function getFragment(core: FragmentCore, parent: Context, args: unknown[]): Promise<string> {
+  const call = parent.register(() => checkCall(core, parent, args))
+  parent.dependencies.fragments.add(call.key)
+  const wanted = lookupKeyOf(core, call.key, parent.render.exchange)
+  const found = parent.render.dryRun ? undefined : await find(core, wanted)
+  if (found && !parent.dependencies.hasBegun) parent.dependencies.begin(core.store, found.lookup.stamp)
+  const { use, page } = found?.lookup ?? {}
+  if (use === 'fresh' && page) return reuse(core, parent, page)
+
+  const scope = new Context(parent, { fragment: call.key }, parent.services ?? core.services)
+  watchInputs(core.services, scope)
+  if (found?.pending) found.pending.context = scope
+  try {
+    return await renderAndStore(core, call, wanted, scope, found?.lookup.stamp)
+  } finally {
+    found?.pending?.release()
+    parent.dependencies.merge(scope.dependencies)
   }
+}
 
-  async has(key: unknown): Promise<boolean> {
-    this.#core.files.endTurn()
-    return (await findAnyVariant(this.#core, this.#wanted(checkFragmentKey('hasFragment()', key)))) !== undefined
+function checkCall(core: FragmentCore, parent: Context, [given, ...rest]: unknown[]): Call {
+  const key = checkFragmentKey('fragment()', given)
+  const [options, render] = rest.length === 1 ? [undefined, rest[0]] : rest
+  if (typeof render !== 'function')
+    throw badInput('fragment()', 'a function that renders it as its last argument', render)
+  for (let outer: Context | undefined = parent; outer; outer = outer.parent) {
+    if (outer.part?.fragment === key) throw new Error(`pagekeep: the fragment ${show(key)} contains itself`)
   }
+  core.reporter.checkLifetime((options as FragmentOptions | undefined)?.ttl)
+  return { ...checkOptions('fragment()', fields, options ?? undefined), key, render: render as RenderFragment }
+}
 
-  /** `parent` is the enclosing fragment, hole or page. */
-  async get(parent: Context, args: unknown[]): Promise<string> {
-    const call = parent.register(() => this.#check(parent, args))
-    parent.dependencies.fragments.add(call.key)
-    const wanted = this.#wanted(call.key, parent.render.exchange)
-    const found = parent.render.dryRun ? undefined : await this.#find(wanted)
-    if (found && !parent.dependencies.hasBegun) parent.dependencies.begin(this.#core.store, found.lookup.stamp)
-    const { use, page } = found?.lookup ?? {}
-    if (use === 'fresh' && page) return this.#reuse(parent, page)
-
-    const scope = new Context(parent, { fragment: call.key }, parent.services ?? this.#services)
-    watchInputs(this.#services, scope)
-    if (found?.pending) found.pending.context = scope
-    try {
-      return await this.#render(call, wanted, scope, found?.lookup.stamp)
-    } finally {
-      found?.pending?.release()
-      parent.dependencies.merge(scope.dependencies)
-    }
+function lookupKeyOf({ settings: { version } }: Core, customKey: string, exchange?: Exchange): LookupKey {
+  const identity = { origin: ANY_ORIGIN, method: FRAGMENT, path: '', query: '', customKey, version }
+  return {
+    key: baseKeyOf(identity),
+    identity,
+    credential: undefined,
+    headers: exchange ? plainCopy(exchange.req.headers) : {},
+    url: exchange?.url,
+    exchange,
   }
+}
 
-  #check(parent: Context, [given, ...rest]: unknown[]): Call {
-    const key = checkFragmentKey('fragment()', given)
-    const [options, render] = rest.length === 1 ? [undefined, rest[0]] : rest
-    if (typeof render !== 'function')
-      throw badInput('fragment()', 'a function that renders it as its last argument', render)
-    for (let outer: Context | undefined = parent; outer; outer = outer.parent) {
-      if (outer.part?.fragment === key) throw new Error(`pagekeep: the fragment ${show(key)} contains itself`)
-    }
-    this.#core.reporter.checkLifetime((options as FragmentOptions | undefined)?.ttl)
-    return { ...checkOptions('fragment()', fields, options ?? undefined), key, render: render as RenderFragment }
+async function find(core: FragmentCore, wanted: LookupKey): Promise<CoalesceResult | undefined> {
+  const { settings, files, reporter } = core
+  if (settings.enabled === false) return undefined
+  const waiter = { ...wanted, arrivedAt: performance.now() }
+  try {
+    files.endTurn()
+    return await core.coalescer.join(waiter, await lookUp(core, waiter))
+  } catch (error) {
+    return void reporter.error(error)
   }
+}
 
-  #wanted(customKey: string, exchange?: Exchange): LookupKey {
-    const { version } = this.#core.settings
-    const identity = { origin: ANY_ORIGIN, method: FRAGMENT, path: '', query: '', customKey, version }
-    return {
-      key: baseKeyOf(identity),
-      identity,
-      credential: undefined,
-      headers: exchange ? plainCopy(exchange.req.headers) : {},
-      url: exchange?.url,
-      exchange,
-    }
+/** It is stored only if it was looked for, at the stamp `lookedAt`. */
+async function renderAndStore(
+  core: FragmentCore,
+  { key, render, ttl, tags = [] }: Call,
+  wanted: LookupKey,
+  scope: Context,
+  lookedAt: Stamp | undefined,
+): Promise<string> {
+  const { settings, store, reporter } = core
+  const { dependencies, render: state } = scope.tag(tags)
+  dependencies.fragments.add(key)
+  if (state.exchange) state.secrets ??= new Secrets(state.exchange, true)
+  const startedAt = performance.now()
+  let body: Buffer
+  try {
+    body = await fillFragments(state.needMarkers(), toBody(key, await runScoped(scope, render)))
+  } finally {
+    // After a failure too, so that whatever a page shows instead does not outlive the fragment's lifetime.
+    dependencies.expireAt(typeof ttl === 'number' ? settings.now() + ttl : ttl?.getTime(), 'fragment')
+    dependencies.bounds = boundsThatApply(dependencies.bounds, ttl !== undefined)
   }
+  const isShareable = !dependencies.refusal && dependencies.sessionValue === undefined && !state.secrets?.mayBeIn(body)
+  core.coalescer.setHitForMiss(wanted.key, !isShareable)
+  try {
+    if (store.isShared) for (const file of sourcesOfClosure(render)) dependencies.code.add(file)
+    const stamp = lookedAt && dependencies.stampIn(store, lookedAt)
+    const page = isShareable && stamp && toPage(core, wanted, scope, body, stamp, startedAt)
+    if (page && !('reason' in page)) await storePage(core, page)
+  } catch (error) {
+    reporter.error(error)
+  }
+  return body.toString()
+}
 
-  async #find(wanted: LookupKey): Promise<CoalesceResult | undefined> {
-    const { settings, files, reporter } = this.#core
-    if (settings.enabled === false) return undefined
-    const waiter = { ...wanted, arrivedAt: performance.now() }
-    try {
-      files.endTurn()
-      return await this.#coalescer.join(waiter, await lookUp(this.#core, waiter))
-    } catch (error) {
-      return void reporter.error(error)
-    }
-  }
+function toPage(
+  core: FragmentCore,
+  wanted: LookupKey,
+  scope: Context,
+  body: Buffer,
+  stamp: Stamp,
+  startedAt: number,
+): Page | Refusal {
+  const { dependencies } = scope
+  const lifetime = lifetimeOfFragment(core.settings.now(), dependencies.bounds)
+  if ('reason' in lifetime) return lifetime
+  if (dependencies.inputs.size > limits.inputsPerPage) return { reason: 'too-many-inputs' }
+  if (body.length > core.settings.maxBodySize) return { reason: 'too-large' }
+  const { chunks, slots } = cutSlots(body, scope.render.needMarkers().slots)
+  return buildPage(core, {
+    identity: wanted.identity,
+    varyFields: [...dependencies.inputs].sort(),
+    source: wanted,
+    dependencies,
+    stamp,
+    startedAt,
+    lifetime,
+    body: ownedCopy(chunks),
+    dynamic: slots.length > 0 ? { slots, isRewritten: false, type: '' } : undefined,
+    form: 'text',
+    audience: 'anyone',
+  })
+}
 
-  /** It is stored only if it was looked for, at the stamp `lookedAt`. */
-  async #render(
-    { key, render, ttl, tags = [] }: Call,
-    wanted: LookupKey,
-    scope: Context,
-    lookedAt: Stamp | undefined,
-  ): Promise<string> {
-    const { settings, store, reporter } = this.#core
-    const { dependencies, render: state } = scope.tag(tags)
-    dependencies.fragments.add(key)
-    if (state.exchange) state.secrets ??= new Secrets(state.exchange, true)
-    const startedAt = performance.now()
-    let body: Buffer
-    try {
-      body = await fillFragments(state.needMarkers(), toBody(key, await runScoped(scope, render)))
-    } finally {
-      // After a failure too, so that whatever a page shows instead does not outlive the fragment's lifetime.
-      dependencies.expireAt(typeof ttl === 'number' ? settings.now() + ttl : ttl?.getTime(), 'fragment')
-      dependencies.bounds = boundsThatApply(dependencies.bounds, ttl !== undefined)
-    }
-    const isShareable =
-      !dependencies.refusal && dependencies.sessionValue === undefined && !state.secrets?.mayBeIn(body)
-    this.#coalescer.setHitForMiss(wanted.key, !isShareable)
-    try {
-      if (store.isShared) for (const file of sourcesOfClosure(render)) dependencies.code.add(file)
-      const stamp = lookedAt && dependencies.stampIn(store, lookedAt)
-      const page = isShareable && stamp && this.#toPage(wanted, scope, body, stamp, startedAt)
-      if (page && !('reason' in page)) await storePage(this.#core, page)
-    } catch (error) {
-      reporter.error(error)
-    }
-    return body.toString()
-  }
-
-  #toPage(wanted: LookupKey, scope: Context, body: Buffer, stamp: Stamp, startedAt: number): Page | Refusal {
-    const { dependencies } = scope
-    const lifetime = lifetimeOfFragment(this.#core.settings.now(), dependencies.bounds)
-    if ('reason' in lifetime) return lifetime
-    if (dependencies.inputs.size > limits.inputsPerPage) return { reason: 'too-many-inputs' }
-    if (body.length > this.#core.settings.maxBodySize) return { reason: 'too-large' }
-    const { chunks, slots } = cutSlots(body, scope.render.needMarkers().slots)
-    return buildPage(this.#core, {
-      identity: wanted.identity,
-      varyFields: [...dependencies.inputs].sort(),
-      source: wanted,
-      dependencies,
-      stamp,
-      startedAt,
-      lifetime,
-      bodies: { body: ownedCopy(chunks), encodings: {}, compression: 'never' },
-      dynamic: slots.length > 0 ? { slots, isRewritten: false, type: '' } : undefined,
-      form: 'text',
-      audience: 'anyone',
-    })
-  }
-
-  #reuse(parent: Context, page: Page): string {
-    const { body, dynamic } = page
-    parent.dependencies.merge(Dependencies.of(page))
-    if (!dynamic) return body.toString()
-    // Its holes get markers of this response's own.
-    const markers = dynamic.slots.map(([, slot]) =>
-      'hole' in slot
-        ? (parent.services ?? this.#services).hole(parent, slot.hole, slot.args && JSON.parse(slot.args))
-        : '',
-    )
-    return Buffer.concat(fillSlots(body, dynamic.slots, markers)).toString()
-  }
+function reuse(core: FragmentCore, parent: Context, page: Page): string {
+  const { body, dynamic } = page
+  parent.dependencies.merge(Dependencies.of(page))
+  if (!dynamic) return body.toString()
+  // Its holes get markers of this response's own.
+  const markers = dynamic.slots.map(([, slot]) =>
+    'hole' in slot
+      ? (parent.services ?? core.services).hole(parent, slot.hole, slot.args && JSON.parse(slot.args))
+      : '',
+  )
+  return Buffer.concat(fillSlots(body, dynamic.slots, markers)).toString()
 }
 
 function toBody(key: string, text: unknown): Buffer {

@@ -10,7 +10,7 @@ import type { InputServices } from '../../tracking/inputs/watch.ts'
 import { untilSettled } from '../../tracking/storage.ts'
 import type { Coalescer } from '../coalesce.ts'
 import type { Core } from '../core.ts'
-import { Fragments } from './fragments.ts'
+import { type FragmentCore, getFragment } from './fragments.ts'
 import { fragmentTransform } from './transforms.ts'
 
 /** A hole that has not ended after this long is taken never to. */
@@ -22,17 +22,15 @@ export class Services implements ContextServices, InputServices {
   readonly traced: InputServices['traced'] = new Map()
   readonly now: () => number
   keepsFragments = false
-  readonly #core: Core
+  readonly #core: FragmentCore
   #firstFragmentAt = 0
   #bareRuns = 0
   readonly #endBareRun = (): unknown => this.#bareRuns--
-  readonly fragments: Fragments
 
   constructor(core: Core, coalescer: Coalescer) {
     this.settings = core.settings
     this.now = core.settings.now
-    this.#core = core
-    this.fragments = new Fragments(core, coalescer, this)
+    this.#core = { ...core, coalescer, services: this }
   }
 
   noteLifetime(lifetime: unknown): void {
@@ -73,7 +71,7 @@ export class Services implements ContextServices, InputServices {
     const mayBeInHole = this.#bareRuns > 0 && performance.now() - this.#firstFragmentAt < LONGEST_HOLE
     // With no stamp it is not stored.
     if (mayBeInHole && !context.render.exchange) context.dependencies.begin(this.#core.store, undefined)
-    const text = this.fragments.get(context, args)
+    const text = getFragment(this.#core, context, args)
     // It may fail before a template prints it, which must not end the process.
     if (context.render.exchange) text.catch(ignore)
     let marker: string | undefined

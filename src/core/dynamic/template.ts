@@ -18,11 +18,7 @@ import { escapeFor, type Rendering, renderHole, type Visitor } from './holes.ts'
 
 /* Turns a rendered body into what all visitors share, and that back into one visitor's page. */
 
-export interface Template {
-  body: Buffer
-  dynamic: Dynamic | undefined
-}
-
+type Template = Pick<Page, 'body' | 'dynamic'>
 type Shared = Pick<Page, 'body'> & Pick<Dynamic, 'slots'>
 
 function asBody(step: string, result: unknown): string {
@@ -48,8 +44,7 @@ export function toTemplate({ settings }: Core, draft: Draft, sent: Buffer): Temp
   const [tokens, nonces] = [secrets.tokens(), secrets.nonces(headers)]
   const isRewritten = settings.replacers.length > 0 && isText(mediaType(headers['content-type'])) && sent.length > 0
   const printed = context.render.markers?.fragments
-  if (tokens.length + nonces.length + marked.size + (printed?.size ?? 0) === 0 && !isRewritten)
-    return { body: sent, dynamic: undefined }
+  if (tokens.length + nonces.length + marked.size + (printed?.size ?? 0) === 0 && !isRewritten) return { body: sent }
 
   const encoding = encodingIn(head.headers['content-encoding'])
   const plain = encoding ? decodeBody(sent, encoding, settings.maxBodySize) : sent
@@ -86,7 +81,7 @@ export function toTemplate({ settings }: Core, draft: Draft, sent: Buffer): Temp
   if (holdsAny(body, head.own, nonces)) return { reason: 'nonce' }
   if (head.own.some(([, value]) => withoutMarkers(joined(value)) !== joined(value))) return { reason: 'hole-in-header' }
   const { chunks, slots } = cutSlots(body, marked)
-  if (slots.length === 0 && !isRewritten) return { body: sent, dynamic: undefined }
+  if (slots.length === 0 && !isRewritten) return { body: sent }
   return { body: ownedCopy(chunks), dynamic: { slots, isRewritten, type: mediaType(headers['content-type']) } }
 }
 

@@ -1,4 +1,6 @@
 import type { ServerResponse } from 'node:http'
+import { Duplex, pipeline, Transform } from 'node:stream'
+import zlib from 'node:zlib'
 import { invitesProxies } from '../../http/freshness.ts'
 import { mediaType, readHeaders } from '../../http/headers.ts'
 import type { Exchange } from '../../model/exchange.ts'
@@ -6,12 +8,14 @@ import type { Slot } from '../../model/page.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
 import { beforeFinalHead } from '../../node/protocol.ts'
 import type { Awaitable } from '../../support/awaitable.ts'
+import { ignore } from '../../support/awaitable.ts'
 import type { Context } from '../../tracking/context.ts'
-import { type Markers, type Piece, withoutMarkers } from '../../tracking/markers.ts'
+import type { Markers, Piece } from '../../tracking/markers.ts'
+import { partialMarkerLength, withoutMarkers } from '../../tracking/markers.ts'
 import { isText } from '../record/compress.ts'
-import { markPersonal, markPrivate } from '../serve/head.ts'
-import { fillingStream } from './filter.ts'
-import { type Rendering, renderHole } from './holes.ts'
+import { dropValidators, markPersonal, markPrivate } from '../serve/head.ts'
+import type { Rendering } from './holes.ts'
+import { renderHole } from './holes.ts'
 
 /* A response passes two transforms: printed fragments are put in before it is recorded, and holes are filled after. */
 
@@ -23,12 +27,6 @@ function join<Value extends object>(
   if (pieces.length === 1 && Buffer.isBuffer(only)) return only
   const parts = pieces.map(async (piece) => (Buffer.isBuffer(piece) ? piece : Buffer.from(await valueFor(piece))))
   return Promise.all(parts).then(Buffer.concat)
-}
-
-/** They were worked out from a body that held markers. */
-function dropValidators(res: ServerResponse): void {
-  res.removeHeader('etag')
-  res.removeHeader('last-modified')
 }
 
 export function fillFragments(markers: Markers, body: Buffer): Awaitable<Buffer> {
@@ -93,4 +91,41 @@ export function holeTransform(core: Rendering, context: Context, isRecorded: boo
       }
     },
   }
+}
+
+const { Z_SYNC_FLUSH, BROTLI_OPERATION_FLUSH, BROTLI_PARAM_QUALITY } = zlib.constants
+const zstd = zlib as { createZstdDecompress?: () => Transform; createZstdCompress?: (options: object) => Transform }
+/** zstd's own value for a flush. */
+const ZSTD_E_FLUSH = 1
+
+/** Encoders flush after each chunk, so that a streamed page still streams. */
+const codecs: Record<string, () => (Transform | undefined)[]> = {
+  gzip: () => [zlib.createGunzip(), zlib.createGzip({ flush: Z_SYNC_FLUSH })],
+  deflate: () => [zlib.createInflate(), zlib.createDeflate({ flush: Z_SYNC_FLUSH })],
+  br: () => [
+    zlib.createBrotliDecompress(),
+    zlib.createBrotliCompress({ flush: BROTLI_OPERATION_FLUSH, params: { [BROTLI_PARAM_QUALITY]: 4 } }),
+  ],
+  zstd: () => [zstd.createZstdDecompress?.(), zstd.createZstdCompress?.({ flush: ZSTD_E_FLUSH })],
+}
+
+/** Fills markers wherever the chunks cut them, within the body's encoding if it has one. `fill` gets only whole ones. */
+export function fillingStream(fill: (chunk: Buffer) => Awaitable<Buffer>, encoding: string | undefined): Duplex {
+  let held: Buffer = Buffer.alloc(0)
+  const filler = new Transform({
+    transform(chunk: Buffer, _encoding, done): void {
+      const text = Buffer.concat([held, chunk])
+      const whole = text.length - partialMarkerLength(text)
+      held = text.subarray(whole)
+      Promise.resolve(fill(text.subarray(0, whole))).then((filled) => done(null, filled), done)
+    },
+    flush(done): void {
+      Promise.resolve(fill(held)).then((filled) => done(null, filled), done)
+    },
+  })
+  const [decoder, encoder] = encoding && Object.hasOwn(codecs, encoding) ? (codecs[encoding]?.() ?? []) : []
+  if (!decoder || !encoder) return filler
+  // An error in any of the three destroys the last, which the result reports.
+  pipeline(decoder, filler, encoder, ignore)
+  return Duplex.from({ writable: decoder, readable: encoder })
 }

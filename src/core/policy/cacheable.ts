@@ -1,19 +1,28 @@
 import { STATUS_CODES } from 'node:http'
+import { warnings } from '../../diagnostics/warnings.ts'
 import { acceptsEncoding, encodingIn, isStandardEncoding } from '../../http/encodings.ts'
-import { type Freshness, isStorableStatus, readFreshness } from '../../http/freshness.ts'
-import { type HeaderValues, isUsableVaryField, joined, mediaType, tokens } from '../../http/headers.ts'
+import type { Freshness } from '../../http/freshness.ts'
+import { isStorableStatus, readFreshness } from '../../http/freshness.ts'
+import type { HeaderValues } from '../../http/headers.ts'
+import { isUsableVaryField, joined, mediaType, tokens } from '../../http/headers.ts'
+import { paramName } from '../../http/url.ts'
+import { splitInput } from '../../model/key.ts'
 import type { Audience, Lifetime } from '../../model/page.ts'
+import { limits } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
 import { endlessTypes } from '../../options/defaults.ts'
 import type { Settings } from '../../options/settings.ts'
 import type { Context } from '../../tracking/context.ts'
+import { paramsIn } from '../../tracking/inputs/values.ts'
 import { resolveTtl } from '../../tracking/route.ts'
 import type { Secrets } from '../../tracking/secrets.ts'
+import type { Core } from '../core.ts'
 import type { Head } from '../record/head.ts'
-import { admits, audienceOf, checkPrivacy, checkVisitor } from './audience.ts'
-import { asAnswer, type CacheRequest } from './classify.ts'
-import { chooseBasis, type LifetimeBasis, lifetimeOf } from './lifetime.ts'
-import { isProbe } from './probes.ts'
+import { admits, audienceOf, checkPrivacy, checkVisitor, credentialInQuery, isVisitorKnown } from './audience.ts'
+import type { CacheRequest } from './classify.ts'
+import { asAnswer } from './classify.ts'
+import type { LifetimeBasis } from './lifetime.ts'
+import { chooseBasis, lifetimeOf } from './lifetime.ts'
 
 /** A response whose head is known. */
 export interface Draft {
@@ -129,4 +138,57 @@ export function checkSoFar(
       : lifetimeOf(settings, basis, context.dependencies.bounds))
   const isUndeclared = 'reason' in result && result.reason === 'no-lifetime' && basis.cause === 'default'
   return isUndeclared && isProbe(request.identity.path) ? { reason: 'probe' } : result
+}
+
+/** The header that an input comes from, if it is one that Vary could name. */
+function headerOf(input: string): string | undefined {
+  const [kind, name] = splitInput(input)
+  return kind === 'header' ? name : kind === 'cookie' || kind.startsWith('accept') ? kind : undefined
+}
+
+/** Whether the key ignores this parameter, and a page with these inputs did not ask for it. */
+export function isUnreadParam(settings: Settings, inputs: readonly string[], name: string): boolean {
+  return settings.isIgnoredParam(name) && !inputs.includes(`query:${name.split('[', 1)[0]}`)
+}
+
+/** The inputs that a page varies on, out of those that its render read. */
+export function chooseInputs({ settings, reporter }: Core, accepted: Accepted): string[] | Refusal {
+  const { request, context, varyFields, basis } = accepted
+  const { inputs: read, sessionValue } = context.dependencies
+  const isKnown = isVisitorKnown(request.identity, accepted.audience)
+  if (sessionValue !== undefined && !isKnown) return { reason: 'session', note: sessionValue }
+
+  const inputs = [...read].filter((input) => {
+    if (input.startsWith('session:')) return !isKnown
+    if (varyFields.includes(headerOf(input) ?? '')) return false
+    if (basis.cause !== 'header') return true
+    const header = headerOf(input)
+    if (header) reporter.warn(warnings.PAGEKEEP_MISSING_VARY(request.identity.path, input, header))
+    return false
+  })
+  if (inputs.length > limits.inputsPerPage) return { reason: 'too-many-inputs' }
+  if (!request.hasIgnoredParams) return inputs
+  const params = paramsIn(request.url)
+  // The page may echo its URL, and with it a parameter that it never asked for.
+  if (params.some((param) => isUnreadParam(settings, inputs, paramName(param)))) return { reason: 'ignored-query' }
+  // An ignored parameter was no credential when the request arrived, but the page has read it after all.
+  return (!isKnown && credentialInQuery(params.join('&'))) || inputs
+}
+
+const PROBE_NAMES =
+  '_*(?:health(?:z|y|[-_]?check)?|livez|readyz|startupz|liveness|readiness|metrics|ping|(?:lb)?heartbeat)_*'
+/** These are ordinary words too, so they count only at the top of a site or an API, or below `health`. */
+const PROBE_WORDS = '(?:up|live|ready|alive|_?status)'
+const PROBE_TOP = String.raw`(?:/api(?:/v\d+)?|/-|/q)?`
+const PROBE_ENDINGS = [
+  String.raw`/${PROBE_NAMES}(?:\.(?:json|txt))?`,
+  `^${PROBE_TOP}/${PROBE_WORDS}`,
+  `/health/(?:${PROBE_WORDS}|startup|started|check|db)`,
+  '/metrics/prometheus',
+]
+const PROBE = new RegExp(`(?:${PROBE_ENDINGS.join('|')})/?$|/(?:healthz|livez|readyz)/|^/actuator/`, 'i')
+
+/** Whether a path is one at which load balancers and monitors usually ask how the process is doing right now. */
+function isProbe(path: string): boolean {
+  return PROBE.test(path)
 }

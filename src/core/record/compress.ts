@@ -91,21 +91,21 @@ export class Compressor {
 const MIN_SIZE = 1024
 export const isText = nameMatcher(contentTypes)
 
-export type Bodies = Pick<Page, 'body' | 'encodings' | 'compression'>
+/** Only a page that the cache will encode itself has `encodings` and `compression`. */
+type Bodies = Pick<Page, 'body'> | Pick<Page, 'body' | 'encodings' | 'compression'>
 
 /**
  * The bodies with which a page starts. One that middleware below has compressed is kept plain as well, so that a single
  * page serves every client.
  */
 export function bodiesOf(settings: Settings, headers: HeaderValues, body: Buffer, encoding?: string): Bodies {
-  const asSent: Bodies = { body, encodings: {}, compression: 'never' }
   const mayTransform = settings.compression && !parseCacheControl(headers['cache-control']).has('no-transform')
   // A digest or signature of the bytes would no longer hold.
   const isSigned = ['content-md5', 'content-digest', 'repr-digest', 'digest'].some((name) => name in headers)
-  if (!mayTransform || isSigned || !isText(mediaType(headers['content-type']))) return asSent
+  if (!mayTransform || isSigned || !isText(mediaType(headers['content-type']))) return { body }
 
   const plain = encoding ? decodeBody(body, encoding, settings.maxBodySize) : body
-  if (!plain || plain.length < MIN_SIZE) return asSent
+  if (!plain || plain.length < MIN_SIZE) return { body }
   if (!encoding) return { body, encodings: {}, compression: 'pending' }
   return {
     body: ownedCopy([plain]),

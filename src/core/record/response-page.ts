@@ -9,11 +9,10 @@ import type { Dependencies } from '../../tracking/dependencies.ts'
 import { isTreePath, MAX_TREE_SIZE, treeAt } from '../../tracking/files/tree.ts'
 import type { Core } from '../core.ts'
 import { toTemplate } from '../dynamic/template.ts'
-import { type Accepted, checkSoFar, type Draft } from '../policy/cacheable.ts'
-import { chooseInputs } from '../policy/inputs.ts'
-import { buildPage, noSourceError, type PageParts } from './build-page.ts'
-import { type Bodies, bodiesOf } from './compress.ts'
+import { type Accepted, checkSoFar, chooseInputs, type Draft } from '../policy/cacheable.ts'
+import { bodiesOf } from './compress.ts'
 import { storableHeaders } from './head.ts'
+import { buildPage, type PageParts, sourcesOrNone } from './store.ts'
 
 /** What is known of a response once it is complete. */
 type Rendered = Pick<PageParts, 'form' | 'stamp' | 'startedAt'> & { body: Buffer }
@@ -30,11 +29,11 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
   if ('reason' in inputs) return inputs
 
   const { body, dynamic } = template
-  const bodies: Bodies = dynamic
-    ? { body, encodings: {}, compression: 'never' }
+  const bodies = dynamic
+    ? { body }
     : bodiesOf(settings, accepted.headers, body, encodingIn(head.headers['content-encoding']))
   // Such a page is kept plain, whatever encoding it was sent in.
-  const isNegotiated = dynamic !== undefined || bodies.compression !== 'never'
+  const isNegotiated = dynamic !== undefined || 'compression' in bodies
   const dropped = [...(isNegotiated ? ['content-encoding'] : []), ...(dynamic ? ['etag', 'last-modified'] : [])]
   const own = head.own.filter(([name]) => !dropped.includes(name.toLowerCase()))
   const { dependencies } = context
@@ -46,7 +45,7 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
     stamp: dependencies.stampIn(store, rendered.stamp) ?? rendered.stamp,
     startedAt: rendered.startedAt,
     lifetime,
-    bodies,
+    ...bodies,
     dynamic,
     route: routeOf(request),
     renderTime: Math.round(100 * (performance.now() - rendered.startedAt)) / 100,
@@ -60,7 +59,9 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
     form: rendered.form,
     audience: accepted.audience,
   })
-  warnOfLargeFolders(core, dependencies)
+  for (const path of dependencies.files.keys())
+    if (isTreePath(path) && treeAt(path).isPartial)
+      core.reporter.warn(warnings.PAGEKEEP_MANY_VIEWS(path, MAX_TREE_SIZE))
   return page
 }
 
@@ -68,26 +69,11 @@ function addHandlers({ settings, reporter }: Core, { code, files }: Dependencies
   for (const handler of handlers) code.add(handler)
   // A file that a library sends, as `express.static` does, owes nothing to the app's code.
   const isFile = files.size > 0 && ![...files.keys()].some(isTreePath)
-  if (isFile || settings.version !== undefined || handlers.some((handler) => hasSources(reporter, handler))) return
+  const hasSources = (handler: AnyFunction): boolean => sourcesOrNone(reporter, () => sourcesOf(handler)).length > 0
+  if (isFile || settings.version !== undefined || handlers.some(hasSources)) return
   // What the library was given most likely came from the app's first script, or from something that it imports.
   for (const file of entryFiles()) code.add(file)
   reporter.warn(warnings.PAGEKEEP_NO_SOURCE())
-}
-
-function hasSources(reporter: Core['reporter'], handler: AnyFunction): boolean {
-  try {
-    return sourcesOf(handler).length > 0
-  } catch (cause) {
-    reporter.error(noSourceError(cause))
-    return false
-  }
-}
-
-function warnOfLargeFolders({ reporter }: Core, { files }: Dependencies): void {
-  for (const path of files.keys()) {
-    if (!isTreePath(path) || !treeAt(path).isPartial) continue
-    reporter.warn(warnings.PAGEKEEP_MANY_VIEWS(path, MAX_TREE_SIZE))
-  }
 }
 
 function checkLength({ head }: Draft, body: Buffer): Refusal | undefined {

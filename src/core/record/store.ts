@@ -1,10 +1,98 @@
+import type { HeaderValue } from '../../http/headers.ts'
+import { lowerCaseNames } from '../../http/headers.ts'
+import { cdnHeader } from '../../invalidation/cdn.ts'
 import { checkLedger } from '../../invalidation/check.ts'
-import type { Entry, Page } from '../../model/page.ts'
+import { baseKeyOf, FRAGMENT, memberOf } from '../../model/key.ts'
+import type { Entry, FileDependency, Page, StoredHeader } from '../../model/page.ts'
+import { copyPage, etagOf, weighPage } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
-import { type Awaitable, allOf, when } from '../../support/awaitable.ts'
+import type { Settings } from '../../options/settings.ts'
+import type { Awaitable } from '../../support/awaitable.ts'
+import { allOf, when } from '../../support/awaitable.ts'
+import { sourcesOf } from '../../tracking/code/sources.ts'
+import type { Dependencies } from '../../tracking/dependencies.ts'
+import type { InputSource } from '../../tracking/inputs/values.ts'
 import type { Core } from '../core.ts'
 import type { CacheRequest } from '../policy/classify.ts'
-import { indexWith } from '../variants.ts'
+import { storedOutlivedLifetime } from '../serve/head.ts'
+import { indexWith, varyOf } from '../variants.ts'
+
+export interface PageParts
+  extends Pick<Page, 'identity' | 'stamp' | 'lifetime' | 'body' | 'form' | 'audience'>,
+    Partial<Pick<Page, 'route' | 'renderTime' | 'status' | 'statusMessage' | 'encodings' | 'compression'>>,
+    Partial<Pick<Page, 'headers' | 'removedHeaders' | 'dynamic' | 'place'>> {
+  dependencies: Dependencies
+  /** When the render began, by `performance.now()`. */
+  startedAt: number
+  /** Headers and inputs, and the request that their values come from. */
+  varyFields?: readonly string[]
+  source?: InputSource
+}
+
+/** Makes what is stored, for a response, a fragment or `put`. Throws what the file system throws. */
+export function buildPage(core: Core, parts: PageParts): Page | Refusal {
+  const { settings } = core
+  const { identity, dependencies } = parts
+  if (dependencies.refusal) return dependencies.refusal
+  const files = core.files.describe([...settings.dependsOn, ...dependencies.files], parts.startedAt)
+  if ('reason' in files) return files
+
+  const baseKey = baseKeyOf(identity)
+  const vary = varyOf(settings, parts.varyFields ?? [], parts.source ?? { headers: {} })
+  const page = copyPage({
+    kind: 'page',
+    status: 200,
+    headers: [],
+    removedHeaders: [],
+    bytes: 0,
+    encodings: {},
+    compression: 'never',
+    ...parts,
+    key: baseKey + memberOf(vary),
+    baseKey,
+    vary,
+    tags: [...new Set([...settings.tags, ...dependencies.tags])],
+    fragments: [...dependencies.fragments],
+    files: [...files, ...describeCode(core, dependencies)],
+  })
+  if (identity.method !== FRAGMENT) completeHead(settings, page)
+  page.bytes = weighPage(page)
+  return page
+}
+
+/** Only a shared store outlives the code that filled it. */
+function describeCode({ store, files, reporter }: Core, { code }: Dependencies): FileDependency[] {
+  if (!store.isShared) return []
+  return sourcesOrNone(reporter, () =>
+    files.describeCode(new Set([...code].flatMap((each) => (typeof each === 'string' ? each : sourcesOf(each))))),
+  )
+}
+
+/** Reports a failure to find source files, and gives none. */
+export function sourcesOrNone<Source>(reporter: Core['reporter'], find: () => Source[]): Source[] {
+  try {
+    return find()
+  } catch (cause) {
+    reporter.error(
+      new Error("pagekeep: cannot find a handler's source file, so set `version` for each deploy", { cause }),
+    )
+    return []
+  }
+}
+
+/** Adds what a stored response has: a Date (RFC 9110 §6.6.1), a validator and any tags for a CDN. */
+function completeHead(settings: Settings, page: Page): void {
+  const headers = lowerCaseNames<HeaderValue>(Object.fromEntries(page.headers))
+  const without = (unwanted: string): StoredHeader[] =>
+    page.headers.filter(([name]) => name.toLowerCase() !== unwanted.toLowerCase())
+  // Proxies count a page's age from its Date too. With none stored, Node dates each hit.
+  if (storedOutlivedLifetime(page) !== undefined) page.headers = without('date')
+  else if (headers.date === undefined) page.headers.push(['Date', new Date(page.lifetime.cachedAt).toUTCString()])
+  if (page.dynamic) return
+  if (headers.etag === undefined) page.etag = etagOf(page.body)
+  const forCdn = page.identity.user === undefined ? cdnHeader(settings, page, headers, true) : undefined
+  if (forCdn) page.headers = [...without(forCdn[0]), forCdn]
+}
 
 /** Writes a page, and lists it in its URL's index if it is a variant. Any refusal is known before the write begins. */
 export function storePage(core: Core, page: Page, request?: CacheRequest): Awaitable<Refusal | undefined> {
@@ -28,8 +116,6 @@ function writePage(core: Core, page: Page, request: CacheRequest | undefined): A
 
 function write({ store, settings }: Core, entries: Entry[]): Awaitable<undefined> {
   const now = settings.now()
-  const writes = entries.map((entry) =>
-    store.set(entry, (entry.kind === 'index' ? entry.deleteAt : entry.lifetime.deleteAt) - now),
-  )
-  return allOf(writes)
+  const endOf = (entry: Entry): number => (entry.kind === 'index' ? entry : entry.lifetime).deleteAt
+  return allOf(entries.map((entry) => store.set(entry, endOf(entry) - now)))
 }

@@ -1,13 +1,46 @@
 import type { ServerResponse } from 'node:http'
 import { forbids, forcedPrivate, forcedStale, markedPrivate, parseCacheControl } from '../../http/cache-control.ts'
-import { joined, mergeVary, readHeaders } from '../../http/headers.ts'
+import { proxyLifetime } from '../../http/freshness.ts'
+import type { HeaderValues } from '../../http/headers.ts'
+import { joined, lowerCaseNames, mergeVary, readHeaders } from '../../http/headers.ts'
 import { forbidding, isForbidding, isForCdns } from '../../http/targeted.ts'
 import { refittedCdnHeader } from '../../invalidation/cdn.ts'
-import { cacheStatus, type Decision, type Hit, serverTiming } from '../../model/decision.ts'
-import { ageOf, type Page } from '../../model/page.ts'
+import type { Decision, Hit } from '../../model/decision.ts'
+import { cacheStatus, serverTiming } from '../../model/decision.ts'
+import type { Page } from '../../model/page.ts'
+import { ageOf } from '../../model/page.ts'
 import { beforeFinalHead, setStatus } from '../../node/protocol.ts'
 import type { Settings } from '../../options/settings.ts'
-import { ageWithin, outlivedLifetime, storedOutlivedLifetime } from './age.ts'
+
+/*
+ * A route's `ttl` may keep a page for longer than its headers allow a proxy to. Its true Age and Date would then make
+ * every copy stale on arrival, so it goes out as if it had just been rendered.
+ */
+
+/** The lifetime that these headers give proxies, in seconds, if the page is kept for longer. */
+function outlivedLifetime({ lifetime }: Page, headers: HeaderValues): number | undefined {
+  const { cause, staleAt, cachedAt, initialAge } = lifetime
+  if (cause === 'header') return undefined
+  const declared = proxyLifetime(headers)
+  return staleAt - cachedAt + initialAge > declared + 999 ? declared / 1000 : undefined
+}
+
+const known = new WeakMap<Page, number | null>()
+
+/** The same for the page's own headers, which are read only once. */
+export function storedOutlivedLifetime(page: Page): number | undefined {
+  let seconds = known.get(page)
+  if (seconds === undefined) {
+    seconds = outlivedLifetime(page, lowerCaseNames(Object.fromEntries(page.headers))) ?? null
+    known.set(page, seconds)
+  }
+  return seconds ?? undefined
+}
+
+/** The Age that leaves a proxy its whole lifetime, but no more than the `ttl` seconds that the page has left here. */
+function ageWithin(outlived: number | undefined, age: number, ttl: number): number {
+  return outlived === undefined ? age : Math.min(age, Math.max(0, outlived - ttl))
+}
 
 function isStale({ reason }: Decision): boolean {
   return reason === 'stale-while-revalidate' || reason === 'stale-if-error'
@@ -62,11 +95,16 @@ export function markPrivate(res: ServerResponse): void {
   if (forbids('private', directives) || forbids('no-store', directives)) hideFromProxies(res)
 }
 
+/** Removes the validators, which were worked out from a body that held markers. */
+export function dropValidators(res: ServerResponse): void {
+  res.removeHeader('etag')
+  res.removeHeader('last-modified')
+}
+
 /** For a page with a part that is one visitor's, which no other cache may keep or validate whatever the app said. */
 export function markPersonal(res: ServerResponse): void {
   res.setHeader('Cache-Control', forcedPrivate(res.getHeader('cache-control')))
-  res.removeHeader('etag')
-  res.removeHeader('last-modified')
+  dropValidators(res)
   hideFromProxies(res)
 }
 
