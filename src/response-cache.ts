@@ -45,6 +45,8 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   }
   const settings = resolveSettings(options)
   const store = settings.store ?? (memoryStore() as Store)
+  // A store that an earlier release's copy of the package has made does not say.
+  store.isShared ??= store.fetch !== undefined
   const reporter = new Reporter(settings.warnings)
   const core: Core = { settings, store, reporter, files: new Files(settings), hooks: new Hooks() }
   for (const name of LIFETIME_OPTIONS) reporter.checkLifetime(options?.[name])

@@ -19,7 +19,7 @@ export interface PageStore {
 /** What the core asks of a store. One that keeps everything in this process answers without promises. */
 export interface Store extends PageStore {
   /** Whether its pages are seen by other processes, or outlast this one. */
-  readonly isShared: boolean
+  isShared: boolean
   /** The longest that a request may wait for it, in all. */
   readonly timeout: number
   /** Called by each cache that uses the store. The store closes when the last of them has called the result. */
