@@ -53,9 +53,8 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   reporter.warn(...settings.mistakes)
 
   const releaseStore = store.open((error) => reporter.emitError(error))
-  const warn = ([code, message, subject]: [string, string, string]): void => reporter.warn({ code, message, subject })
-  warners.add(warn)
-  core.hooks.closing.add(() => void warners.delete(warn))
+  warners.add(reporter)
+  core.hooks.closing.add(() => void warners.delete(reporter))
   const runtime = startRuntime(core)
   const { services } = runtime
   const origins = new Origins(core)

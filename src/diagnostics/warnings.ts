@@ -94,21 +94,18 @@ export function ownWriteWarning(source: string, names: string): Warning {
   return { code: `PAGEKEEP_${source.toUpperCase()}_OWN_WRITE`, message, subject: names }
 }
 
-/** How each open cache gives a warning. Copies of earlier releases share this, and pass a list. */
-export const warners = shared(
-  'warners',
-  () => new Set<(given: [code: string, message: string, subject: string]) => void>(),
-)
+/** The reporter of each open cache. */
+export const warners = shared('warners', () => new Set<{ warn(warning: Warning): void }>())
 const givenWithNoCache = shared('givenWithNoCache', () => new Set<string>())
+
+const withNoCache = {
+  warn({ code, message, subject = '' }: Warning): void {
+    if (!givenWithNoCache.has(code + subject)) process.emitWarning(message, { code })
+    givenWithNoCache.add(code + subject)
+  },
+}
 
 /** Warns from code that belongs to no one cache. The newest open cache does it, so its `warnings` option applies. */
 export function warnOf(given: readonly Warning[]): void {
-  for (const { code, message, subject = '' } of given) {
-    const warner = [...warners].at(-1)
-    if (warner) warner([code, message, subject])
-    else if (!givenWithNoCache.has(code + subject)) {
-      givenWithNoCache.add(code + subject)
-      process.emitWarning(message, { code })
-    }
-  }
+  for (const warning of given) ([...warners].at(-1) ?? withNoCache).warn(warning)
 }
