@@ -84,8 +84,9 @@ const idOf = ({ request }) => Number(request.params.id)
 
 async function startBlog(client, database, framework, store) {
   const article = async (id) => {
-    const post = await blog.postById(id)
-    return post ? `${post.title} by ${(await blog.userById(post.user_id)).name}` : 'none'
+    const source = site.openTransaction ?? blog
+    const post = await source.postById(id)
+    return post ? `${post.title} by ${(await source.userById(post.user_id)).name}` : 'none'
   }
   const routes = {
     '/posts': async () => (await blog.posts()).map(({ title }) => title).join(),
@@ -197,6 +198,28 @@ function declareTests(client, framework, newDatabase, newBacking) {
       expect(await site.cache.has('/posts/8')).toBe(true)
     })
     expect(await site.changes(PAGES)).toEqual({ '/posts': 'Seven,New', '/posts/8': 'New by Bob', '/slugs/s8': 'New' })
+  })
+
+  test("an app's test that runs inside one transaction sees its own writes, and none once it is rolled back", async () => {
+    const site = await start()
+    const shown = async () => [(await site.get('/posts/7')).text, (await site.get('/framed/7/1')).text]
+    const seen = []
+    const rollBack = new Error('the test is over')
+
+    const undone = site.blog.transaction(async (blog) => {
+      site.openTransaction = blog
+      seen.push(await shown())
+      for (const write of [() => blog.setTitle(7, 'New'), () => blog.setName(1, 'Amy')]) {
+        await write()
+        seen.push(await shown())
+      }
+      throw rollBack
+    })
+    await expect(undone).rejects.toBe(rollBack)
+    site.openTransaction = undefined
+    seen.push(await shown())
+
+    expect(seen).toEqual(['Seven by Ann', 'New by Ann', 'New by Amy', 'Seven by Ann'].map((text) => [text, text]))
   })
 
   test('a render under way, or one in which a query failed, is not kept', async () => {

@@ -139,5 +139,28 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
       // Reading the new catalog ends every page, so one fresh page alone would not show that the trigger is known.
       await expect.poll(async () => (await showsEdit()) && (await showsEdit()) && showsEdit()).toBe(true)
     })
+
+    test.each([
+      { name: 'trigger', migration: COPY_TITLE_TO_COMMENTS, write: "UPDATE posts SET title = 'New' WHERE id = 7" },
+      {
+        name: 'cascade',
+        migration: `UPDATE comments SET body = 's' || post_id;
+          ALTER TABLE comments ADD FOREIGN KEY (body) REFERENCES posts (slug) ON UPDATE CASCADE`,
+        write: "UPDATE posts SET slug = 'New' WHERE id = 7",
+      },
+    ])('a worker that stores no pages sets off a $name that the other has added', async ({ migration, write }) => {
+      const [database, backing] = [await newDatabase('postgres'), newBacking()]
+      const web = await startProcess(database, { store: backing.open() })
+      const worker = await startProcess(database, { store: backing.open() })
+      await worker.client.query(SET_TITLE, ['Before', 8])
+      await web.client.query(migration)
+      // A page that is rendered before the new catalog arrives depends on every table, and any write would end it.
+      await web.tracking.ready
+      await web.fill('/comment')
+
+      await worker.client.query(write)
+
+      expect(await web.text('/comment')).toBe('New')
+    })
   })
 })

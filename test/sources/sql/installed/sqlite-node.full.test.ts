@@ -3,7 +3,17 @@ import { fileURLToPath } from 'node:url'
 import { describe, expect, test } from 'vitest'
 import { runtimes } from '../../../node/runtimes.ts'
 import { describeTracking, SCHEMA } from '../contract.ts'
-import { clientOf, READ, startPosts, synchronous, synchronousWays, testDriver, WRITE } from './sqlite-support.ts'
+import { describeTransactions } from '../transactions.ts'
+import {
+  clientOf,
+  connectorOf,
+  READ,
+  startPosts,
+  synchronous,
+  synchronousWays,
+  testDriver,
+  WRITE,
+} from './sqlite-support.ts'
 
 const sqlite = process.getBuiltinModule('node:sqlite')
 
@@ -28,6 +38,7 @@ function declareTests() {
   const driver = { name: 'node:sqlite', module: sqlite, open: (file) => new sqlite.DatabaseSync(file), ...synchronous }
   const hasTagStore = 'createTagStore' in sqlite.DatabaseSync.prototype
   describeTracking([clientOf(driver)])
+  describeTransactions([connectorOf(driver)])
 
   /** Where they do not, nothing leads to one that already exists. */
   function tagStoresSharePrototype() {

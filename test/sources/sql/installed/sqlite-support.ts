@@ -33,6 +33,17 @@ export function clientOf({ name, module, open, query, exec }) {
   }
 }
 
+/** The driver as ../transactions.ts takes it. */
+export const connectorOf = ({ name, module, open, query, exec }) => ({
+  name,
+  dialect: 'sqlite',
+  connect({ file }) {
+    const db = open(file)
+    const run = async (sql) => (sql.startsWith('SELECT') ? query(db, sql, []) : exec(db, sql))
+    return { tracked: module, query: run, close: () => db.close() }
+  },
+})
+
 export const READ = 'SELECT * FROM posts WHERE id = ?'
 export const WRITE = "UPDATE posts SET title = 'New' WHERE id = 7"
 

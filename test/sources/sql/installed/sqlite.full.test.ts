@@ -4,7 +4,17 @@ import sqlite3 from 'sqlite3'
 import { describe, expect, test } from 'vitest'
 import { stores, useBackings } from '../../../support/stores.ts'
 import { describeTracking } from '../contract.ts'
-import { clientOf, READ, startPosts, synchronous, synchronousWays, testDriver, WRITE } from './sqlite-support.ts'
+import { describeTransactions } from '../transactions.ts'
+import {
+  clientOf,
+  connectorOf,
+  READ,
+  startPosts,
+  synchronous,
+  synchronousWays,
+  testDriver,
+  WRITE,
+} from './sqlite-support.ts'
 
 const call = (target, name, ...args) =>
   new Promise((resolve, reject) => target[name](...args, (error, value) => (error ? reject(error) : resolve(value))))
@@ -25,6 +35,7 @@ const callbacks = {
 }
 
 describeTracking([better, callbacks].map(clientOf))
+describeTransactions([better, callbacks].map(connectorOf))
 
 describe('better-sqlite3', () => {
   testDriver(better, {

@@ -33,6 +33,7 @@ export const setUp = (dialect) => [
   ...(dialect === 'sqlite' ? SCHEMA : []),
   "INSERT INTO users VALUES (3, 'Cy')",
   `INSERT INTO posts VALUES ${[1, 2, 3, 4, 5].map((id) => `(${id}, 's${id}', 'Post ${id}', ${1 + (id % USERS)})`)}`,
+  'CREATE TABLE settings (name varchar(100))',
   'CREATE TABLE renames (name varchar(100))',
   'CREATE VIEW bylines AS SELECT p.id, p.title, u.name FROM posts p JOIN users u ON u.id = p.user_id',
   ...triggers[dialect],
@@ -122,35 +123,51 @@ export function anyWrite(random, dialect) {
   return { sql: [first, second, ending], paths, work: (pool, read) => pool.write((query) => transaction(query, read)) }
 }
 
-function onServer(driver, pool, own, take, on) {
+const LEVELS = ['READ UNCOMMITTED', 'READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE']
+
+/** The statements that open a transaction, by its isolation level. */
+export const openings = {
+  postgres: Object.fromEntries(LEVELS.map((level) => [level, [`BEGIN ISOLATION LEVEL ${level}`]])),
+  mysql: {
+    ...Object.fromEntries(LEVELS.map((level) => [level, [`SET TRANSACTION ISOLATION LEVEL ${level}`, 'BEGIN']])),
+    'autocommit=0': ['SET autocommit = 0'],
+  },
+  sqlite: { 'a WAL snapshot': ['BEGIN'] },
+}
+
+function onServer(driver, [pool, own, spare], take, on) {
   return {
     driver,
     query: on(pool),
     direct: on(own),
+    spare: on(spare),
     async write(work) {
       const connection = await take()
       return work(on(connection)).finally(() => connection.release())
     },
-    close: () => Promise.all([pool.end(), own.end()]),
+    close: () => Promise.all([pool.end(), own.end(), spare.end()]),
   }
 }
 
-/** `query` goes through the app's pool, `direct` through a connection that the app never has, and `write` holds one. */
+/**
+ * `query` goes through the app's pool, `direct` through a connection that the app never has, and `write` holds one. `spare` is
+ * one more connection of the app's, for a transaction that a request is rendered in.
+ */
 export const pools = {
   postgres({ config }) {
-    const [pool, own] = [POOL_SIZE, 1].map((max) => new pg.Pool({ ...config, max, options: '-c deadlock_timeout=20' }))
+    const all = [POOL_SIZE, 1, 1].map((max) => new pg.Pool({ ...config, max, options: '-c deadlock_timeout=20' }))
     const on = (target) => async (sql, params) => (await target.query(numbered(sql), params)).rows
-    return onServer(pg, pool, own, () => pool.connect(), on)
+    return onServer(pg, all, () => all[0].connect(), on)
   },
   mysql({ config }) {
-    const [pool, own] = [POOL_SIZE, 1].map((connectionLimit) => mysql.createPool({ ...config, connectionLimit }))
+    const all = [POOL_SIZE, 1, 1].map((connectionLimit) => mysql.createPool({ ...config, connectionLimit }))
     const on = (target) => async (sql, params) => (await target[params.length ? 'execute' : 'query'](sql, params))[0]
-    return onServer(mysql, pool, own, () => pool.getConnection(), on)
+    return onServer(mysql, all, () => all[0].getConnection(), on)
   },
   sqlite({ file }) {
-    const connections = Array.from({ length: 3 }, () => new Sqlite(file))
+    const connections = Array.from({ length: 4 }, () => new Sqlite(file))
     for (const each of connections) each.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF')
-    const [query, direct, writer] = connections.map((connection) => async (sql, params) => {
+    const [query, direct, spare, writer] = connections.map((connection) => async (sql, params) => {
       const statement = connection.prepare(sql)
       return statement.reader ? statement.all(...params) : statement.run(...params)
     })
@@ -161,6 +178,6 @@ export const pools = {
       last = done.catch(() => {})
       return done
     }
-    return { driver: Sqlite, query, direct, write, close: () => connections.map((each) => each.close()) }
+    return { driver: Sqlite, query, direct, spare, write, close: () => connections.map((each) => each.close()) }
   },
 }
