@@ -19,8 +19,8 @@ export interface Query {
 
 /** What a statement's outcome means for the transaction that it ran in. */
 function stateAfter(effects: Effects, outcome: Outcome): TransactionState {
-  const { inTransaction } = outcome
-  if (inTransaction === undefined) return 'in-doubt'
+  if (outcome.inTransaction === undefined) return 'in-doubt'
+  const inTransaction = outcome.inTransaction && !(effects.isChain && !outcome.hasFailed)
   const isUndone = effects.isRollback || (hadNoEffect(effects, outcome) && !effects.changesSchema)
   if (!inTransaction && isUndone) return 'rolled-back'
   if (outcome.isStatusDoubtful) return 'partly-committed'

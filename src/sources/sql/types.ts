@@ -27,6 +27,8 @@ export interface Effects {
   readonly mayCommit: boolean
   /** It is nothing but a ROLLBACK of the whole transaction. */
   readonly isRollback: boolean
+  /** It is nothing but a COMMIT or ROLLBACK with AND CHAIN. A transaction that is open afterwards is a new one. */
+  readonly isChain: boolean
   /** It writes something that no rollback undoes, such as a MyISAM table. */
   readonly escapesTransaction: boolean
   /** It calls `now()` or the like, whatever its parameters are. */

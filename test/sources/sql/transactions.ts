@@ -24,6 +24,7 @@ const openings = {
     { name: 'READ COMMITTED', begin: 'BEGIN', seesCommits: true },
     { name: "the session's level", session: "SET default_transaction_isolation = 'repeatable read'", begin: 'BEGIN' },
     { name: 'COMMIT AND CHAIN', session: 'BEGIN ISOLATION LEVEL REPEATABLE READ', end: 'COMMIT AND CHAIN' },
+    { name: 'ROLLBACK AND CHAIN', session: 'BEGIN ISOLATION LEVEL REPEATABLE READ', end: 'ROLLBACK AND CHAIN' },
   ],
   mysql: [
     { name: 'REPEATABLE READ', begin: 'BEGIN' },

@@ -16,6 +16,7 @@ export class Plan implements Effects {
   changesSchema = false
   mayCommit = false
   isRollback = false
+  isChain = false
   escapesTransaction = false
   readsAnything = false
   writesAnything = false

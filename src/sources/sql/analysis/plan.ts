@@ -9,7 +9,7 @@ import { isName, type Lexed, type Tokens } from './lexer.ts'
 import type { Read } from './reads.ts'
 import { emptyScan, type Scan, scan } from './scan.ts'
 import { planReads } from './select.ts'
-import { classify } from './statements.ts'
+import { classify, endsInChain } from './statements.ts'
 import { VERBS } from './targets.ts'
 import { has, split, syntaxAt, words } from './tokens.ts'
 import { planWrite, type Write } from './writes.ts'
@@ -53,6 +53,7 @@ export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Ca
     const statement = classify(tokens, dialect, catalog)
     const { kind } = statement
     if (kind !== 'data' && kind !== 'session' && kind !== 'report') plan.mayWrite = true
+    if (kind === 'commit' || kind === 'rollback') plan.isChain = isSingle && endsInChain(tokens)
     if (kind === 'commit') plan.mayCommit = true
     else if (kind === 'rollback') plan.isRollback = isSingle
     else if (kind === 'report') plan.readsAnything = true

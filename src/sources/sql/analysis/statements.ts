@@ -52,7 +52,7 @@ export function classify(tokens: Tokens, dialect: Dialect, catalog: Catalog | un
       return { kind: second === 'prepared' ? 'unknown' : 'commit' }
     case 'rollback':
     case 'abort':
-      return { kind: ['to', 'chain', 'prepared'].some((word) => has(tokens, word)) ? 'transaction' : 'rollback' }
+      return { kind: ['to', 'prepared'].some((word) => has(tokens, word)) ? 'transaction' : 'rollback' }
     case 'xa':
       return { kind: second === 'commit' ? 'unknown' : 'transaction' }
     case 'set':
@@ -100,6 +100,11 @@ export function classify(tokens: Tokens, dialect: Dialect, catalog: Catalog | un
     default:
       return { kind: 'schema' }
   }
+}
+
+/** Whether a COMMIT or ROLLBACK ends in AND CHAIN. */
+export function endsInChain(tokens: Tokens): boolean {
+  return syntaxAt(tokens, tokens.length - 2) === 'and' && syntaxAt(tokens, tokens.length - 1) === 'chain'
 }
 
 function selectsInto(tokens: Tokens): boolean {

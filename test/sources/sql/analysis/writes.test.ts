@@ -91,6 +91,10 @@ test("Sequelize's findOrCreate writes only its table", () => {
 test.each([
   ['postgres', 'ROLLBACK', { isRollback: true, mayWrite: true }],
   ['postgres', 'ROLLBACK TO SAVEPOINT a', { isRollback: false }],
+  ['postgres', 'ROLLBACK AND CHAIN', { isRollback: true, isChain: true }],
+  ['mysql', 'COMMIT WORK AND CHAIN', { mayCommit: true, isChain: true }],
+  ['mysql', 'COMMIT AND NO CHAIN', { isChain: false }],
+  ['postgres', 'COMMIT AND CHAIN; DELETE FROM posts', { isChain: false }],
   ['postgres', 'COMMIT; ROLLBACK', { isRollback: false, isAtomic: false, mayCommit: true }],
   ['postgres', 'ALTER TABLE posts ADD a int', { changesSchema: true, mayCommit: false }],
   ['postgres', 'SELECT * INTO copied FROM posts', { changesSchema: true }],
