@@ -142,11 +142,12 @@ for (const dialect of Object.keys(pools)) {
       }
     }
 
-    for (const { name, make, needsCallbacks } of mistakes) {
+    for (const { name, make, needsCallbacks, needsSnapshot } of mistakes) {
       if (needsCallbacks && dialect === 'sqlite') continue
       test(`the same run finds stale pages with ${name}`, async ({ annotate }) => {
         make()
-        const tally = await run(dialect, { stopsAtFirst: !process.env.COUNT_STALE })
+        const opening = needsSnapshot && openings[dialect][dialect === 'sqlite' ? 'a WAL snapshot' : 'REPEATABLE READ']
+        const tally = await run(dialect, { opening, stopsAtFirst: !process.env.COUNT_STALE })
         await annotate(summary(tally))
         expect(tally.stale.length).toBeGreaterThan(0)
       })

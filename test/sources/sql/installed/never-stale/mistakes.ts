@@ -3,6 +3,7 @@ import * as patch from '../../../../../src/sources/patch.ts'
 import { Connection } from '../../../../../src/sources/sql/connection.ts'
 import { Database } from '../../../../../src/sources/sql/database.ts'
 import { rowTag } from '../../../../../src/sources/sql/tags.ts'
+import { Transaction } from '../../../../../src/sources/transaction.ts'
 
 /* Mistakes that a tracker could make. Each is put in by wrapping our own functions, until the test ends. */
 
@@ -60,6 +61,11 @@ export const mistakes = [
           return isMissing ? [rowTag(table, [String(Number(params[0]))])] : effects.reads(params, result)
         },
       })),
+  },
+  {
+    name: 'a render not dated from the start of its transaction',
+    needsSnapshot: true,
+    make: () => wrap(Transaction.prototype, 'noteRead', () => () => {}),
   },
   {
     name: 'clearing before the commit',
