@@ -49,16 +49,21 @@ const writes = [
   { name: 'an update of a table', statements: ["UPDATE posts SET title = 'New'"], ends: [...OF_POST_7, 'post8'] },
   {
     name: 'a delete that cascades',
+    isOnEachStore: true,
     statements: ['DELETE FROM posts WHERE id = 7'],
     ends: [...OF_POST_7, 'comments7', 'comments8'],
   },
   {
     name: 'a committed transaction',
+    isOnEachStore: true,
     statements: ['BEGIN', RETITLE, COMMENT, 'COMMIT'],
     ends: [...OF_POST_7, 'comments8'],
   },
   { name: 'a transaction that is rolled back', statements: ['BEGIN', RETITLE, 'ROLLBACK'], ends: [] },
 ]
+
+/** A write's tags do not depend on the store. One store gets every write, and the others two that have each kind of tag. */
+const writesOn = (row) => writes.filter(({ isOnEachStore }) => isOnEachStore || row.name === 'disk')
 
 /** Has each site render a copy of every read's page, and the other serve it. */
 async function renderPages(sites) {
@@ -76,7 +81,7 @@ async function renderPages(sites) {
 /** Only the pages of the reads in `ends` may be misses on `site`, and every page must show what the database holds. */
 async function expectEnded(site, pages, ends, client) {
   for (const { read, query, path, author } of pages) {
-    // A page that is still being stored would count as the next test's.
+    // render() waits until the page is stored, which must not happen during the next test.
     const { outcome, text } = await (ends.includes(read) ? site.render(path) : site.get(path))
     const about = `${read}, as ${author} stored it`
     expect(outcome, about).toBe(ends.includes(read) ? 'miss' : 'hit')
@@ -104,7 +109,7 @@ describe.skipIf(lacksHistory() || lacks('postgres')).each(releasesWith('sql'))(
         })
 
         describe.each(bothWays([release]))('from %s to %s', (from, to) => {
-          test.each(writes)('$name', async ({ statements, ends }) => {
+          test.each(writesOn(row))('$name', async ({ statements, ends }) => {
             const pages = await renderPages([sites[from], sites[to]])
 
             await sites[from].ask('sql', ...statements)
