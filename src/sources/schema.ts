@@ -10,13 +10,14 @@ import type { SourceHost } from './host.ts'
 export function followSchema(host: SourceHost, reload: () => Awaitable<unknown>): void {
   const { store, hooks } = host.core
   if (!store.isShared) return
-  const name = tagName(host.tags.schema)
+  // A process that finds a migration by another program invalidates every page, without the schema's tag.
+  const names = [host.tags.schema, host.tags.every].map(tagName)
   let seen: Stamp | undefined
   let reloading: Awaitable<unknown>
 
   const look = (): Awaitable<unknown> =>
-    when(store.read([name], Number.MAX_SAFE_INTEGER), ({ epoch, revision, floor, revisions: [marked = 0] }) => {
-      const mayHaveChanged = seen?.epoch !== epoch || Math.max(marked, floor) > seen.revision
+    when(store.read(names, Number.MAX_SAFE_INTEGER), ({ epoch, revision, floor, revisions }) => {
+      const mayHaveChanged = seen?.epoch !== epoch || Math.max(floor, ...revisions) > seen.revision
       if (mayHaveChanged || revision > (seen?.revision ?? 0)) seen = { epoch, revision }
       if (mayHaveChanged) reloading = reload()
       return reloading
@@ -28,7 +29,8 @@ export function followSchema(host: SourceHost, reload: () => Awaitable<unknown>)
     if (seen?.epoch !== stamp.epoch) check()
     else if (stamp.revision > seen.revision) {
       const records = store.recordsFor(seen, stamp)
-      if (!records || (records.marks.peek(name) ?? 0) > seen.revision) check()
+      const since = seen.revision
+      if (!records || names.some((name) => (records.marks.peek(name) ?? 0) > since)) check()
       else seen = stamp
     }
   })

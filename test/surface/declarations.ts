@@ -10,7 +10,7 @@ function readModule(file) {
   const statements = readFileSync(file, 'utf8')
     .replace(/^ *\/\*\*.*?\*\/\n/gms, '')
     // The names of the reasons are public, and their wording is not.
-    .replace(/: readonly \[".*"\];/g, ';')
+    .replace(/: readonly \[".*["`]\];/g, ';')
     .split(/\n(?=[a-z])/)
   const own = new Map()
   const links = new Map()

@@ -82,3 +82,27 @@ test('the core loads no store, which it knows only by its interface', () => {
   const core = sources.filter((file) => file.startsWith('core/')).map((file) => file.replace(/ts$/, 'js'))
   expect(loadedBy(core).filter((name) => name.startsWith('stores/'))).toEqual([])
 })
+
+/** Words that belong to one source, and the folder that may use them. */
+const SOURCE_WORDS = [{ folder: 'sources/sql/', words: /sql(?!ite3\?)|postgres|mariadb|prisma/i }]
+/** The table of known drivers, and the command that prints triggers. */
+const MAY_NAME_SOURCES = ['model/known-sources.ts', 'tools/cli/program.ts']
+/** Keyv has adapters for databases, which it uses as stores. */
+const isExempt = (file) => MAY_NAME_SOURCES.includes(file) || file.startsWith('stores/keyv/')
+
+function foreignWords(file, source) {
+  return SOURCE_WORDS.filter(({ folder }) => !file.startsWith(folder) && !isExempt(file)).flatMap(({ words }) =>
+    source.split('\n').flatMap((line) => (words.test(line) ? `${file}: ${line.trim()}` : [])),
+  )
+}
+
+test('nothing outside a source’s folder names it, in code, comments or messages', () => {
+  expect(sources.flatMap((file) => foreignWords(file, readFileSync(`src/${file}`, 'utf8')))).toEqual([])
+})
+
+test.each([
+  ['core/handle.ts', "if (tag.startsWith('pagekeep-sql:')) return"],
+  ['sources/host.ts', "import { tableTag } from './sql/tags.ts'"],
+])('that check finds a source named in %s', (file, line) => {
+  expect(foreignWords(file, line)).toHaveLength(1)
+})
