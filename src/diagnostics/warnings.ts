@@ -1,5 +1,5 @@
 import { splitInput } from '../model/key.ts'
-import type { KnownDriver, KnownSource } from '../model/known-sources.ts'
+import type { KnownClient } from '../model/known-sources.ts'
 import { type Refusal, reasons } from '../model/reasons.ts'
 import { show } from '../support/errors.ts'
 import { shared } from '../support/shared.ts'
@@ -84,8 +84,8 @@ export const warnings = defineWarnings({
     'pagekeep cannot find the source of the code that renders a page, so the stored page may outlive a deploy. Set `version` to a build id.',
   PAGEKEEP_MANY_VIEWS: (path: string, max: number) =>
     `pagekeep notices edits to only ${max} of the files and folders in ${show(path)}. Give the views a folder of their own, or track the engine with pagekeep/templates.`,
-  PAGEKEEP_UNTRACKED_DATABASE: ({ name, argument }: KnownDriver, source: KnownSource) =>
-    `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. Add \`${source.tracker}(cache, ${argument})\`, with \`import { ${source.tracker} } from '${source.entryPoint}'\`. It must be given the cache that is mounted.`,
+  PAGEKEEP_UNTRACKED_DATABASE: ({ name }: KnownClient, advice: string) =>
+    `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. ${advice}`,
 })
 
 /** Each source has its own code for this one. */

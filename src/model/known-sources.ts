@@ -11,14 +11,29 @@ export interface KnownSource {
   readonly drivers: readonly KnownDriver[]
 }
 
-export interface KnownDriver {
+/** A package through which an app reaches its data. */
+export interface KnownClient {
   readonly name: string
-  /** What the tracker takes of it. */
-  readonly argument: string
   /** The Keyv adapter that may be the one that loaded it. */
   readonly keyvAdapter?: string
-  /** It is an ES module, so it is not in `require.cache`. */
+  /** It can be loaded as an ES module, which is not in `require.cache`. */
   readonly isEsModule?: true
+  /** A global that it sets to true as it loads, for one that may be generated outside `node_modules`. */
+  readonly global?: string
+}
+
+export interface KnownDriver extends KnownClient {
+  /** What the tracker takes of it. */
+  readonly argument: string
+  /** What else its users need to know, in whole sentences. */
+  readonly caveat?: string
+}
+
+export interface UntrackableClient extends KnownClient {
+  /** What to do instead, in whole sentences. */
+  readonly advice: string
+  /** Its module is known by having all of these. So is a class of that name, or an instance of one. */
+  readonly exports?: readonly string[]
 }
 
 /**
@@ -40,9 +55,57 @@ export const knownSources: readonly KnownSource[] = [
       { name: 'postgres', argument: 'sql', isEsModule: true },
       { name: 'mysql2', argument: 'mysql2', keyvAdapter: '@keyv/mysql' },
       { name: 'mysql', argument: 'mysql' },
+      {
+        name: 'mariadb',
+        argument: 'mariadb',
+        isEsModule: true,
+        caveat: 'Load mariadb as the code that queries does, since `import` and `require` give separate copies.',
+      },
       { name: 'better-sqlite3', argument: 'Database' },
+      {
+        name: 'libsql',
+        argument: 'Database',
+        caveat: "`Database` is libsql's default export. It covers @libsql/client only for a `file:` URL.",
+      },
       { name: 'sqlite3', argument: 'sqlite3', keyvAdapter: '@keyv/sqlite' },
       { name: 'node:sqlite', argument: 'sqlite' },
     ],
+  },
+]
+
+export const PRISMA_GLOBAL = 'NODE_CLIENT'
+
+const BY_HAND = 'Tag the pages that read it and call `cache.invalidate()` after each write, or give them a `ttl`.'
+
+const switchTo = (driver: string): string =>
+  `Query the same database through ${driver}, and add \`trackSql(cache, ${driver})\` from 'pagekeep/sql'.`
+
+/** Clients that no tracker takes. One that is built on another comes before it. */
+export const untrackableClients: readonly UntrackableClient[] = [
+  { name: 'mongoose', exports: ['Mongoose'], advice: BY_HAND },
+  { name: 'mongodb', exports: ['MongoClient'], keyvAdapter: '@keyv/mongo', advice: BY_HAND },
+  { name: 'mssql', exports: ['ConnectionPool', 'TYPES'], advice: BY_HAND },
+  { name: 'tedious', advice: BY_HAND },
+  { name: '@electric-sql/pglite', exports: ['PGlite'], isEsModule: true, advice: BY_HAND },
+  {
+    name: '@libsql/client',
+    exports: ['LibsqlError'],
+    isEsModule: true,
+    advice: `For a \`file:\` URL, pass trackSql() the default export of libsql. A remote database is not seen. ${BY_HAND}`,
+  },
+  { name: '@neondatabase/serverless', exports: ['neon'], isEsModule: true, advice: switchTo('pg') },
+  { name: '@planetscale/database', exports: ['connect', 'cast', 'hex'], isEsModule: true, advice: switchTo('mysql2') },
+  {
+    name: 'pg-native',
+    exports: ['Client', 'Pool', 'defaults', '_pools'],
+    advice: 'Use pg without `pg.native` or NODE_PG_FORCE_NATIVE, and pass trackSql() that.',
+  },
+  {
+    name: '@prisma/client',
+    exports: ['PrismaClient'],
+    global: PRISMA_GLOBAL,
+    isEsModule: true,
+    advice:
+      "Prisma's own engine uses no driver. Give the client a driver adapter, such as @prisma/adapter-pg or @prisma/adapter-mariadb, pass trackSql() the driver beneath that, and add `.$extends(tracking.prisma)`.",
   },
 ]

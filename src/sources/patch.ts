@@ -5,6 +5,15 @@ export type Method<Self> = (this: Self, ...args: unknown[]) => unknown
 /** What is called in place of a method. */
 export type Wrapper<Self> = (this: Self, original: Method<Self>, args: unknown[]) => unknown
 
+/** A library lacks something that its patch relies on. The message lists what. */
+export class MissingInternals extends Error {}
+
+/** Checks a library's internals. A look-alike, or another version, would otherwise be patched to no effect. */
+export function needs(holder: unknown, ...names: readonly string[]): void {
+  const missing = names.filter((name) => !(name in Object(holder)))
+  if (missing.length > 0) throw new MissingInternals(missing.join(', '))
+}
+
 /** Replaces a library's methods, and can put them all back. */
 export class Patches {
   readonly #undo: (() => void)[] = []
@@ -27,6 +36,11 @@ export class Patches {
       if (own) Object.defineProperty(holder, name, own)
       else Reflect.deleteProperty(holder, name)
     })
+  }
+
+  /** Adds a step to `undo`. */
+  onUndo(step: () => void): void {
+    this.#undo.push(step)
   }
 
   readonly undo = (): void => {

@@ -1,37 +1,50 @@
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
-import { knownSources } from '../model/known-sources.ts'
+import { type KnownClient, knownSources, untrackableClients } from '../model/known-sources.ts'
 import type { Page } from '../model/page.ts'
 import { packageNameOf, requireFrom } from '../support/modules.ts'
 import { Inspector, loadedFiles } from '../tracking/code/inspect.ts'
 
-const DRIVERS = knownSources.flatMap((source) => source.drivers.map((driver) => ({ ...driver, source })))
+const DRIVERS = knownSources.flatMap(({ drivers, tracker, entryPoint }) =>
+  drivers.map((driver) => {
+    const call = `Add \`${tracker}(cache, ${driver.argument})\`, with \`import { ${tracker} } from '${entryPoint}'\`.`
+    return { ...driver, advice: `${call} It must be given the cache that is mounted. ${driver.caveat ?? ''}`.trim() }
+  }),
+)
 
 /** ORMs load their driver when it is first needed, so one look is not enough. */
 const LOOK_AT = [1, 10, 100]
 
-function loadedPackages(root: string, tracked: ReadonlySet<string>): Set<string> {
+/** Only the inspector knows of ES modules. */
+function inspectedFiles(): Iterable<string> {
+  try {
+    const inspector = new Inspector()
+    try {
+      inspector.listScripts()
+    } finally {
+      inspector.close()
+    }
+  } catch {
+    // This runtime has no inspector.
+  }
+  return loadedFiles()
+}
+
+/** The packages that are loaded, among which is each of these clients that is. */
+function loadedPackages(root: string, clients: readonly KnownClient[]): Set<string> {
   const require = requireFrom(join(root, 'index.js'))
-  const loaded = new Set(Object.keys(require.cache).map(packageNameOf))
+  // `require.resolve` would fail for a package that can only be imported.
+  const isInstalled = (name: string): boolean =>
+    require.resolve.paths?.(name)?.some((folder) => existsSync(join(folder, name))) ?? false
+  // The inspector is slow, so it is asked only where it may help.
+  const mayBeImported = clients.some(({ name, isEsModule }) => isEsModule && isInstalled(name))
+  const files = [...Object.keys(require.cache), ...(mayBeImported ? inspectedFiles() : [])]
+  const loaded = new Set(files.map(packageNameOf))
   for (const entry of (process as { moduleLoadList?: string[] }).moduleLoadList ?? [])
     loaded.add(entry.replace('NativeModule ', 'node:'))
-  for (const { name, isEsModule } of DRIVERS) {
-    if (!isEsModule || tracked.has(name)) continue
-    try {
-      // Only the inspector knows of an ES module. That is slow, so it is asked only where it may help.
-      require.resolve(name)
-      const inspector = new Inspector()
-      try {
-        inspector.internalsOf(loadedPackages)
-      } finally {
-        inspector.close()
-      }
-      if (Array.from(loadedFiles(), packageNameOf).includes(name)) loaded.add(name)
-    } catch {
-      // It is not installed, or this runtime has no inspector.
-    }
-  }
+  for (const { name, global } of clients) if (global && Reflect.get(globalThis, global) === true) loaded.add(name)
   return loaded
 }
 
@@ -42,12 +55,15 @@ export function warnOfUntrackedDatabase({ core, trackedDrivers }: Internals): vo
   const check = ({ tags, lifetime }: Page, request: unknown): void => {
     const declaresNothing = request && lifetime.cause === 'default' && tags.length === settings.tags.length
     if (!declaresNothing || !LOOK_AT.includes(++count)) return
-    const loaded = loadedPackages(settings.root, trackedDrivers)
-    const driver = DRIVERS.find(
-      ({ name, keyvAdapter = '' }) => loaded.has(name) && !trackedDrivers.has(name) && !loaded.has(keyvAdapter),
+    // Once something is tracked, such a client may be an ORM that is built on it, or hold only sessions.
+    const others = trackedDrivers.size === 0 ? untrackableClients : []
+    const clients = [...DRIVERS.filter(({ name }) => !trackedDrivers.has(name)), ...others]
+    const loaded = loadedPackages(settings.root, clients)
+    const client = clients.find(
+      ({ name, keyvAdapter }) => loaded.has(name) && !(keyvAdapter && loaded.has(keyvAdapter)),
     )
-    if (driver || count === LOOK_AT.at(-1)) hooks.stored.delete(check)
-    if (driver) reporter.warn(warnings.PAGEKEEP_UNTRACKED_DATABASE(driver, driver.source))
+    if (client || count === LOOK_AT.at(-1)) hooks.stored.delete(check)
+    if (client) reporter.warn(warnings.PAGEKEEP_UNTRACKED_DATABASE(client, client.advice))
   }
   if (settings.warnings) hooks.stored.add(check)
 }

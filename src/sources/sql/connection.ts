@@ -55,7 +55,6 @@ export class Connection {
 
   /** To be called in the async context of the code that asked, unless the operation was made there. */
   start(sql: string | undefined, params?: unknown, operation = new Operation(this.watcher)): Query {
-    this.watcher.hasSeenQuery = true
     return { operation, sql, params, hasRead: false }
   }
 
@@ -128,6 +127,7 @@ export class Connection {
     if (!operation.hasReaders) return
     const effects = this.#database.effectsOf(sql)
     const tags = effects.reads(params, result)
+    if (tags.length > 0) this.watcher.hasSeenRead = true
     const usesClock = (!effects.mayWrite || tags.length > 0) && effects.usesClock(params, Date.now())
     operation.read({ tags, usesClock }, this.#transaction)
   }

@@ -47,12 +47,13 @@ const fields = databaseFields("a table such as 'sessions' or a column such as 'p
   z.ZodType
 >
 
-/** Pages stored with no query seen, after which the app is taken to use another copy of the driver. */
+/** Pages stored with no read seen in any render, after which the app is taken to use another copy of the driver. */
 const MAX_UNSEEN_PAGES = 20
 
 /**
  * Makes each page depend on the tables and rows that it read, and each write end those pages. `driver` is the module pg,
- * mysql2, mysql, better-sqlite3, sqlite3 or node:sqlite, or an instance of postgres. Every ORM built on it is covered.
+ * mysql2, mysql, mariadb, better-sqlite3, libsql, sqlite3 or node:sqlite, or an instance of postgres. Every ORM built on it
+ * is covered.
  *
  * @example trackSql(cache, pg)
  */
@@ -66,10 +67,11 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
   let listener: Listener | undefined
   try {
     const attached = attach(driver, host)
-    const { name } = attached.adapter
+    const { name, missing } = attached
     watcher = attached.watcher
     if (listen !== undefined) listener = new Listener(host, connectorFor({ name, driver, config: listen }))
-    warnOfUnseenQueries(host, watcher, name)
+    if (missing) reporter.warn(warnings.PAGEKEEP_SQL_UNSUPPORTED(name, missing))
+    else warnOfUnseenQueries(host, watcher, name)
     internals.trackedDrivers.add(name)
   } catch (error) {
     host.close()
@@ -96,9 +98,11 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
 function warnOfUnseenQueries(host: SourceHost, watcher: Watcher, driver: string): void {
   const { core } = host
   const unseen = new Counter(MAX_UNSEEN_PAGES)
-  host.listen(core.hooks.stored, () => {
-    if (watcher.hasSeenQuery) warnOfBarePrisma(core)
-    else if (unseen.add()) core.reporter.warn(warnings.PAGEKEEP_SQL_UNSEEN(driver, unseen.limit))
+  host.listen(core.hooks.stored, ({ tags }) => {
+    if (watcher.hasSeenRead) return warnOfBarePrisma(core)
+    // It read through another tracked driver, or shows a fragment that another process rendered.
+    if (tags.some((tag) => tag.startsWith(host.tags.prefix))) return
+    if (unseen.add()) core.reporter.warn(warnings.PAGEKEEP_SQL_UNSEEN(driver, unseen.limit))
   })
 }
 

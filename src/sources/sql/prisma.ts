@@ -1,4 +1,5 @@
 import type { Core } from '../../core/core.ts'
+import { PRISMA_GLOBAL } from '../../model/known-sources.ts'
 import { shared } from '../../support/shared.ts'
 import type { Context } from '../../tracking/context.ts'
 import { storage } from '../../tracking/storage.ts'
@@ -48,7 +49,6 @@ export const prismaExtension: PrismaExtension = {
  * @internal
  */
 export function warnOfBarePrisma({ reporter }: Core): void {
-  // Prisma's client sets this global as it loads.
-  if (extension.isInUse || Reflect.get(globalThis, 'NODE_CLIENT') !== true) return
+  if (extension.isInUse || Reflect.get(globalThis, PRISMA_GLOBAL) !== true) return
   reporter.warn(warnings.PAGEKEEP_SQL_PRISMA())
 }

@@ -3,7 +3,11 @@ import { defineWarnings } from '../../diagnostics/warnings.ts'
 export const warnings = defineWarnings({
   PAGEKEEP_SQL_UNSEEN: (driver: string, pages: number) => ({
     subject: driver,
-    message: `pagekeep has stored ${pages} pages and seen no query through ${driver}. If they read the database, the app uses another copy of that driver: see \`npm ls ${driver}\`, and pass trackSql() the one in use.`,
+    message: `pagekeep has stored ${pages} pages and seen no render read a table through ${driver}. If they show its data, that was read above the cache, or through another client or copy of the driver: see \`npm ls ${driver}\`, and pass trackSql() the one in use.`,
+  }),
+  PAGEKEEP_SQL_UNSUPPORTED: (driver: string, missing: string) => ({
+    subject: driver,
+    message: `pagekeep is not tracking this version or look-alike of ${driver}, which lacks ${missing}. No write through it will end a page. Pass trackSql() a current version of ${driver} itself, or give its pages tags or a lifetime.`,
   }),
   PAGEKEEP_SQL_NO_TRIGGERS: () =>
     "pagekeep is listening to a database that has none of its triggers, so other programs' writes go unheard. Run the SQL that `pagekeep triggers` prints, or triggerSql(), in a migration.",

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { type Awaitable, allOf } from '../../support/awaitable.ts'
 import { Instrumentation } from '../instrumentation.ts'
+import type { Patches } from '../patch.ts'
 import { Database } from './database.ts'
 import type { Ask, Dialect } from './types.ts'
 
@@ -12,13 +13,14 @@ export interface Adapter {
   name: string
   /** What `install` patches, if `given` is this driver: the same object for every way of passing it. */
   recognise(given: unknown): object | undefined
-  /** Gives the way to undo the patch. */
-  install(target: never, watcher: Watcher): () => void
+  /** Patches it through `patches`, and checks with `needs` the internals that it relies on. */
+  install(target: never, watcher: Watcher, patches: Patches): void
 }
 
 /** One patched driver, and the databases that it has been connected to. */
 export class Watcher extends Instrumentation {
-  hasSeenQuery = false
+  /** Whether any render has read a table through it. A health check or a job says nothing of the driver that pages use. */
+  hasSeenRead = false
   readonly #databases = new LRUCache<string, Database>({ max: MAX_DATABASES })
   readonly #known = new Set<WeakRef<Database>>()
 

@@ -54,6 +54,18 @@ export class Inspector {
     }
   }
 
+  /** Brings `loadedFiles` up to date. */
+  listScripts(): void {
+    // Enabling the debugger announces every loaded script. It is switched off again before any code runs.
+    const note = ({ params: { scriptId, url } }: InspectorNotification<Debugger.ScriptParsedEventDataType>): void => {
+      scriptFiles.set(scriptId, url.startsWith('file:///') ? fileURLToPath(url) : isAbsolute(url) ? url : undefined)
+    }
+    this.#session.on('Debugger.scriptParsed', note)
+    this.#post('Debugger.enable', {})
+    this.#post('Debugger.disable', {})
+    this.#session.off('Debugger.scriptParsed', note)
+  }
+
   #variables(scope: Runtime.RemoteObject, names: ReadonlySet<string>): Map<string, unknown> {
     const found = this.#properties(scope).result.filter(({ name }) => names.has(name))
     return new Map(found.map(({ name, value }) => [name, value?.objectId ? this.#valueOf(value) : value?.value]))
@@ -70,15 +82,8 @@ export class Inspector {
 
   #fileOf(scriptId: string): string | undefined {
     if (!scriptFiles.has(scriptId)) {
-      // Enabling the debugger announces every loaded script. It is switched off again before any code runs.
-      const note = ({ params: { scriptId, url } }: InspectorNotification<Debugger.ScriptParsedEventDataType>): void => {
-        scriptFiles.set(scriptId, url.startsWith('file:///') ? fileURLToPath(url) : isAbsolute(url) ? url : undefined)
-      }
       scriptFiles.set(scriptId, undefined)
-      this.#session.on('Debugger.scriptParsed', note)
-      this.#post('Debugger.enable', {})
-      this.#post('Debugger.disable', {})
-      this.#session.off('Debugger.scriptParsed', note)
+      this.listScripts()
     }
     return scriptFiles.get(scriptId)
   }

@@ -1,17 +1,21 @@
-import { Patches } from '../../patch.ts'
+import { hasMethods } from '../../../support/objects.ts'
+import { needs, type Patches } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connectionsOf, type End, NOTHING, paramsOf, resultOf, startSync, watchCall, watchIterator } from './sqlite.ts'
+import { EarlyStatements } from './sqlite-early.ts'
 
 interface Handle {
+  readonly open: boolean
   readonly inTransaction: boolean
   prepare(sql: string): Statement
   close(): void
 }
 
 interface Statement {
-  readonly database: Handle
-  readonly source: string
+  /** libsql has neither of these. */
+  readonly database?: Handle
+  readonly source?: string
   safeIntegers(isOn: boolean): Statement
   all(): Row[]
   columns(): { name: string }[]
@@ -19,34 +23,59 @@ interface Statement {
 
 type Driver = new (file: string) => Handle
 
-function install(driver: Driver, watcher: Watcher): () => void {
-  const patches = new Patches()
+const WAYS_TO_RUN = ['run', 'get', 'all', 'iterate']
+
+function install(driver: Driver, watcher: Watcher, patches: Patches): void {
+  needs(driver.prototype, 'exec', 'prepare')
+  const early = new EarlyStatements(watcher)
+  const origins = new WeakMap<Statement, Pick<Statement, 'database' | 'source'>>()
   const patched = new WeakSet<object>()
   const boundParams = new WeakMap<Statement, unknown>()
+  /** Set during a call that is ours or is already watched, as when libsql's `all` calls its `iterate`. */
   let isAsking = false
 
-  const connectionOf = connectionsOf<Handle>(watcher, (handle) => (statements) => {
+  function untracked<Value>(work: () => Value): Value {
+    const before = isAsking
     isAsking = true
     try {
-      return statements.map((sql) => handle.prepare(sql).safeIntegers(false).all())
+      return work()
     } finally {
-      isAsking = false
+      isAsking = before
     }
-  })
-  const start = (handle: Handle, sql: string, params?: unknown): End =>
-    startSync(connectionOf(handle), () => handle.inTransaction, sql, params)
+  }
+
+  const connectionOf = connectionsOf<Handle>(
+    watcher,
+    (handle) => (statements) => untracked(() => statements.map((sql) => handle.prepare(sql).safeIntegers(false).all())),
+  )
+
+  function start(handle: Handle, sql: string | undefined, params?: unknown): End {
+    const connection = connectionOf(handle)
+    // libsql aborts the process if it is asked this of a closed database.
+    const status = (): boolean => handle.open && handle.inTransaction
+    early.add(connection, status)
+    return startSync(connection, status, sql, params)
+  }
+
+  function startStatement(statement: Statement, args: unknown[]): End {
+    const { database, source } = origins.get(statement) ?? statement
+    if (!database) return early.start(undefined)
+    return start(database, source, args.length > 0 ? paramsOf(args) : boundParams.get(statement))
+  }
 
   // `pragma()` and `transaction()` run statements too.
   function patchStatements(prototype: object): void {
     if (patched.has(prototype)) return
     patched.add(prototype)
-    for (const name of ['run', 'get', 'all', 'iterate']) {
+    for (const name of WAYS_TO_RUN) {
       patches.method<Statement>(prototype, name, function (original, args) {
         const call = (): unknown => original.apply(this, args)
-        if (isAsking || !this?.database) return call()
-        const end = start(this.database, this.source, args.length > 0 ? paramsOf(args) : boundParams.get(this))
+        if (isAsking || !Object.prototype.isPrototypeOf.call(prototype, this)) return call()
+        const end = startStatement(this, args)
         if (name === 'iterate') return watchIterator(end, call)
-        return watchCall(end, call, (value) => resultOf(name, value, () => this.columns()))
+        // A function that the app has defined in better-sqlite3 may run statements of its own within this one.
+        const run = this.database ? call : () => untracked(call)
+        return watchCall(end, run, (value) => resultOf(name, value, () => this.columns()))
       })
     }
     patches.method<Statement>(prototype, 'bind', function (original, args) {
@@ -63,9 +92,10 @@ function install(driver: Driver, watcher: Watcher): () => void {
   })
   patches.method<Handle>(driver.prototype, 'prepare', function (original, args) {
     try {
-      const statement = original.apply(this, args)
+      const statement = original.apply(this, args) as Statement
+      if (!statement.database) origins.set(statement, { database: this, source: String(args[0]) })
       // With the `nativeBinding` option, statements have a prototype of their own.
-      patchStatements(Object.getPrototypeOf(statement))
+      if (hasMethods(statement, 'run')) patchStatements(Object.getPrototypeOf(statement))
       return statement
     } catch (error) {
       if (!isAsking && this instanceof driver) start(this, NOTHING)(true)
@@ -73,23 +103,34 @@ function install(driver: Driver, watcher: Watcher): () => void {
     }
   })
 
-  // The class of statements is not exported, and those that the app already has must be reached.
+  const scratch = openScratch(driver)
+  if (!scratch) return
   try {
-    const scratch = new driver(':memory:')
-    scratch.prepare('SELECT 1')
+    needs(scratch, 'open', 'inTransaction')
+    // The class of statements is not exported, and those that the app already has must be reached.
+    needs(scratch.prepare(NOTHING), ...WAYS_TO_RUN, 'safeIntegers', 'columns')
+  } finally {
     scratch.close()
-  } catch {
-    // The default binding is missing, so the app names its own, which its next `prepare` reveals.
   }
-  return patches.undo
 }
 
-export const betterSqlite3: Adapter = {
-  name: 'better-sqlite3',
-  recognise(given) {
-    const prototype = typeof given === 'function' ? given.prototype : undefined
-    const isDriver = ['pragma', 'transaction', 'defaultSafeIntegers'].every((name) => prototype?.[name])
-    return isDriver ? (given as Driver) : undefined
-  },
-  install,
+function openScratch(driver: Driver): Handle | undefined {
+  try {
+    return new driver(':memory:')
+  } catch {
+    // The default binding is missing, so the app names its own, which its next `prepare` reveals.
+    return undefined
+  }
 }
+
+const withMethods =
+  (...names: string[]) =>
+  (given: unknown): Driver | undefined =>
+    typeof given === 'function' && hasMethods(given.prototype, 'pragma', 'transaction', 'defaultSafeIntegers', ...names)
+      ? (given as Driver)
+      : undefined
+
+export const betterSqlite3: Adapter = { name: 'better-sqlite3', recognise: withMethods(), install }
+
+/** It copies better-sqlite3's API, so it has to be tried first. */
+export const libsql: Adapter = { name: 'libsql', recognise: withMethods('sync'), install }

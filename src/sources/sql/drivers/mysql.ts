@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events'
-import { type Method, Patches } from '../../patch.ts'
+import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
 import { type Client, type Config, Databases, ownConfigs } from './mysql-databases.ts'
@@ -54,8 +54,7 @@ function watchQuery(
   call.divert(query, undefined, { error: query.listeners('error').at(-1), end: query.listeners('end').at(-1) })
 }
 
-function install(driver: Module, watcher: Watcher): () => void {
-  const patches = new Patches()
+function install(driver: Module, watcher: Watcher, patches: Patches): void {
   const sample = driver.createConnection({})
   const [connection, protocol, query, pool, namespace] = [
     sample,
@@ -64,6 +63,8 @@ function install(driver: Module, watcher: Watcher): () => void {
     driver.createPool({}),
     driver.createPoolCluster().of('*'),
   ].map(Object.getPrototypeOf)
+  needs(protocol, '_enqueue', '_delegateError')
+  needs(query, '_handleFinalResultPacket', 'end')
   const Base = sample.constructor as new (options: { config: Config }) => Client
   const databases = new Databases(watcher, (config) => new Base({ config }))
   const sessions = new WeakMap<DriverConnection, MysqlSession>()
@@ -134,7 +135,6 @@ function install(driver: Module, watcher: Watcher): () => void {
 
   patches.method(connection, 'connect', connecting(watcher))
   for (const holder of [pool, namespace]) patches.method(holder, 'getConnection', connecting(watcher))
-  return patches.undo
 }
 
 export const mysql: Adapter = {

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events'
 import { Duplex } from 'node:stream'
 import { ignore } from '../../../support/awaitable.ts'
 import { ownerOf } from '../../../support/objects.ts'
-import { bound, type Method, Patches, type Wrapper } from '../../patch.ts'
+import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
 import { type Client, type Config, Databases, ownConfigs } from './mysql-databases.ts'
@@ -153,8 +153,9 @@ function watchOther(connection: Connection, session: MysqlSession, command: Comm
   if (kind === 'ChangeUser') command.once('end', () => session.use())
 }
 
-function install(prototypes: Prototypes, watcher: Watcher): () => void {
-  const patches = new Patches()
+function install(prototypes: Prototypes, watcher: Watcher, patches: Patches): void {
+  needs(prototypes.connection, 'addCommand', '_addCommandClosedState', '_notifyError')
+  needs(prototypes.pool, 'getConnection')
   const Base = prototypes.connection.constructor as new (options: { config: Config }) => Client
   const databases = new Databases(watcher, (config) => new Base({ config }))
   const sessions = new WeakMap<Connection, MysqlSession>()
@@ -222,7 +223,6 @@ function install(prototypes: Prototypes, watcher: Watcher): () => void {
   patch('connect', connecting(watcher))
   for (const holder of [prototypes.pool, prototypes.namespace])
     patches.method(holder, 'getConnection', connecting(watcher))
-  return patches.undo
 }
 
 export const mysql2: Adapter = {

@@ -1,4 +1,4 @@
-import { Patches } from '../../patch.ts'
+import { needs, type Patches } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import {
@@ -25,7 +25,8 @@ interface Handle {
 }
 
 interface Statement {
-  readonly sourceSQL: string
+  /** A method in the first versions, such as Node 22.9. */
+  readonly sourceSQL: string | (() => string)
   all(): Row[]
   columns(): { name: string }[]
   setReadBigInts(isOn: boolean): void
@@ -42,8 +43,8 @@ const WAYS_TO_RUN = ['run', 'get', 'all', 'iterate']
 /** Values in a list skip such parameters, so their places are not the ones that SQLite counts. */
 const NAMED_PARAMETER = /[:@$][^\s'"]/
 
-function install(driver: Driver, watcher: Watcher): () => void {
-  const patches = new Patches()
+function install(driver: Driver, watcher: Watcher, patches: Patches): void {
+  needs(driver.prototype, 'exec', 'prepare')
   const early = new EarlyStatements(watcher)
   const owners = new WeakMap<Statement, { handle: Handle; sql: string; hasNames: boolean }>()
   const patched = new WeakSet<object>()
@@ -92,10 +93,7 @@ function install(driver: Driver, watcher: Watcher): () => void {
       const params = paramsOf(args)
       return start(owner.handle, owner.sql, owner.hasNames && Array.isArray(params) ? undefined : params)
     }
-    const ends = early.placesOf(sourceOf(statement)).map((place) => startSync(...place))
-    return (hasFailed) => {
-      for (const end of ends) end(hasFailed)
-    }
+    return early.start(sourceOf(statement))
   }
 
   function watch(name: string, end: End, call: () => unknown, columns?: Statement['columns']): unknown {
@@ -121,6 +119,7 @@ function install(driver: Driver, watcher: Watcher): () => void {
   const statements = Object.getPrototypeOf(scratch.prepare(NOTHING))
   if (scratch.createTagStore) patchTagStores(Object.getPrototypeOf(scratch.createTagStore()))
   scratch.close()
+  needs(statements, 'run', 'get', 'all', 'sourceSQL', 'setReadBigInts')
 
   for (const name of WAYS_TO_RUN) {
     patches.method<Statement>(statements, name, function (original, args) {
@@ -152,13 +151,12 @@ function install(driver: Driver, watcher: Watcher): () => void {
     patchTagStores(Object.getPrototypeOf(store))
     return store
   })
-  return patches.undo
 }
 
 /** A statement that is empty or finalized has no text, and cannot run. */
 function sourceOf(statement: Statement): string {
   try {
-    return statement.sourceSQL
+    return typeof statement.sourceSQL === 'function' ? statement.sourceSQL() : statement.sourceSQL
   } catch {
     return NOTHING
   }

@@ -1,6 +1,6 @@
 import { ownerOf } from '../../../support/objects.ts'
 import { shared } from '../../../support/shared.ts'
-import { bindCallbacks, bound, type Method, Patches } from '../../patch.ts'
+import { bindCallbacks, bound, type Method, needs, Patches } from '../../patch.ts'
 import { Connection } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
@@ -51,8 +51,9 @@ export const pg: Adapter = {
   install,
 }
 
-function install(Client: ClientClass, watcher: Watcher): () => void {
-  const patches = new Patches()
+function install(Client: ClientClass, watcher: Watcher, patches: Patches): void {
+  needs(Client, 'Query')
+  needs(Client.prototype, 'connect', 'query', 'emit')
   const sessions = new WeakMap<Client, PgSession>()
   const poolSettings = patchPools(patches, poolPrototypes.get(Client) as object, watcher)
 
@@ -87,7 +88,6 @@ function install(Client: ClientClass, watcher: Watcher): () => void {
   patches.method<Client>(Client.prototype, 'emit', function (emit, args) {
     return sessions.get(this)?.defers(args[0], () => emit.apply(this, args)) || emit.apply(this, args)
   })
-  return patches.undo
 }
 
 /** Gives the settings of each client's pool. */

@@ -1,5 +1,5 @@
 import { attempt } from '../../../support/awaitable.ts'
-import { type Method, Patches } from '../../patch.ts'
+import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { failRender } from './connecting.ts'
 import { askOnce, keyOf } from './postgres-connect.ts'
@@ -37,8 +37,8 @@ export const postgres: Adapter = {
   install,
 }
 
-function install(prototype: object, watcher: Watcher): () => void {
-  const patches = new Patches()
+function install(prototype: object, watcher: Watcher, patches: Patches): void {
+  needs(prototype, 'handle')
   const sourceOf = sources(watcher)
   const patched = new WeakSet<Instance>()
   const patchInstance = (sql: Instance | undefined): void => {
@@ -58,10 +58,7 @@ function install(prototype: object, watcher: Watcher): () => void {
       )
     return handle.apply(this, args)
   })
-  return () => {
-    instancePatchers.delete(prototype)
-    patches.undo()
-  }
+  patches.onUndo(() => instancePatchers.delete(prototype))
 }
 
 /** The patch sees every instance. One that was not given to `trackSql` has no catalog, so it reads and writes every table. */

@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events'
 import { allOf } from '../../../support/awaitable.ts'
 import { DeliveryQueue } from '../../delivery.ts'
-import { bound, type Method, Patches } from '../../patch.ts'
+import { bound, type Method, needs, type Patches } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connectionsOf, NOTHING, paramsOf, resultOf, statusAfterProbe, TRANSACTION_PROBE } from './sqlite.ts'
@@ -93,8 +93,9 @@ function watchRun(
   }
 }
 
-function install({ Database, Statement }: Driver, watcher: Watcher): () => void {
-  const patches = new Patches()
+function install({ Database, Statement }: Driver, watcher: Watcher, patches: Patches): void {
+  needs(Database.prototype, ...WAYS_TO_RUN, 'exec', 'prepare')
+  needs(Statement.prototype, ...WAYS_TO_RUN)
   const early = new EarlyStatements(watcher)
   const earlyCallbacks = new DeliveryQueue()
   const links = new WeakMap<Handle, Sqlite3Connection>()
@@ -206,7 +207,6 @@ function install({ Database, Statement }: Driver, watcher: Watcher): () => void 
     ['bind', 'reset', 'finalize'],
     (statement) => owners.get(statement)?.callbacks ?? earlyCallbacks,
   )
-  return patches.undo
 }
 
 export const sqlite3: Adapter = {

@@ -75,7 +75,7 @@ export async function startPosts(driver, { early, store, warnings = false } = {}
 }
 
 /** Each of `reads` is `[name, read(db, id), whether it tells rows apart]`, and each of `writes` renames post 7. */
-export function testDriver(driver, { reads, writes, prototypes }) {
+export function testDriver(driver, { reads, writes, prototypes, statementsKeepText = true }) {
   test.each(reads)('reads by %s', async (_name, read, isByRow) => {
     const site = await startPosts(driver, { early: (db) => read(db, 7) })
     site.read = (id) => read(site.db, id)
@@ -96,7 +96,7 @@ export function testDriver(driver, { reads, writes, prototypes }) {
     expect((await site.get('/7')).text).toContain('New')
   })
 
-  test('statements that were prepared before the call are tracked, in transactions too', async () => {
+  test.runIf(statementsKeepText)('statements from before the call are tracked, in transactions too', async () => {
     const warnings = watchWarnings()
     const site = await startPosts(driver, {
       warnings: true,

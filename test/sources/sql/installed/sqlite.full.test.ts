@@ -1,8 +1,10 @@
 import { once } from 'node:events'
 import Database from 'better-sqlite3'
+import Libsql from 'libsql'
 import sqlite3 from 'sqlite3'
 import { describe, expect, test } from 'vitest'
 import { stores, useBackings } from '../../../support/stores.ts'
+import { watchWarnings } from '../../../support/warnings.ts'
 import { describeTracking } from '../contract.ts'
 import { describeTransactions } from '../transactions.ts'
 import {
@@ -20,6 +22,7 @@ const call = (target, name, ...args) =>
   new Promise((resolve, reject) => target[name](...args, (error, value) => (error ? reject(error) : resolve(value))))
 
 const better = { name: 'better-sqlite3', module: Database, open: (file) => new Database(file), ...synchronous }
+const libsql = { name: 'libsql', module: Libsql, open: (file) => new Libsql(file), ...synchronous }
 const callbacks = {
   name: 'sqlite3',
   module: sqlite3,
@@ -34,8 +37,31 @@ const callbacks = {
   },
 }
 
-describeTracking([better, callbacks].map(clientOf))
-describeTransactions([better, callbacks].map(connectorOf))
+describeTracking([better, libsql, callbacks].map(clientOf))
+describeTransactions([better, libsql, callbacks].map(connectorOf))
+
+describe('libsql', () => {
+  testDriver(libsql, {
+    ...synchronousWays,
+    reads: [
+      // `get` adds how long it took to the row.
+      ['get', (db, id) => db.prepare(READ).get(id).title, true],
+      ...synchronousWays.reads.filter(([name]) => name !== 'get'),
+      ['raw, as @libsql/client does', (db, id) => db.prepare(READ).raw(true).all([id]), true],
+    ],
+    writes: [...synchronousWays.writes, ['transaction()', (db) => db.transaction(() => db.exec(WRITE))()]],
+    statementsKeepText: false,
+  })
+
+  test('a statement from before the call counts as writing every table, and draws a warning', async () => {
+    const warnings = watchWarnings()
+    const site = await startPosts(libsql, { warnings: true, early: (db) => libsql.prepare(db, WRITE) })
+    await site.fill()
+    site.before()
+    expect((await site.get('/7')).text).toContain('New')
+    expect(warnings('PAGEKEEP_SQL_EARLY_STATEMENT')).toHaveLength(1)
+  })
+})
 
 describe('better-sqlite3', () => {
   testDriver(better, {
