@@ -40,12 +40,14 @@ export class SourceHost {
   readonly #internals: Internals
   readonly #settings: SourceSettings
   readonly #activity = new WeakMap<RenderState, Activity>()
+  readonly #ignored = new Set<string>()
   readonly #closers: (() => Awaitable<unknown>)[] = []
 
   constructor(internals: Internals, name: string, given: Partial<SourceSettings>) {
     this.#internals = internals
     this.#settings = { ...DEFAULT_SETTINGS, ...given }
-    const ignored = new Set(this.#settings.ignore.map((each) => each.toLowerCase()))
+    const ignored = this.#ignored
+    for (const each of this.#settings.ignore) ignored.add(each.toLowerCase())
     this.name = name
     this.core = internals.core
     this.tags = new SourceTags(name)
@@ -56,6 +58,14 @@ export class SourceHost {
 
   get isClosed(): boolean {
     return !this.core.hooks.closing.has(this.close)
+  }
+
+  /** Lets a name in `ignore` begin with one of these schemas or databases. Collections still go by their bare names. */
+  allowQualifiers(qualifiers: readonly string[]): void {
+    for (const name of this.#settings.ignore) {
+      const [first = '', ...rest] = name.toLowerCase().split('.')
+      if (rest.length > 0 && qualifiers.includes(first)) this.#ignored.add(rest.join('.'))
+    }
   }
 
   /** Whether what this context renders may be stored by our cache. Another cache's page would never hear of writes. */

@@ -21,7 +21,7 @@ export const lagField = field.duration
 const name = z
   .string()
   .trim()
-  .regex(/^[^.,]+(\.[^.,]+)?$/)
+  .regex(/^[^.,]+(\.[^.,]+){0,2}$/)
 
 /** The options that mean the same for every database. `ignored` describes one item of `ignore`, for an error message. */
 export function databaseFields(ignored: string) {

@@ -40,7 +40,8 @@ export class Connection {
   /** It changes with MySQL's USE. */
   #database: Database
   #transaction: Transaction | undefined
-  #changesSchema = false
+  /** What its transaction has changed of the schema: all of it, or some tables' columns and keys. */
+  #altered: 'all' | readonly string[] | undefined
   /** Set while an outcome waits to be noted, which later ones must not overtake. */
   #noting: Promise<void> | undefined
 
@@ -93,7 +94,7 @@ export class Connection {
   reset(): void {
     this.#inTurn(undefined, () => {
       this.#transaction = undefined
-      this.#changesSchema = false
+      this.#altered = undefined
     })
   }
 
@@ -144,17 +145,20 @@ export class Connection {
 
     const transaction = this.#transaction ?? operation.begin()
     const state = stateAfter(effects, outcome)
+    const altered = effects.changesSchema ? 'all' : effects.alteredTables
     if (!hadNoEffect(effects, outcome)) {
-      const schema = effects.changesSchema ? [sqlTags.schema] : []
+      const schema = altered ? [sqlTags.schema] : []
       const tags = (isIgnored: IsIgnored): string[] => [...effects.writes(params, isIgnored), ...schema]
       operation.write({ tags, names: effects.written }, transaction)
-      this.#changesSchema ||= effects.changesSchema
+      if (altered === 'all') this.#altered = altered
+      else if (altered && this.#altered !== 'all') this.#altered = [...(this.#altered ?? []), ...altered]
     }
     // A connection that reads the catalog itself has seen the change even if it is then rolled back.
-    if (this.#changesSchema && (state !== 'open' || effects.changesSchema)) this.#database.forget()
+    if (this.#altered && (state !== 'open' || altered))
+      this.#database.forget(this.#altered === 'all' ? undefined : this.#altered)
     const isOver = state === 'committed' || state === 'rolled-back' || (!this.#transaction && !transaction.hasWrites)
     this.#transaction = isOver ? undefined : transaction
-    if (isOver) this.#changesSchema = false
+    if (isOver) this.#altered = undefined
     return transaction.enter(state)
   }
 }

@@ -1,11 +1,13 @@
 import { clearTimeout, setTimeout } from 'node:timers'
 import { LRUCache } from 'lru-cache'
-import { type Awaitable, attempt, ignore, outsideRequest, when, withDeadline } from '../../support/awaitable.ts'
+import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../../support/awaitable.ts'
+import type { SourceHost } from '../host.ts'
 import type { Instrumentation } from '../instrumentation.ts'
-import { analyze, writesTo } from './analysis/index.ts'
+import { analyze } from './analysis/index.ts'
+import { tablesMisjudged, withoutKeysOf, writesTo } from './analysis/schema-changes.ts'
 import { readCatalog } from './catalog/index.ts'
 import type { Catalog } from './catalog/types.ts'
-import { EVERY_TABLE } from './tags.ts'
+import { EVERY_TABLE, sqlTags, wholeTable } from './tags.ts'
 import type { Ask, Dialect, Effects } from './types.ts'
 
 /** A migration by a program that is not tracked is noticed within this long, while queries keep coming. */
@@ -38,6 +40,11 @@ export class Database {
     this.dialect = dialect
     this.ask = ask
     this.#instrumentation = instrumentation
+  }
+
+  /** The names that may qualify a table's, as far as they are known. */
+  get schemas(): readonly string[] {
+    return this.#catalog?.schemas ?? []
   }
 
   get hasCatalog(): boolean {
@@ -90,10 +97,10 @@ export class Database {
     return this.#loading
   }
 
-  /** The schema has changed. */
-  forget(): void {
+  /** The schema has changed, or with `tables` only their columns and keys have. */
+  forget(tables?: readonly string[]): void {
     this.#generation++
-    this.#catalog = undefined
+    this.#catalog = tables && this.#catalog && withoutKeysOf(tables, this.#catalog)
     this.#statements.clear()
     this.#isDue = true
   }
@@ -117,8 +124,14 @@ export class Database {
     const hasMissedClock = !before && this.#revealsClock(catalog)
     this.#catalog = catalog
     this.#statements.clear()
-    // Pages were tagged by a catalog that no longer holds, or may have used the clock unseen.
-    if (before || hasMissedClock) return this.#instrumentation.discard(before ? 'every' : 'any')
+    const { hosts } = this.#instrumentation
+    for (const host of hosts) host.allowQualifiers(catalog.schemas)
+    if (!before) return hasMissedClock ? this.#instrumentation.discard('any') : undefined
+    const tables = tablesMisjudged(before, catalog, this.dialect)
+    if (!tables) return this.#instrumentation.discard('every')
+    const tagsFor = ({ isIgnored }: SourceHost): string[] =>
+      tables.filter((each) => !isIgnored(each)).flatMap(wholeTable)
+    return allOf(hosts.map((host) => host.invalidations.changed([...tagsFor(host), sqlTags.schema])))
   }
 
   /** Whether a statement that has run without a catalog calls the clock through a view or function. */

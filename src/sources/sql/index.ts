@@ -77,6 +77,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
     host.close()
     throw error
   }
+  host.allowQualifiers(['public', ...watcher.databases.flatMap(({ schemas }) => schemas)])
   followSchema(host, () => watcher.reload())
   return {
     get ready() {

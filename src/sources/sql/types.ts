@@ -23,6 +23,8 @@ export interface Effects {
   readonly isAtomic: boolean
   /** Whether the catalog has to be read again once it is committed. */
   readonly changesSchema: boolean
+  /** If it is a change of schema that affects only some tables' columns and keys, those tables. The rest of the catalog still holds. */
+  readonly alteredTables: readonly string[] | undefined
   /** It may commit earlier writes, even if a transaction is open afterwards: COMMIT AND CHAIN, or DDL on MySQL. */
   readonly mayCommit: boolean
   /** It is nothing but a ROLLBACK of the whole transaction. */

@@ -2,7 +2,11 @@ import type { Tokens } from './lexer.ts'
 import { after, inside, syntaxAt, words } from './tokens.ts'
 
 /** A date this close to the present is taken to have come from the app's clock. */
-const NEAR = 10_000
+const NEAR_MS = 10_000
+/** Today's date is taken for its midnight in UTC, which is up to this far from the present, whatever the app's zone. */
+const TODAY_MS = 36 * 3_600_000
+/** Every zone's midnight falls on a quarter of an hour. */
+const QUARTER_HOUR_MS = 900_000
 
 const KEYWORDS = words(`current_timestamp current_date current_time localtime localtimestamp utc_timestamp utc_date
   utc_time tablesample`)
@@ -12,7 +16,7 @@ const FUNCTIONS = words(`now clock_timestamp statement_timestamp transaction_tim
 /** These give the present time if they are given none. */
 const CONVERSIONS = words('unix_timestamp unixepoch date time datetime julianday')
 const RELATIVE = /^\s*(now|today|tomorrow|yesterday|subsec|subsecond)\s*([\d:]+\s*)?$/i
-const TIMESTAMP = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.\d+)? ?(?:(Z|UTC)|([+-]\d\d):?(\d\d)?)?$/i
+const TIMESTAMP = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.\d+)? ?(?:(Z|UTC)|([+-]\d\d):?(\d\d)?)?)?$/i
 
 export function isClockAt(tokens: Tokens, at: number): boolean {
   const token = tokens[at]
@@ -35,6 +39,7 @@ function instantsOf(value: unknown): readonly number[] {
   if (typeof value !== 'string' || value.length < 10 || value.length > 40) return NONE
   const [, day, time, utc, hours, minutes] = TIMESTAMP.exec(value) ?? []
   if (!day) return instantsOf(Number(value) || 0)
+  if (!time) return [Date.parse(day)]
   const zones = utc ? ['Z'] : hours ? [`${hours}:${minutes ?? '00'}`] : ['Z', '']
   return zones.map((zone) => Date.parse(`${day}T${time}${zone}`))
 }
@@ -51,8 +56,12 @@ export function instantsIn(tokens: Tokens): readonly number[] {
   return found ?? NONE
 }
 
+/** Whether one of them is the present time, or may be the first or last second of today. */
 export function hasPresent(instants: readonly number[], now: number): boolean {
-  for (const instant of instants) if (Math.abs(instant - now) <= NEAR) return true
+  for (const instant of instants) {
+    const distance = Math.abs(instant - now)
+    if (distance <= NEAR_MS || (distance <= TODAY_MS && (instant + 1000) % QUARTER_HOUR_MS <= 1000)) return true
+  }
   return false
 }
 

@@ -14,6 +14,7 @@ export class Plan implements Effects {
   mayWrite = false
   isAtomic = true
   changesSchema = false
+  alteredTables: readonly string[] | undefined
   mayCommit = false
   isRollback = false
   isChain = false

@@ -1,12 +1,9 @@
 import type { Catalog } from '../catalog/types.ts'
-import { EVERY_TABLE, wholeTable } from '../tags.ts'
 import type { Dialect, Effects } from '../types.ts'
-import { changesOf } from './changes.ts'
 import { Plan } from './effects.ts'
 import { lex } from './lexer.ts'
 import { ExpandingPlan } from './placeholders.ts'
 import { fillPlan } from './plan.ts'
-import { EVERY_OPERATION } from './targets.ts'
 
 /** Longer SQL, in characters, is not looked into. It reads and writes every table. */
 export const MAX_LENGTH = 256 * 1024
@@ -33,10 +30,4 @@ function planOf(sql: string | undefined, dialect: Dialect, catalog: Catalog | un
 
 function expandedPlanner(catalog: Catalog | undefined): (sql: string) => Plan {
   return (sql) => planOf(sql, 'mysql', catalog, false)
-}
-
-/** The tags to clear when any row of this table may have changed, with all that follows from that. */
-export function writesTo(table: string, dialect: Dialect, catalog: Catalog): string[] {
-  const changes = changesOf([{ table, operations: [...EVERY_OPERATION, 'truncate'] }], { dialect, catalog })
-  return changes ? [...new Set(changes.map((change) => change.table))].flatMap(wholeTable) : [EVERY_TABLE]
 }

@@ -1,5 +1,5 @@
 import type { Catalog, Code } from '../catalog/types.ts'
-import { tableTag } from '../tags.ts'
+import { sqlTags, tableTag } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import { changesOf } from './changes.ts'
 import { instantsIn } from './clock.ts'
@@ -14,13 +14,21 @@ import { VERBS } from './targets.ts'
 import { has, split, syntaxAt, words } from './tokens.ts'
 import { planWrite, type Write } from './writes.ts'
 
-const NO_CATALOG: Catalog = { relations: new Map(), routines: new Map(), fingerprint: '' }
+const NO_CATALOG: Catalog = {
+  relations: new Map(),
+  routines: new Map(),
+  types: new Map(),
+  schemas: [],
+  fingerprint: '',
+}
 /** Without a catalog, any other name before a bracket may be a function that writes. */
 const PLAIN = words(`select from join on using where and or not in exists any all some as over filter values by having
   when then else case union intersect except lateral distinct limit offset between like is array row cast extract count
   sum min max avg coalesce nullif ifnull if lower upper length concat substr substring trim replace round abs now random
   rand date datetime strftime version database current_database current_schema current_setting sqlite_version row_number
   json_agg jsonb_agg array_agg string_agg group_concat json_object json_array json_build_object json_build_array`)
+/** Stands for all sequences. A page that reads one by its name depends on every write. */
+const SEQUENCES = '(sequences)'
 /** Past this many, the rest of a text counts as writing every table. */
 const MAX_CHANGES = 1000
 const MAX_DEFINITIONS = 10
@@ -34,6 +42,8 @@ interface Work {
   definitions: number
   /** Whether the result of any of them shows something of a table. */
   showsRows: boolean
+  /** Whether such a result may come from a function, operator or type that the app has defined. */
+  usesDefinitions: boolean
 }
 
 export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Catalog | undefined): void {
@@ -45,6 +55,7 @@ export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Ca
     changes: [],
     definitions: 0,
     showsRows: false,
+    usesDefinitions: false,
   }
   const isSingle = statements.length === 1
   plan.isAtomic = statements.length <= 1
@@ -54,10 +65,13 @@ export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Ca
     const { kind } = statement
     if (kind !== 'data' && kind !== 'session' && kind !== 'report') plan.mayWrite = true
     if (kind === 'commit' || kind === 'rollback') plan.isChain = isSingle && endsInChain(tokens)
+    // MySQL commits before it runs such a statement, so even one that fails has had an effect.
+    if (kind === 'commit' && dialect === 'mysql') plan.isAtomic = false
     if (kind === 'commit') plan.mayCommit = true
     else if (kind === 'rollback') plan.isRollback = isSingle
     else if (kind === 'report') plan.readsAnything = true
     else if (kind === 'refresh') work.changes.push({ table: statement.table })
+    else if (kind === 'alter') alter(work, statement.tables)
     else if (kind === 'load')
       add(work, { ...emptyScan(), targets: [{ table: statement.table, operations: ['insert'] }] })
     else if (kind === 'code' && statement.defines) define(work, statement.defines, statement.code)
@@ -74,10 +88,20 @@ export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Ca
   }
 
   if (work.tables.size > 0) plan.tables = Array.from(work.tables, tableTag)
+  // Only a change of schema alters what a function or a type gives.
+  else if (work.usesDefinitions && plan.partialReads.length === 0) plan.tables = [sqlTags.schema]
   if (work.changes.length > 0) plan.changes = work.changes
   if (!plan.mayWrite || work.showsRows) plan.instants = instantsIn(lexed.tokens)
   if (plan.writesAnything && dialect === 'mysql')
     for (const relation of catalog?.relations.values() ?? []) plan.escapesTransaction ||= !relation.isTransactional
+}
+
+/** Adds a change of schema that alters nothing but these tables. Their readers depend on their whole family already. */
+function alter({ plan, scope, changes }: Work, tables: readonly string[]): void {
+  plan.alteredTables = [...(plan.alteredTables ?? []), ...tables]
+  for (const table of tables) changes.push({ table })
+  if (scope.dialect === 'postgres') changes.push({ table: 'pg_attribute' })
+  if (scope.dialect === 'mysql') [plan.mayCommit, plan.isAtomic] = [true, false]
 }
 
 /** A temporary function is known to the rest of the text that defines it. */
@@ -89,6 +113,9 @@ function define(work: Work, name: string, code: Code): void {
   work.scope = { dialect, catalog: { ...catalog, routines } }
 }
 
+const hasUnknownCall = (tokens: Tokens): boolean =>
+  tokens.some((token, at) => isName(token) && syntaxAt(tokens, at + 1) === '(' && !PLAIN.has(token.text))
+
 function addData(work: Work, tokens: Tokens, isSingle: boolean, { isConditional }: Lexed): void {
   const { plan, scope } = work
   const first = syntaxAt(tokens, 0)
@@ -97,9 +124,7 @@ function addData(work: Work, tokens: Tokens, isSingle: boolean, { isConditional 
   // The result of a plain write shows nothing of any table.
   const showsRows = !VERBS.has(first) || has(tokens, 'returning')
   if (scope.catalog === NO_CATALOG) {
-    const calls = tokens.some(
-      (token, at) => isName(token) && syntaxAt(tokens, at + 1) === '(' && !PLAIN.has(token.text),
-    )
+    const calls = hasUnknownCall(tokens)
     found.writesAnything ||= calls
     found.readsAnything ||= calls || first !== 'select'
   }
@@ -109,11 +134,13 @@ function addData(work: Work, tokens: Tokens, isSingle: boolean, { isConditional 
   if (first === 'call' || (first === 'truncate' && scope.dialect === 'mysql')) plan.mayCommit = plan.mayWrite = true
   if (!showsRows) return
   work.showsRows = true
+  work.usesDefinitions ||= reached.length > 0 || (scope.dialect === 'postgres' && namesType(tokens, scope.catalog))
 
   const all = [found, ...reached]
   for (const each of all) {
     plan.readsAnything ||= each.readsAnything
     plan.callsClock ||= each.usesClock
+    if (each.changesSequence) work.tables.add(SEQUENCES)
     for (const table of each.tables.keys()) {
       work.tables.add(table)
       for (const member of scope.catalog.relations.get(table)?.family ?? []) work.tables.add(member)
@@ -126,6 +153,8 @@ function addData(work: Work, tokens: Tokens, isSingle: boolean, { isConditional 
   for (const { table } of reads) work.tables.delete(table)
   if (reads.length > 0) plan.partialReads = reads
 }
+
+const namesType = (tokens: Tokens, { types }: Catalog): boolean => tokens.some(({ text }) => types.has(text))
 
 /** An UPDATE by primary key, such as an ORM's count of views, returns only those rows. */
 function returnedRows({ changes: [own], scope }: Work, isReadOnce: (table: string) => boolean): Read[] {
@@ -143,6 +172,11 @@ function add({ plan, scope, changes }: Work, found: Scan, tokens?: Tokens): Scan
     if (each.targets.length > 0) targets = [...targets, ...each.targets]
     writesAnything ||= each.writesAnything
     plan.changesSchema ||= each.changesSchema
+  }
+  // A plain write that fills a column from a sequence counts as a write to its table alone, as it does with a default.
+  if (!tokens && [found, ...reached].some((each) => each.changesSequence)) {
+    changes.push({ table: SEQUENCES })
+    plan.mayWrite = plan.escapesTransaction = true
   }
   if (targets.length === 0 && !writesAnything) return reached
   plan.mayWrite = true

@@ -14,6 +14,8 @@ export interface Scan {
   readsAnything: boolean
   writesAnything: boolean
   usesClock: boolean
+  /** It takes a number from a sequence, or sets one. */
+  changesSequence: boolean
 }
 
 export const emptyScan = (): Scan => ({
@@ -23,12 +25,13 @@ export const emptyScan = (): Scan => ({
   readsAnything: false,
   writesAnything: false,
   usesClock: false,
+  changesSequence: false,
 })
 
 /** Built-in functions that run SQL given as text, or read what no table holds. */
 const READS_ANYTHING = words(`query_to_xml query_to_xml_and_xmlschema table_to_xml table_to_xml_and_xmlschema
   cursor_to_xml schema_to_xml schema_to_xml_and_xmlschema database_to_xml database_to_xml_and_xmlschema ts_stat
-  ts_rewrite crosstab connectby dblink lo_get loread`)
+  ts_rewrite crosstab connectby dblink lo_get loread currval lastval pg_sequence_last_value`)
 const WRITES_ANYTHING = words('dblink dblink_exec dblink_send_query')
 /** ORMs read these on each new connection. Only DDL changes them, and that clears every table's tag. */
 const TYPE_TABLES = words('pg_type pg_range pg_enum pg_namespace pg_attribute')
@@ -106,6 +109,10 @@ export function scan(tokens: Tokens, dialect: Dialect, { relations, routines }: 
     const before = syntaxAt(tokens, at - 1)
     const next = syntaxAt(tokens, at + 1)
     if (next === '.') continue
+    const isValueFor = next === 'value' && syntaxAt(tokens, at + 2) === 'for'
+    if (isValueFor && syntax === 'previous') found.readsAnything = true
+    if (isValueFor ? syntax === 'next' : /^(next|set)val$/.test(text) && (next === '(' || before === '.'))
+      found.changesSequence = true
     const isAlias = before === 'as' || (at > 0 && tokens[at - 1]?.kind === kind && tokens[at - 1]?.raw === token.raw)
     if (!isAlias && relations.has(text)) found.tables.set(text, (found.tables.get(text) ?? 0) + 1)
     if (BEFORE_COMMON_TABLE.has(before) && definesCommonTable(tokens, at)) commonTables.push(text)

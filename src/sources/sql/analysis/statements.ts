@@ -1,6 +1,7 @@
 import type { Catalog } from '../catalog/types.ts'
 import type { Dialect } from '../types.ts'
 import type { Tokens } from './lexer.ts'
+import { VERBS } from './targets.ts'
 import { isTemporary, noteTemporary } from './temporary.ts'
 import { after, find, has, pathAt, skip, split, syntaxAt, words } from './tokens.ts'
 
@@ -14,6 +15,8 @@ export type Statement =
   /** It runs this code, or defines a temporary function that may then be called. */
   | { kind: 'code'; code: string | undefined; defines?: string }
   | { kind: 'load' | 'refresh'; table: string }
+  /** It changes the schema in a way that alters nothing but these tables. */
+  | { kind: 'alter'; tables: string[] }
   | { kind: 'schema' | 'unknown' }
 
 const DATA = words('select with values table ( insert replace update delete merge truncate call declare')
@@ -26,7 +29,12 @@ const CONDITIONS = words('if not exists concurrently')
 const DIRECTION = words('from to')
 const INTO = words('into')
 const FOR = words('for')
-const AS = words('as')
+const ON = words('on')
+const BEFORE_NAME = words('if exists only')
+/** With these, a statement about one table can change others, or what reading or writing it sets off. */
+const FAR_REACHING =
+  words(`rename references cascade inherit inherits partition attach detach exchange trigger rule security
+  select with engine schema owner conflict execute`)
 
 export function classify(tokens: Tokens, dialect: Dialect, catalog: Catalog | undefined): Statement {
   const first = syntaxAt(tokens, 0)
@@ -36,6 +44,8 @@ export function classify(tokens: Tokens, dialect: Dialect, catalog: Catalog | un
     const createsTable = dialect === 'postgres' && (first === 'select' || first === 'with') && selectsInto(tokens)
     return { kind: createsTable ? 'schema' : 'data' }
   }
+  if (isMysql && (first === 'reset' || (first === 'set' && /^(password|default)$/.test(second))))
+    return { kind: 'commit' }
   if (SESSION.has(first)) return { kind: 'session' }
   if (MAINTENANCE.has(first)) return { kind: isMysql ? 'commit' : 'session' }
   switch (first) {
@@ -59,7 +69,7 @@ export function classify(tokens: Tokens, dialect: Dialect, catalog: Catalog | un
       if (!isMysql) return { kind: 'session' }
       if (second === 'statement')
         return { kind: syntaxAt(tokens, find(tokens, 0, FOR) + 1) === 'select' ? 'data' : 'schema' }
-      if (has(tokens, '(')) return { kind: 'data' }
+      if (has(tokens, '(') || has(tokens, 'next')) return { kind: 'data' }
       return { kind: tokens.some(({ text }) => text === 'autocommit') ? 'commit' : 'session' }
     case 'show':
       return { kind: isMysql ? 'report' : 'session' }
@@ -94,6 +104,8 @@ export function classify(tokens: Tokens, dialect: Dialect, catalog: Catalog | un
       const table = pathAt(tokens, skip(tokens, 3, CONDITIONS))?.name
       return table === undefined ? { kind: 'unknown' } : { kind: 'refresh', table }
     }
+    case 'alter':
+      return second === 'table' ? alteration(tokens, skip(tokens, 2, BEFORE_NAME), catalog) : { kind: 'schema' }
     case 'create':
     case 'drop':
       return definition(tokens, dialect, catalog)
@@ -124,6 +136,17 @@ function bodyOf(tokens: Tokens): string | undefined {
   return strings.length === 1 ? strings[0] : undefined
 }
 
+/** A statement that defines or alters the table whose name stands at `at`. */
+function alteration(tokens: Tokens, at: number, catalog: Catalog | undefined): Statement {
+  const table = pathAt(tokens, at)?.name
+  const reachesFurther = tokens.some(
+    ({ syntax, text }, place) =>
+      (FAR_REACHING.has(syntax) && syntaxAt(tokens, place + 1) !== 'time') ||
+      (syntaxAt(tokens, place + 1) === '(' && catalog?.routines.has(text)),
+  )
+  return table === undefined || reachesFurther ? { kind: 'schema' } : { kind: 'alter', tables: [table] }
+}
+
 /** CREATE and DROP change the schema, except where apps repeat them all day. */
 function definition(tokens: Tokens, dialect: Dialect, catalog: Catalog | undefined): Statement {
   const isCreate = syntaxAt(tokens, 0) === 'create'
@@ -136,6 +159,8 @@ function definition(tokens: Tokens, dialect: Dialect, catalog: Catalog | undefin
   if (object === 'prepare') return { kind: 'session' }
   // An index that is not unique changes no result, and nothing in the catalog.
   if (isCreate && object === 'index' && at === 1) return harmless
+  if (isCreate && object === 'index')
+    return alteration(tokens, skip(tokens, find(tokens, at, ON) + 1, BEFORE_NAME), catalog)
   if (!path) return { kind: 'schema' }
   const isTemp = (qualifier: string | undefined): boolean =>
     has(modifiers, 'temp') ||
@@ -158,12 +183,20 @@ function definition(tokens: Tokens, dialect: Dialect, catalog: Catalog | undefin
     if (object === 'sequence') return { kind: 'transaction' }
     if (object === 'view' && !catalog?.relations.has(path.name)) return { kind: 'transaction' }
     if (object !== 'table' || has(tokens, 'inherits')) return { kind: 'schema' }
+    const query = tokens.slice(path.end)
+    const isFilled = ['select', 'with', 'table', 'values', 'execute'].some((word) => has(query, word))
+    const mayWrite = query.some(({ syntax }) => VERBS.has(syntax) || syntax === 'execute')
+    if (isFilled && mayWrite && (!catalog || has(query, 'execute') || catalog.relations.has(path.name)))
+      return { kind: 'unknown' }
     if (catalog?.relations.has(path.name)) return { kind: 'refresh', table: path.name }
     if (catalog) noteTemporary(catalog, path.name)
-    return { kind: find(tokens, 0, AS) < tokens.length && has(tokens, 'select') && catalog ? 'data' : 'transaction' }
+    return { kind: isFilled && catalog ? 'data' : 'transaction' }
   }
+  // Apps repeat these at each start. What they add, no stored page can have used.
+  if (/^(extension|schema)$/.test(object) && syntaxAt(tokens, at + 1) === 'if') return { kind: 'alter', tables: [] }
   if (object !== 'table' || syntaxAt(tokens, at + 1) !== 'if') return { kind: 'schema' }
+  if (catalog?.relations.has(path.name)) return harmless
+  const created = alteration(tokens, start, catalog)
   // It is not called a change of schema yet, so that the catalog is waited for and can settle the matter.
-  if (!catalog) return { kind: 'unknown' }
-  return catalog.relations.has(path.name) ? harmless : { kind: 'schema' }
+  return created.kind === 'schema' && !catalog ? { kind: 'unknown' } : created
 }

@@ -61,8 +61,13 @@ function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family
   }
 }
 
+function byName<Value>(pairs: readonly [name: string, value: Value][]): Map<string, Value[]> {
+  const groups = sorted(groupBy(pairs, ([name]) => name.toLowerCase()))
+  return new Map(groups.map(([name, group]) => [name, distinct(group.map(([, value]) => value))]))
+}
+
 /** Merges what shares a name, and links each relation to those that its writes reach. */
-function assemble({ definitions, routines: bodies }: Schema): Catalog {
+function assemble({ definitions, routines: bodies, ...schema }: Schema): Catalog {
   const actions = definitions.flatMap(({ name, references }) =>
     references.filter((key) => key.onDelete || key.onUpdate).map((key) => ({ ...key, table: name })),
   )
@@ -84,13 +89,10 @@ function assemble({ definitions, routines: bodies }: Schema): Catalog {
     hash.update(JSON.stringify([name, relation]))
   }
 
-  const routines = new Map(
-    sorted(groupBy(bodies, ([name]) => name.toLowerCase())).map(([name, overloads]) => [
-      name,
-      distinct(overloads.map(([, code]) => code)),
-    ]),
-  )
-  return { relations, routines, fingerprint: hash.update(JSON.stringify([...routines])).digest('base64url') }
+  const [routines, types] = [byName(bodies), byName(schema.types ?? [])]
+  const schemas = distinct(schema.schemas.map((name) => name.toLowerCase()))
+  const fingerprint = hash.update(JSON.stringify([[...routines], [...types], schemas])).digest('base64url')
+  return { relations, routines, types, schemas, fingerprint }
 }
 
 const READERS = { postgres: readPostgres, mysql: readMysql, sqlite: readSqlite }

@@ -147,7 +147,11 @@ function schemaOf(rows: Rows): Schema {
     definitions.get(row.id)?.onWrite.push({ on, code: bodyOf(row, holds, names) })
   }
   const routines: Schema['routines'] = rows.routines.map((row) => [row.name, bodyOf(row, holds, names)])
-  return { definitions: [...definitions.values()], routines: [...routines, ...hiddenRoutines(rows, names)] }
+  return {
+    definitions: [...definitions.values()],
+    routines: [...routines, ...hiddenRoutines(rows, names)],
+    schemas: relations.map(({ db }) => db),
+  }
 }
 
 /** Reads every database that the user can see, since a statement may name a table of any of them. */

@@ -57,6 +57,15 @@ const QUERIES = {
       JOIN pg_class c ON c.oid = confrelid JOIN pg_attribute a ON a.attrelid = conrelid AND a.attnum = own
       JOIN pg_attribute b ON b.attrelid = confrelid AND b.attnum = other WHERE contype = 'f' ORDER BY place`,
   ),
+  schemas: select({ name: 'nspname::text' }, `FROM pg_namespace WHERE oid IN ${OWN_SCHEMAS}`),
+  types: select(
+    {
+      name: 'typname::text',
+      labels: "(SELECT string_agg(enumlabel, ',' ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid)",
+    },
+    `FROM pg_type t WHERE typnamespace IN ${OWN_SCHEMAS} AND (typtype IN ('e', 'd', 'r')
+       OR EXISTS (SELECT FROM pg_class c WHERE c.oid = typrelid AND relkind = 'c'))`,
+  ),
   parents: select({ id: 'inhrelid::text', parent: 'inhparent::text' }, 'FROM pg_inherits'),
   rules: select(
     {
@@ -185,7 +194,12 @@ function schemaOf(rows: Rows): Schema {
     if (row.defaults) routines.push([row.name, `SELECT ${row.defaults}`])
   }
   for (const { name, target } of rows.wrappers) routines.push([name, callOf(target)])
-  return { definitions: [...definitions.values()], routines }
+  return {
+    definitions: [...definitions.values()],
+    routines,
+    types: rows.types.map(({ name, labels }) => [name, labels]),
+    schemas: rows.schemas.map(({ name }) => name),
+  }
 }
 
 /** Every role may read these catalogs, whatever its grants. They have this form from PostgreSQL 12 on. */

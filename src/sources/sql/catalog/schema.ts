@@ -26,6 +26,8 @@ export interface Definition extends Pick<Relation, 'kind' | 'replacesRows' | 'is
 export interface Schema {
   definitions: Definition[]
   routines: [name: string, code: Code][]
+  types?: [name: string, values: string][]
+  schemas: string[]
 }
 
 export const ROW_EVENTS: Trigger['on'] = ['insert', 'update', 'delete']

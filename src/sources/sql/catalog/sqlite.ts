@@ -112,7 +112,7 @@ function describeVirtual(definition: Definition, code: string, byName: ReadonlyM
     for (const shadow of byName.get(`${definition.name}_${suffix}`) ?? []) shadow.parents.push(definition)
 }
 
-function schemaOf(rows: Answers<Queries>): Schema {
+function schemaOf(rows: Answers<Queries>, schemas: string[]): Schema {
   // SQLite changes its own tables, such as sqlite_sequence, with no statement that names them.
   const relations = rows.objects.filter(({ type, name }) => type !== 'trigger' && !name.startsWith('sqlite_'))
   const definitions = new Map(
@@ -131,12 +131,13 @@ function schemaOf(rows: Answers<Queries>): Schema {
     if (type === 'trigger') byName.get(name.toLowerCase())?.[0].onWrite.push(triggerOf(code))
   addKeys(definitions, rows.keys)
   addReferences(definitions, rows.references)
-  return { definitions: [...definitions.values()], routines: [] }
+  return { definitions: [...definitions.values()], routines: [], schemas }
 }
 
 /** Reads the main, temporary and attached schemas. */
 export function readSqlite(ask: Ask): Awaitable<Schema> {
-  return when(askAll(ask, { schemas: select({ name: 'name' }, 'FROM pragma_database_list') }), ({ schemas }) =>
-    when(askAll(ask, queriesFor(schemas.map(({ name }) => name))), schemaOf),
-  )
+  return when(askAll(ask, { schemas: select({ name: 'name' }, 'FROM pragma_database_list') }), (answers) => {
+    const schemas = answers.schemas.map(({ name }) => name)
+    return when(askAll(ask, queriesFor(schemas)), (rows) => schemaOf(rows, schemas))
+  })
 }

@@ -56,6 +56,10 @@ export interface Catalog {
   relations: ReadonlyMap<string, Relation>
   /** The code of each function, procedure and operator that is not built in, with its overloads. */
   routines: ReadonlyMap<string, readonly Code[]>
+  /** The types that the app has defined, each with an enum's labels. */
+  types: ReadonlyMap<string, readonly string[]>
+  /** The names that may qualify a table's. */
+  schemas: readonly string[]
   /** Equal for two readings of an unchanged schema. */
   fingerprint: string
 }

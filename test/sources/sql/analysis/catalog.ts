@@ -27,6 +27,8 @@ const on = (operation, code) => [{ on: [operation], code }]
 
 export const catalog: Catalog = {
   fingerprint: '',
+  types: new Map([['mood', ['sad,glad']]]),
+  schemas: [],
   relations: new Map(
     Object.entries({
       users: table('id name:text'),

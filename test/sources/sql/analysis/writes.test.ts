@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
-import { analyze, MAX_LENGTH, writesTo } from '../../../../src/sources/sql/analysis/index.ts'
+import { analyze, MAX_LENGTH } from '../../../../src/sources/sql/analysis/index.ts'
+import { writesTo } from '../../../../src/sources/sql/analysis/schema-changes.ts'
 import { catalog, writes } from './catalog.ts'
 
 const whole = (...tables: string[]) => tables.map((table) => `${table} ${table}:*`).join(' ')
@@ -96,9 +97,11 @@ test.each([
   ['mysql', 'COMMIT AND NO CHAIN', { isChain: false }],
   ['postgres', 'COMMIT AND CHAIN; DELETE FROM posts', { isChain: false }],
   ['postgres', 'COMMIT; ROLLBACK', { isRollback: false, isAtomic: false, mayCommit: true }],
-  ['postgres', 'ALTER TABLE posts ADD a int', { changesSchema: true, mayCommit: false }],
+  ['postgres', 'ALTER TABLE posts ADD a int', { alteredTables: ['posts'], mayCommit: false }],
+  ['postgres', 'ALTER TABLE posts ADD a int REFERENCES users ON DELETE CASCADE', { changesSchema: true }],
+  ['postgres', 'ALTER TABLE posts RENAME TO articles', { changesSchema: true }],
   ['postgres', 'SELECT * INTO copied FROM posts', { changesSchema: true }],
-  ['mysql', 'CREATE TABLE IF NOT EXISTS fresh (a int)', { changesSchema: true, mayCommit: true }],
+  ['mysql', 'CREATE TABLE IF NOT EXISTS fresh (a int)', { alteredTables: ['fresh'], mayCommit: true }],
   ['mysql', 'INSERT INTO log VALUES (1)', { escapesTransaction: true }],
   ['sqlite', 'UPDATE OR FAIL users SET id = 1', { isAtomic: false }],
 ] as const)('%s: %s is %j', (dialect, sql, expected) => {
