@@ -14,6 +14,7 @@ import { warners } from './diagnostics/warnings.ts'
 import { type Internals, internals } from './internals.ts'
 import { Invalidator } from './invalidation/invalidator.ts'
 import { planClear, planForget, planForgetFragment } from './invalidation/plan.ts'
+import { Purger } from './invalidation/purger.ts'
 import { Sweeper } from './invalidation/sweeper.ts'
 import type { ResponseCache } from './model/cache.ts'
 import type { Store } from './model/store.ts'
@@ -63,7 +64,12 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const sweeper = new Sweeper({ store, scan: () => scan(core), onError: (error) => reporter.error(error) })
   core.hooks.stored.add(() => sweeper.stored())
   core.hooks.closing.add(() => sweeper.close())
-  const invalidator = new Invalidator({ ...core, sweeper, rewarmer })
+  const purger = settings.cdn?.purge && new Purger(settings.cdn.purge, store, reporter)
+  if (purger) {
+    core.hooks.sent.add((page) => purger.purgeIfOvertaken(page))
+    core.hooks.closing.add(() => purger.close())
+  }
+  const invalidator = new Invalidator({ ...core, sweeper, purger, rewarmer })
   const auditor = new Auditor(runtime, popularity, invalidator)
   const shared: Internals = { core, popularity, invalidator, runtime, auditor, trackedDrivers: new Set() }
   warnOfUntrackedDatabase(shared)

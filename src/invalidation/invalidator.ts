@@ -2,15 +2,14 @@ import type { Reporter } from '../diagnostics/reporter.ts'
 import { type Stamp, sizeOf } from '../model/ledger.ts'
 import { inTime, type Store } from '../model/store.ts'
 import type { Settings } from '../options/settings.ts'
-import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
+import { type Awaitable, allOf, attempt, outsideRequest, when } from '../support/awaitable.ts'
 import { toError } from '../support/errors.ts'
-import { cdnKeysOf } from './cdn.ts'
 import type { InvalidationHooks } from './hooks.ts'
 import { checkInvalidate, type Plan, planInvalidate, planTags, planWritten, withUntaggedRedirects } from './plan.ts'
+import type { Purger } from './purger.ts'
 import { applyRules } from './rules.ts'
 import type { Sweeper } from './sweeper.ts'
 
-const PURGE_TIMEOUT_MS = 30_000
 const none = (): undefined => undefined
 
 export interface InvalidatorParts {
@@ -19,6 +18,8 @@ export interface InvalidatorParts {
   reporter: Reporter
   hooks: InvalidationHooks
   sweeper: Sweeper
+  /** There is one if the app has given `cdn.purge`. */
+  purger: Purger | undefined
   /** Renders popular pages again, if they have been invalidated since this stamp. */
   rewarmer: { start(before: Stamp): Promise<void> }
 }
@@ -32,7 +33,7 @@ export class Invalidator {
     parts.hooks.written.add((paths, tags) => this.#afterUnsafeRequest(paths, tags))
   }
 
-  /** `purging` is called once only the CDN is left to wait for. */
+  /** `purging` is called once only the CDN is left to wait for. It marks a tracked write, whose purge may be delayed. */
   apply(plan: Plan, purging?: () => void): Awaitable<void> {
     const { change, event, rewarm } = plan
     const { store, reporter, sweeper, rewarmer } = this.#parts
@@ -85,28 +86,28 @@ export class Invalidator {
   }
 
   #record(plan: Plan, purging: (() => void) | undefined): Awaitable<void> {
-    const { store, settings, hooks } = this.#parts
+    const { store, settings, hooks, purger } = this.#parts
     const change = withUntaggedRedirects(settings, plan)
     const recorded = store.record(change)
     for (const listener of hooks.invalidating) listener({ ...plan, change })
-    return hooks.invalidated.size === 0 && !settings.cdn?.purge ? recorded : this.#passOn(plan, recorded, purging)
+    return hooks.invalidated.size === 0 && !purger ? recorded : this.#passOn(plan, recorded, purging)
   }
 
   /** Copies further out go after the ledger, and the CDN's last, or each would fill again from the one behind it. */
   async #passOn(
     { event, cdnUrls: urls = event.urls }: Plan,
     recorded: Awaitable<void>,
-    purging = ignore,
+    purging: (() => void) | undefined,
   ): Promise<void> {
-    const { settings, hooks } = this.#parts
-    const purge = settings.cdn?.purge
-    const purgeCdn = (): Promise<unknown> =>
-      withDeadline(
-        Promise.resolve(purge?.({ ...event, urls, keys: cdnKeysOf(event) })),
-        PURGE_TIMEOUT_MS,
-        'the CDN purge',
-      )
-    const steps = [() => recorded, ...Array.from(hooks.invalidated, (hook) => () => hook(event)), purging, purgeCdn]
+    const { hooks, purger } = this.#parts
+    const purgeCdn = (): unknown =>
+      purging || event.automatic ? purger?.purgeForWrite({ ...event, urls }) : purger?.purge({ ...event, urls })
+    const steps = [
+      () => recorded,
+      ...Array.from(hooks.invalidated, (hook) => () => hook(event)),
+      () => purging?.(),
+      purgeCdn,
+    ]
     const errors: unknown[] = []
     for (const step of steps) await attempt<unknown>(step, (error) => errors.push(error))
     if (errors.length > 0) throw errors[0]

@@ -59,7 +59,7 @@ const clearFields = {
   match: z.enum(['any', 'all']).describe("'any' or 'all'"),
 } satisfies Record<keyof ClearOptions, z.ZodType>
 
-function eventOf(fields: Partial<InvalidationEvent>): InvalidationEvent {
+export function eventOf(fields: Partial<InvalidationEvent>): InvalidationEvent {
   return { all: false, soft: false, automatic: false, urls: [], tags: [], selector: undefined, ...fields }
 }
 

@@ -101,7 +101,7 @@ export interface CacheOptions<Request = AnyRequest> {
         maxLength?: number | undefined
         /** How many keys that header may hold. CloudFront and Google Cloud CDN take 50. Default: no limit. */
         maxKeys?: number | undefined
-        /** Awaited after each invalidation. If it rejects, so does the invalidation. */
+        /** Awaited after invalidations, with at most 100 keys a call. If it rejects, so does the invalidation. */
         purge?: ((event: PurgeEvent) => unknown) | undefined
       }
     | undefined

@@ -24,6 +24,7 @@ import { HiddenConditions } from './conditions.ts'
 import { type Head, HeadCapture } from './head.ts'
 import { decisionOn, finishHead } from './outgoing-head.ts'
 import { pageOfResponse } from './response-page.ts'
+import { reportWhenSent } from './sent.ts'
 import { storePage } from './store.ts'
 
 /** Where a body goes when the framework holds it, rather than writing it to the response. */
@@ -75,6 +76,7 @@ export class Recorder implements Observer, RenderOwner {
     this.#pending = pending
     if (!this.#isReportedLate && !request.isBackground) runtime.reporter.forwarded(request, lookup)
     if (lookup.page) for (const listener of runtime.hooks.missed) listener(lookup.page)
+    reportWhenSent(runtime, request, context.dependencies, lookup.stamp)
     // The app may change them, and the next request is matched as it arrives.
     request.headers = { ...request.headers }
     this.capture = new HeadCapture(exchange.res)
