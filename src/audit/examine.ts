@@ -8,6 +8,7 @@ import { ADDRESS_HEADERS } from '../tracking/inputs/values.ts'
 import { type Content, changedPart, contentOf, contentOfStatus, isSame } from './content.ts'
 import { excerptOf } from './excerpt.ts'
 import { valuesOf } from './hide.ts'
+import { hasStableParts, withVaryingPartsOf } from './stable.ts'
 
 /** A time of day or a Unix time, either of which may stand still for a second. */
 const CLOCK = /\d:\d\d:\d\d|\b\d{10}\b/
@@ -17,6 +18,8 @@ const TELLING_STATUS = /^(2\d\d|30[12378]|40[134]|410|451)$/
 const GONE = /^(404|410)$/
 /** The connection's address together with the headers in which proxies pass it on. */
 const ADDRESS = 'address'
+/** A page that varies is stale only if this many renders agree on a change, since a few may agree by chance. */
+const AGREEING_RENDERS = 8
 
 export interface Finding extends Omit<DriftEvent, 'url'> {
   stored: Content
@@ -67,7 +70,14 @@ export class Examination {
     })
     const again = await this.#renderAgain(visitor)
     if ('reason' in again) return again
-    if (!isSame(again, visitor.content)) return found('volatile')
+    if (!isSame(again, visitor.content)) {
+      const renders = [visitor.content, again]
+      // If another request still gets the stored text, the page has not changed.
+      for (const request of [visitor.request, ...requests.filter((each) => each !== visitor.request)]) {
+        if (!(await this.#hasChangedFor(request, request === visitor.request ? renders : []))) return found('volatile')
+      }
+      return found('stale', undefined, withVaryingPartsOf(this.#stored, renders))
+    }
 
     for (const request of requests.filter((each) => differencesOf(each, visitor.request).length > 0)) {
       const content = await this.#render(request)
@@ -77,6 +87,17 @@ export class Examination {
       return input === undefined ? found('volatile') : found('input', input, content)
     }
     return found('stale')
+  }
+
+  /** Whether a page that varies has also changed where it does not vary. It adds to `renders`. */
+  async #hasChangedFor(request: Replay, renders: Content[]): Promise<boolean> {
+    while (renders.length === 0 || !hasStableParts(this.#stored, renders)) {
+      if (renders.length === AGREEING_RENDERS) return true
+      const content = await this.#render(request)
+      if ('reason' in content) return false
+      renders.push(content)
+    }
+    return false
   }
 
   /** What looks like a clock is given time to move. */
