@@ -7,6 +7,9 @@ import { type ListKind, MAX_LIST_SIZE, readUrlList, tooLarge } from './url-list.
 
 /** A list may put its URLs in angle brackets. */
 const XML = /^\s*<(?!\s*(\/|https?:))/i
+const ROBOTS_FIELD = /^[^\S\r\n]*(user-agent|sitemap)[^\S\r\n]*:/im
+const SITEMAP_LINE = /^[^\S\r\n]*sitemap[^\S\r\n]*:([^#\r\n]*)/gim
+const URL_LINE = /^[^\S\r\n]*["'<]?(\/(?!\/)|https?:\/\/)/im
 const CHUNK_LENGTH = 64 * 1024
 
 export interface Sitemap {
@@ -26,7 +29,7 @@ async function unpack(packed: Uint8Array, what: string): Promise<Uint8Array> {
   return bytes
 }
 
-/** Reads a list, a table or a sitemap, gzipped or not, from wherever it came. Its content tells which it is. */
+/** Reads a list, a table, a sitemap or a robots.txt, gzipped or not, from wherever it came. Its content tells which it is. */
 export async function readUrlFile(
   content: string | Uint8Array,
   what: string,
@@ -35,7 +38,16 @@ export async function readUrlFile(
 ): Promise<Sitemap> {
   if (content.length > MAX_LIST_SIZE) throw tooLarge(what)
   const text = typeof content === 'string' ? content : decodeText(await unpack(content, what), what, note)
-  return XML.test(text) ? parseSitemap(text, what) : { isIndex: false, urls: readUrlList(text, what, note, kind) }
+  if (XML.test(text)) return parseSitemap(text, what)
+  return parseRobots(text, what) ?? { isIndex: false, urls: readUrlList(text, what, note, kind) }
+}
+
+/** A robots.txt is an index of the sitemaps that it names. Text with a URL at the start of a line is a list instead. */
+function parseRobots(text: string, what: string): Sitemap | undefined {
+  if (!ROBOTS_FIELD.test(text) || URL_LINE.test(text)) return undefined
+  const urls = Array.from(text.matchAll(SITEMAP_LINE), ([, url = '']) => url.trim()).filter(Boolean)
+  if (urls.length === 0) throw new TypeError(`pagekeep: ${what} is a robots.txt with no "Sitemap:" line`)
+  return { isIndex: true, urls }
 }
 
 /** Reads in pieces, since it may run in a process that is serving visitors. A DTD's entities are never expanded. */

@@ -99,3 +99,20 @@ test.each([
 ])('%s is refused', async (_name, file, message) => {
   await expect(warmFrom(() => ({ '/map.xml': file() }))).rejects.toThrow(message)
 })
+
+test('follows the Sitemap lines of a robots.txt, on its own origin only', async () => {
+  const robots = (origin) =>
+    `\uFEFFUser-agent: *\r\nDisallow:/admin\r\n# Sitemap: /old.xml\r\nSitemap: ${origin}/one.xml # posts\r\n sitemap:/index.xml\r\nSITEMAP : ${origin.replace('http:', 'https:')}/other.xml`
+  const files = { '/one.xml': urlset('/a'), '/index.xml': index('/two.xml'), '/two.xml': urlset('/b') }
+
+  expect(await warmFrom((origin) => ({ '/map.xml': robots(origin), ...files }))).toEqual([
+    '/a',
+    '/b',
+    expect.stringContaining('is not the origin being warmed'),
+  ])
+})
+
+test('says that a robots.txt names no sitemap, and reads a list with such a title as a list', async () => {
+  await expect(warmFrom(() => ({ '/map.xml': 'User-agent: *\nDisallow: /a' }))).rejects.toThrow('no "Sitemap:" line')
+  expect(await warmFrom(() => ({ '/map.xml': 'Sitemap: top pages\n/a' }))).toEqual(['/a'])
+})
