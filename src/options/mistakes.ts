@@ -1,4 +1,5 @@
 import { type Warning, warnings } from '../diagnostics/warnings.ts'
+import { TREE } from '../model/tree-path.ts'
 import { compilePath, hasOptionalParts } from './path-pattern.ts'
 
 /* Checks for input that is accepted, but can hardly do what its writer meant. */
@@ -59,4 +60,7 @@ export const nameMistakes = finding([
 
 export const starMistakes = finding([has(/\*/), 'A star is no wildcard here. Write each name in full.'])
 
-export const fileMistakes = finding([has(/\*/), 'A star is no wildcard here. Name each file.'])
+export const fileMistakes = finding([
+  (path) => path.replace(TREE, '').includes('*'),
+  "A star is no wildcard here. Name each file or their folder, or write 'content/**/*.md' for one extension.",
+])

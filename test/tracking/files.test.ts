@@ -5,7 +5,9 @@ import { cacheContext } from '../../src/index.ts'
 import { settle, tempFolder } from '../support/files.ts'
 import { registering, twice } from '../support/pages.ts'
 import { numbered, sizedFrameworks, startSite } from '../support/site.ts'
+import { isFull } from '../support/size.ts'
 import { barrier } from '../support/time.ts'
+import { watchWarnings } from '../support/warnings.ts'
 
 const longAgo = new Date('2020-01-01')
 
@@ -83,6 +85,38 @@ describe.each(sizedFrameworks)('$name', (framework) => {
     const files = await tempFolder({ 'posts/a.md': 'a', 'posts/b.md': 'b' })
     const listing = () => cacheContext().dependOn(files.path('posts')) && fs.readdirSync(files.path('posts')).join()
     await expectNoticed(await startSite(framework, { routes: { '/': listing } }), () => change(files), text)
+  })
+
+  test.each(['content', 'content/**', 'content/**/*.md'])(
+    '%s covers a file deep inside, with no warning',
+    async (name) => {
+      const warnings = watchWarnings()
+      const files = await tempFolder({ 'content/posts/a.md': 'old' })
+      const read = () => files.read('content/posts/a.md')
+      const options = { root: files.root, warnings: true }
+      const byOption = await startSite(framework, { options: { ...options, dependsOn: name }, routes: { '/': read } })
+      const byCall = await startSite(framework, {
+        options,
+        routes: { '/': () => cacheContext().dependOn(name) && read() },
+      })
+
+      await expectNoticed(byOption, () => files.write('content/posts/a.md', 'new'), 'new')
+      await expectNoticed(byCall, () => files.write('content/posts/a.md', 'newer'), 'newer')
+      expect(warnings('PAGEKEEP_NO_EFFECT')).toEqual([])
+    },
+  )
+
+  test('a folder still covers its list of media', async () => {
+    const files = await tempFolder({ 'photos/a.png': 'a' })
+    const site = await startSite(framework, { options: { dependsOn: files.path('photos') } })
+    await expectNoticed(site, () => files.write('photos/b.png', 'b'), 'render 2')
+  })
+
+  test.runIf(isFull)('a folder that is too large to follow covers only its entries', async () => {
+    const files = await tempFolder(Object.fromEntries(Array.from({ length: 5001 }, (_, id) => [`big/${id}.md`, ''])))
+    const site = await startSite(framework, { options: { root: files.root, dependsOn: 'big' } })
+    await expectNoticed(site, () => files.write('big/new.md', ''), 'render 2')
+    expect((await site.cache.get('/')).files).toEqual(['big'])
   })
 
   describe.each(['before', 'after'])('with dependOn called %s the change', (when) => {

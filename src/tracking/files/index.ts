@@ -5,7 +5,7 @@ import type { FileDependency } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
 import { hashWithImports } from '../code/imports.ts'
 import { type FileState, mayHaveChangedAfter, observe } from './state.ts'
-import { type FileTree, isTreePath, treeAt } from './tree.ts'
+import { type FileTree, isTreePath, treeAt, treePath } from './tree.ts'
 
 const MAX_WATCHED = 50_000
 const MAX_TREES = 100
@@ -32,6 +32,8 @@ export class Files {
   readonly #watched = new LRUCache<string, Watched>({ maxSize: MAX_WATCHED, sizeCalculation: () => 1 })
   readonly #trees = new LRUCache<string, Check & { tree: FileTree }>({ max: MAX_TREES })
   readonly #loaded = new Map<string, string>()
+  /** Folders with too much in them to follow. Each is measured again when its own entries change. */
+  readonly #tooLarge = new WeakSet<FileState>()
   #turn = 0
   #turnIsEnding = false
 
@@ -46,13 +48,13 @@ export class Files {
   ): FileDependency[] | Refusal {
     const files = new Map<string, FileDependency>()
     const startTime = Date.now() - (performance.now() - startedAt)
+    const isNew = (tree: FileTree): boolean => tree.since > startedAt && tree.mayHaveChangedAfter(startTime)
     for (const each of paths) {
       const [given, loadedHash] = typeof each === 'string' ? [each] : each
       const path = this.#relative(given)
       if (isTreePath(path)) {
         const tree = treeAt(resolve(this.#settings.root, path)).scan()
-        const isNew = tree.since > startedAt && tree.mayHaveChangedAfter(startTime)
-        if (isNew || !tree.matches(loadedHash ?? tree.hash)) return { reason: 'file-changed', note: path }
+        if (isNew(tree) || !tree.matches(loadedHash ?? tree.hash)) return { reason: 'file-changed', note: path }
         files.set(path, { path, mtime: 0, size: 0, hash: loadedHash ?? tree.hash })
         continue
       }
@@ -62,6 +64,13 @@ export class Files {
       }
       if (loadedHash !== undefined && loadedHash !== state.hash) return { reason: 'outdated-template', note: path }
       files.set(path, { path, mtime: state.stats?.mtimeMs ?? 0, size: state.stats?.size ?? 0, hash: state.hash })
+
+      // A folder's own entry stays beside its tree, which leaves out media and hidden files.
+      const tree = this.#treeIn(absolute, state)
+      if (!tree) continue
+      if (isNew(tree)) return { reason: 'file-changed', note: path }
+      const inside = this.#relative(treePath(absolute))
+      if (!files.has(inside)) files.set(inside, { path: inside, mtime: 0, size: 0, hash: tree.hash })
     }
     return [...files.values()]
   }
@@ -84,6 +93,15 @@ export class Files {
   /** Makes the next check look at the disk again, for callers that may have written to it in this very turn. */
   endTurn(): void {
     this.#turn++
+  }
+
+  /** What is in a folder, unless it is too large to follow. */
+  #treeIn(absolute: string, state: FileState): FileTree | undefined {
+    if (!state.stats?.isDirectory() || this.#tooLarge.has(state)) return undefined
+    const tree = treeAt(treePath(absolute)).scan()
+    if (!tree.isPartial) return tree
+    this.#tooLarge.add(state)
+    return undefined
   }
 
   #differsOnDisk({ path, hash, mtime }: FileDependency): boolean {

@@ -2,6 +2,7 @@ import { type Dirent, type FSWatcher, readdirSync, watch } from 'node:fs'
 import { join, sep } from 'node:path'
 import { setTimeout } from 'node:timers'
 import { LRUCache } from 'lru-cache'
+import { TREE } from '../../model/tree-path.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
 import { digest } from '../../support/bytes.ts'
 import { appStartedAt, forThisProcess } from '../code/loaded.ts'
@@ -14,8 +15,6 @@ const MAX_UNWATCHED = 16
 /** How long a watcher's silence is trusted. Network mounts and the targets of links send it no events. */
 const WATCH_MS = 1000
 
-/** `folder/**`, or the same with `/*.ext` after it for files of one extension. */
-const TREE = /(?:^|[\\/])\*\*(?:[\\/]\*(\.[^\\/]+))?$/
 /** Hidden files, packages, editors' backups, media, logs and databases. */
 const SKIPPED =
   /^\.|^node_modules$|~$|\.(?:png|jpe?g|gif|webp|avif|ico|woff2?|[ot]tf|mp[34]|webm|pdf|zip|gz|br|log|mdb|db|sqlite3?)(?:-\w+)?$/i
