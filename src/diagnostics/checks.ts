@@ -37,6 +37,7 @@ const EXPECTED: ReadonlySet<Reason> = new Set<Reason>([
   'abandoned',
   'inner-cache',
   'status',
+  'graphql-errors',
   'store-error',
   'closed',
 ])
@@ -99,8 +100,8 @@ function warnIfNotCaching({ reporter }: Runtime): void {
 function warnOfLastingRefusals({ settings, hooks, reporter }: Runtime): void {
   // An edit can catch a render or two, but no more.
   const templates = new Counter(3)
-  // A page may write only the first time that it is rendered.
-  const writes = new Counter(10)
+  // A page may write only the first time that it is rendered, so each is counted by itself until it is stored.
+  const writes = new Counter(5)
   const named = new Set<string | undefined>()
   const warn = (warning: Warning): void => {
     named.add(warning.subject)
@@ -110,13 +111,13 @@ function warnOfLastingRefusals({ settings, hooks, reporter }: Runtime): void {
     if (!templates.isEmpty) for (const { path } of files) templates.reset(resolve(settings.root, path))
   })
   reporter.observers.add({
-    skipped({ arrivedAt: startedAt }, { reason, note, source }) {
+    stored: ({ key = '' }) => writes.reset(key),
+    skipped({ key, arrivedAt: startedAt }, { reason, note, source }) {
       if (note === undefined || named.size === MAX_LASTING_REFUSALS) return
       if (reason === 'outdated-template') {
         const file = resolve(settings.root, note)
         if (templates.add(file, { startedAt })) warn(warnings.PAGEKEEP_OUTDATED_TEMPLATE(file))
-      } else if (reason === 'own-write' && source && writes.add(note, { startedAt }))
-        warn(ownWriteWarning(source, note))
+      } else if (reason === 'own-write' && source && writes.add(key, { startedAt })) warn(ownWriteWarning(source, note))
     },
   })
 }

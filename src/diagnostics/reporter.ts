@@ -42,6 +42,8 @@ export interface Reported {
   exchange: Exchange
   pathRoute?: { pattern: string } | undefined
   isBackground: boolean
+  /** The key of its page. */
+  key?: string
   /** By `performance.now()`. */
   arrivedAt?: number
 }

@@ -1,9 +1,10 @@
 import { splitInput } from '../model/key.ts'
 import type { KnownClient } from '../model/known-sources.ts'
-import { type Refusal, reasons } from '../model/reasons.ts'
+import { MOVE_WRITE, type Refusal, reasons } from '../model/reasons.ts'
 import { show } from '../support/errors.ts'
 import { shared } from '../support/shared.ts'
 import { printable } from '../support/text.ts'
+import { looksIgnorable } from './ignorable.ts'
 
 /** A process warning. Of those with one code and subject, a cache gives only the first. */
 export interface Warning {
@@ -83,14 +84,16 @@ export const warnings = defineWarnings({
   PAGEKEEP_NO_SOURCE: () =>
     'pagekeep cannot find the source of the code that renders a page, so the stored page may outlive a deploy. Set `version` to a build id.',
   PAGEKEEP_MANY_VIEWS: (path: string, max: number) =>
-    `pagekeep notices edits to only ${max} of the files and folders in ${show(path)}. Give the views a folder of their own, or track the engine with pagekeep/templates.`,
+    `pagekeep notices edits to only ${max} of the files and folders in ${show(path)}. If it holds views, give them a folder of their own, or track the engine with pagekeep/templates. Otherwise depend on a smaller folder.`,
   PAGEKEEP_UNTRACKED_DATABASE: ({ name }: KnownClient, advice: string) =>
     `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. ${advice}`,
 })
 
-/** Each source has its own code for this one. */
+/** Each source has its own code for this one. It offers `ignore` only for what looks safe to ignore. */
 export function ownWriteWarning(source: string, names: string): Warning {
-  const message = `pagekeep is not storing pages that write to ${printable(names)}. ${reasons['own-write'].join(' ')}`
+  const [cause, cure] = reasons['own-write']
+  const advice = names.split(', ').every(looksIgnorable) ? cure : MOVE_WRITE
+  const message = `pagekeep is not storing pages that write to ${printable(names)}. ${cause} ${advice}`
   return { code: `PAGEKEEP_${source.toUpperCase()}_OWN_WRITE`, message, subject: names }
 }
 

@@ -2,8 +2,10 @@ import { knownSources } from './known-sources.ts'
 
 /* A cure must be safe for someone who simply does what it says. One that shares a page names its condition first. */
 const IF_SAME = 'Only if the page is the same for every visitor, and anyone may see it,'
-const PER_VISITOR = `To cache for each visitor, put authentication above the cache and return their id from the \`user\` option. ${IF_SAME} use \`cacheRoute({ public: true })\`.`
+const PER_VISITOR = `To cache for each visitor, put authentication above the cache and return their id from the \`user\` option. ${IF_SAME} use \`cacheRoute({ public: true })\`, or the same in the \`routes\` option.`
 const TRACKERS = knownSources.map(({ tracker }) => `\`${tracker}\``).join(' or ')
+export const MOVE_WRITE = 'Make that write in a request of its own, such as a POST, or leave the page uncached.'
+const GIVE_LIFETIME = '`cacheRoute({ ttl })` or a `ttl` in the `routes` option'
 /** How a cure begins when there is nothing to do. */
 export const NO_ACTION = 'This needs no action'
 
@@ -43,7 +45,7 @@ export const reasons = {
   'query-credential': ['The query has a token, API key, preview or signature parameter.', PER_VISITOR],
   probe: [
     'The path looks like a health check or metrics, and its route declares no lifetime.',
-    'If it is an ordinary page, give it a lifetime with `cacheRoute({ ttl })`.',
+    `If it is an ordinary page, give it a lifetime with ${GIVE_LIFETIME}.`,
   ],
   user: ['The request had a signed-in user, or its user changed during the render.', PER_VISITOR],
   'client-certificate': ['The connection has a client certificate.', PER_VISITOR],
@@ -80,7 +82,7 @@ export const reasons = {
   ],
   'no-cache': [
     "The response's Cache-Control or CDN-Cache-Control header says `no-cache`.",
-    `${IF_SAME} remove that word or override it with \`cacheRoute({ ttl })\`.`,
+    `${IF_SAME} remove that word or override it with ${GIVE_LIFETIME}.`,
   ],
   'vary-star': [
     'The response has `Vary: *`, or a Vary that cannot be read.',
@@ -105,7 +107,7 @@ export const reasons = {
   ],
   'no-lifetime': [
     "The page's lifetime is zero or already over.",
-    `${IF_SAME} give it a lifetime with \`cacheRoute({ ttl })\`, which also overrides \`max-age=0\`.`,
+    `${IF_SAME} give it a lifetime with ${GIVE_LIFETIME}. Either overrides \`max-age=0\`.`,
   ],
   'response-vetoed': ['`shouldCacheResponse` returned false.', `${IF_SAME} change that callback.`],
   'empty-body': ['A 200 response had no body.', 'Send a body.'],
@@ -114,9 +116,13 @@ export const reasons = {
     'If this keeps happening, look at the handler.',
   ],
   'query-failed': ['A database query failed during the render.', 'If this keeps happening, fix the query.'],
+  'graphql-errors': [
+    'The response is a GraphQL answer with `errors`.',
+    'If this keeps happening, fix the query or its resolver.',
+  ],
   'own-write': [
     'The render changed data in the database that it also read, so its page was out of date at once.',
-    `The note names the column. Only if pages may go on showing its old value, as with a view counter, list it in the \`ignore\` option of ${TRACKERS}. That write then runs only on a miss.`,
+    `${MOVE_WRITE} Only if the column is a counter or a time stamp, and pages may go on showing its old value, list it in the \`ignore\` option of ${TRACKERS}. Never list one that decides who may see a page. An ignored write runs only on a miss.`,
   ],
   'not-listening': [
     "The page read the database while the `listen` connection was down, so the cache could miss another program's write.",
@@ -140,7 +146,7 @@ export const reasons = {
   ],
   'too-many-files': [
     'The page depends on too many files.',
-    'Depend on a manifest that changes whenever one of them does.',
+    'Depend on their folder, or on a manifest that changes whenever one of them does.',
   ],
   'too-many-inputs': [
     'The render read more headers, cookies and parameters than a page may vary on.',

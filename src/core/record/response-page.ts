@@ -1,6 +1,6 @@
 import { routeOf } from '../../diagnostics/reporter.ts'
 import { warnings } from '../../diagnostics/warnings.ts'
-import { encodingIn } from '../../http/encodings.ts'
+import { decodeBody, encodingIn } from '../../http/encodings.ts'
 import type { AnyFunction } from '../../model/exchange.ts'
 import type { Page } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
@@ -11,6 +11,7 @@ import type { Core } from '../core.ts'
 import { toTemplate } from '../dynamic/template.ts'
 import { type Accepted, checkSoFar, chooseInputs, type Draft } from '../policy/cacheable.ts'
 import { bodiesOf } from './compress.ts'
+import { hasGraphqlErrors, mayBeGraphql } from './graphql.ts'
 import { storableHeaders } from './head.ts'
 import { buildPage, type PageParts, sourcesOrNone } from './store.ts'
 
@@ -23,7 +24,10 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
   const { request, context, head } = accepted
   const lifetime = checkSoFar(settings, accepted)
   if ('reason' in lifetime) return lifetime
-  const template = checkLength(accepted, rendered.body) ?? toTemplate(core, accepted, rendered.body)
+  const template =
+    checkLength(accepted, rendered.body) ??
+    checkGraphql(core, accepted, rendered.body) ??
+    toTemplate(core, accepted, rendered.body)
   if ('reason' in template) return template
   const inputs = chooseInputs(core, accepted)
   if ('reason' in inputs) return inputs
@@ -80,4 +84,12 @@ function checkLength({ head }: Draft, body: Buffer): Refusal | undefined {
   const declared = head.headers['content-length']
   if (declared !== undefined && Number(declared) !== body.length) return { reason: 'incomplete' }
   return head.status === 200 && body.length === 0 ? { reason: 'empty-body' } : undefined
+}
+
+/** GraphQL reports a failure with status 200. */
+function checkGraphql({ settings }: Core, { head }: Draft, body: Buffer): Refusal | undefined {
+  if (!mayBeGraphql(head.status, head.headers['content-type'])) return undefined
+  const encoding = encodingIn(head.headers['content-encoding'])
+  const plain = (encoding && decodeBody(body, encoding, settings.maxBodySize)) || body
+  return hasGraphqlErrors(plain) ? { reason: 'graphql-errors' } : undefined
 }

@@ -1,3 +1,4 @@
+import { looksIgnorable } from '../../diagnostics/ignorable.ts'
 import { hideQueryValues } from '../../http/hide-query.ts'
 import { describeWrite } from '../../invalidation/describe.ts'
 import type { Plan } from '../../invalidation/plan.ts'
@@ -61,7 +62,7 @@ export class RouteCounts {
 }
 
 /** The shortest list for `ignore` that would stop a write. A collection stands for its fields. */
-function ignoreFor({ written = [] }: Plan): string[] {
+function namesOf({ written = [] }: Plan): string[] {
   const names = written.filter((name) => !name.includes('.') || !written.includes(name.split('.', 1)[0] ?? ''))
   return names.join().length > MAX_IGNORE_LENGTH ? [] : names.sort()
 }
@@ -74,9 +75,10 @@ export class WriteCounts {
     const tags = plan.event.tags.filter(sourceOf)
     const tracker = sourceOf(tags[0] ?? '')?.tracker
     if (!tracker) return
-    const [write, ignore] = [describeWrite(tags.map(collectionTagOf)), ignoreFor(plan)]
-    const id = [tracker, write, ...ignore].join()
-    const kind = this.#kinds.get(id) ?? { write, tracker, ignore, writes: 0, pages: 0 }
+    const [write, written] = [describeWrite(tags.map(collectionTagOf)), namesOf(plan)]
+    const ignore = written.every(looksIgnorable) ? written : []
+    const id = [tracker, write, ...written].join()
+    const kind = this.#kinds.get(id) ?? { write, written, tracker, ignore, writes: 0, pages: 0 }
     if (kind.writes++ === 0 && this.#kinds.size >= MAX_WRITE_KINDS) this.#dropLeast()
     kind.pages += pages
     this.#kinds.set(id, kind)

@@ -106,7 +106,9 @@ export interface RouteCount {
 export interface WriteCount {
   /** Such as `a write to posts`. */
   write: string
-  /** The function that tracks the source, and what its `ignore` would have to list to stop the write, if anything would. */
+  /** The collections and fields that it set, if they are known. */
+  written: string[]
+  /** The function that tracks the source, and what its `ignore` could list to stop the write, if that looks safe. */
   tracker: string
   ignore: string[]
   /** How many such writes ended a page, and how many pages they ended. */

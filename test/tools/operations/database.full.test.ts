@@ -45,9 +45,7 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
 
   test.each([
     [COUNT_VIEW, ['posts.views'], 2],
-    ["UPDATE posts SET views = 1, title = 'New'", ['posts.title', 'posts.views'], 3],
-    ["INSERT INTO posts (id, title) VALUES (9, 'Nine')", ['posts'], 1],
-    [`BEGIN; ${COUNT_VIEW}; DELETE FROM comments WHERE id = 1; COMMIT`, ['comments', 'posts.views'], 3],
+    [`BEGIN; ${COUNT_VIEW}; ${COUNT_VIEW}; COMMIT`, ['posts.views'], 2],
   ])('the `ignore` that is offered for %s stops it', async (sql, ignore, pages) => {
     const urls = ['/post/7', '/post/8', '/all']
     async function afterWrite(options) {
@@ -62,6 +60,18 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
 
     expect(await afterWrite()).toMatchObject({ writes: [{ ignore, pages, writes: 1 }], misses: pages })
     expect(await afterWrite({ ignore })).toEqual({ writes: [], misses: 0 })
+  })
+
+  test.each([
+    ["UPDATE posts SET views = 1, title = 'New'", ['posts.title', 'posts.views'], 3],
+    ["INSERT INTO posts (id, title) VALUES (9, 'Nine')", ['posts'], 1],
+    [`BEGIN; ${COUNT_VIEW}; DELETE FROM comments WHERE id = 1; COMMIT`, ['comments', 'posts.views'], 3],
+  ])('no `ignore` is offered for %s', async (sql, written, pages) => {
+    const site = await start()
+    await site.visit('/post/7', '/post/8', '/all')
+    for (const statement of sql.split('; ')) await site.pool.query(statement)
+
+    expect((await site.read('activity')).writes).toMatchObject([{ written, ignore: [], pages, writes: 1 }])
   })
 
   test('writes are ranked by the pages that they ended, and none is offered an `ignore` that would not work', async () => {

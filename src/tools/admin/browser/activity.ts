@@ -22,17 +22,17 @@ export function startActivity(kit: Kit, chart: typeof drawChart): () => Promise<
     return make('tr', make('td', route ?? 'Other'), ...figures.map(kit.short))
   }
 
-  function drawWrite({ write, tracker, ignore, writes, pages }: WriteCount): HTMLElement {
+  function drawWrite({ write, written, tracker, ignore, writes, pages }: WriteCount): HTMLElement {
     const quoted = ignore.map((name) => `'${name.replace(/['\\]/g, '\\$&')}'`)
     const advice =
       ignore.length > 0
         ? [
             `Only if no cached page shows ${ignore.length > 1 ? 'any of this' : 'this'} data, or an old value will do, give ${tracker} `,
             make('code', `ignore: [${quoted.join(', ')}]`),
-            '. Pages that do show it would go stale.',
+            '. Pages that do show it would go stale. Never ignore a column that decides who may see a page.',
           ]
-        : ['No ignore is known that would stop it.']
-    const what = ignore.length > 0 && ignore.length <= 3 ? `a write to ${ignore.join(', ')}` : write
+        : ['No ignore is offered, since this does not look like a counter or a time stamp.']
+    const what = written.length > 0 && written.length <= 3 ? `a write to ${written.join(', ')}` : write
     const title = make('b', `${count(pages, 'page')} ended by ${what}`)
     return make('li', title, ` (${count(writes, 'write')})`, make('small', ...advice))
   }
