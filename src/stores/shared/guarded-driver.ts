@@ -34,6 +34,10 @@ export class GuardedDriver {
     this.#watchExit = rescueAtExit(driver, () => [...this.#recording, ...[this.#backlog.take() ?? []].flat()])
   }
 
+  get isClosed(): boolean {
+    return this.#isClosed
+  }
+
   /** Throws at once while the store is out of use. */
   assertUsable(): void {
     if (this.#isClosed) throw new StoreError(`pagekeep: the ${this.#driver.kind} store is closed`)
