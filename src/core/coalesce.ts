@@ -27,6 +27,7 @@ const PASSING = new Set<Reason>([
   'invalidated',
   'file-changed',
   'session',
+  'too-many-streams',
 ])
 
 /** Refusals of a render that went wrong. The next one may well be stored, so it has to be a whole page. */
@@ -70,6 +71,8 @@ export class Coalescer {
     }
     // A page that a mount recorded is that mount's to serve, or to wait for.
     if (lookup.isDeclined || lookup.reason === 'inner-cache') return { lookup }
+    // A POST may be a mutation, of which each must run. Only an earlier answer in the store says that it is not.
+    if (isRequest(waiter) && waiter.identity.method !== 'GET' && !lookup.page) return { lookup }
     return this.#round(waiter, { lookup }, 1)
   }
 

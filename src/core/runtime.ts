@@ -6,12 +6,14 @@ import type { Core } from './core.ts'
 import { Services } from './dynamic/services.ts'
 import { compileRoutes, type FindRoute } from './policy/routes.ts'
 import { Compressor } from './record/compress.ts'
+import { Recordings } from './record/recordings.ts'
 
 /** The core, with the work that its requests share. */
 export interface Runtime extends Core {
   coalescer: Coalescer
   background: Background
   services: Services
+  recordings: Recordings
   /** By base key, the inputs that the audit has found a URL to be decided by above the cache. */
   foundInputs: LRUCache<string, readonly string[]>
   findRoute: FindRoute | undefined
@@ -26,7 +28,8 @@ export function startRuntime(core: Core): Runtime {
     maxSize: 4 * 1024 * 1024,
     sizeCalculation: (_, key) => key.length + 200,
   })
-  const runtime = { ...core, coalescer, background, services, foundInputs, findRoute, isClosed: false }
+  const recordings = new Recordings(core.settings.maxBodySize)
+  const runtime = { ...core, recordings, coalescer, background, services, foundInputs, findRoute, isClosed: false }
   openCaches.add(services)
   new Compressor(core)
   core.hooks.closing.add(() => {

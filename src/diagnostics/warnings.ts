@@ -63,6 +63,10 @@ export const warnings = defineWarnings({
     'pagekeep caches only requests that come through @hono/node-server, and leaves others, such as those of app.request(), to the app. If you wrap app.fetch, pass on its second argument.',
   PAGEKEEP_NO_BACKGROUND: () =>
     'pagekeep cannot render pages in the background on this runtime, so a stale page is served once and the next visitor waits for its render. Node.js can.',
+  PAGEKEEP_SLOW_WRITES: (subject: 'store' | 'CDN') => ({
+    subject,
+    message: `pagekeep: database writes come faster than the ${subject} takes their invalidations, and waiting for it could use up your connection pool. While that lasts, a write returns without waiting for the ${subject}, and its request's response waits instead. ${subject === 'store' ? 'Other processes may serve the old page until the store has answered, so look into its latency.' : 'The CDN is still purged, so this needs no action.'}`,
+  }),
   PAGEKEEP_ERROR: (error: Error) =>
     `pagekeep carried on after ${show(error.message)}. See each error with cache.on('error').`,
 

@@ -124,6 +124,10 @@ export const reasons = {
     'The render changed data in the database that it also read, so its page was out of date at once.',
     `${MOVE_WRITE} Only if the column is a counter or a time stamp, and pages may go on showing its old value, list it in the \`ignore\` option of ${TRACKERS}. Never list one that decides who may see a page. An ignored write runs only on a miss.`,
   ],
+  mutation: [
+    'The request was not a GET or HEAD, and it wrote to the database.',
+    `${NO_ACTION}. The same request must write again, so its answer is not stored, even if the table is in \`ignore\`.`,
+  ],
   'not-listening': [
     "The page read the database while the `listen` connection was down, so the cache could miss another program's write.",
     'The `error` event carries the cause.',
@@ -139,6 +143,10 @@ export const reasons = {
   'too-large': [
     'The response is larger than `maxBodySize` or than the store.',
     "Raise `maxBodySize`, or the store's `maxSize` or `maxValueSize`.",
+  ],
+  'too-many-streams': [
+    'The copies of all the responses that were being streamed had reached their limit, and this one had been idle longest.',
+    'If this keeps happening, put a proxy that buffers responses in front of the app, so that slow visitors do not hold them up.',
   ],
   'too-many-tags': [
     'The page has too many tags, or a tag is too long.',

@@ -37,6 +37,8 @@ export interface Store extends PageStore {
   /** The records for these names, and the selectors after revision `since`. */
   read(names: readonly string[], since: number): Awaitable<LedgerView>
   record(change: LedgerChange): Awaitable<void>
+  /** Has `stamp` wait for the changes that this process is recording now. Only a shared store needs this. */
+  holdStamps?: () => void
 
   /** The entry as this process holds it. */
   peek: (key: string) => Entry | undefined

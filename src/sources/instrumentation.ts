@@ -16,7 +16,15 @@ export class Instrumentation {
   /** Limits the time for which a write's result is held. What it gives does not reject. */
   inTime(work: Awaitable<unknown>): Promise<void> | undefined {
     if (!(work instanceof Promise)) return undefined
-    return withDeadline(work, this.timeout, 'recording a write').catch((error) => this.report(error))
+    return withDeadline(work, this.timeout, 'recording a write').catch((error) => {
+      this.holdLookups()
+      this.report(error)
+    })
+  }
+
+  /** Keeps this process from serving old pages, when the app learns of a write before the stores have recorded it. */
+  holdLookups(): void {
+    for (const { core } of this.hosts) core.store.holdStamps?.()
   }
 
   /** Invalidates, in each cache, `every` page that read the source, or those that may have read `any` of it. */

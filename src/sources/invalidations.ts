@@ -1,20 +1,34 @@
 import { clearTimeout, setTimeout } from 'node:timers'
+import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
 import { planTags } from '../invalidation/plan.ts'
 import type { SourceTags } from '../model/source-tags.ts'
-import { type Awaitable, allOf, attempt, outsideRequest } from '../support/awaitable.ts'
+import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
 import type { IsIgnored, SourceSettings } from './options.ts'
+import { WaitLimit } from './wait-limit.ts'
 import { WriteSet } from './write-set.ts'
 
 /** A write whose outcome is unknown may be committed later, so it is invalidated again after each of these. */
 const UNCERTAIN_DELAYS_MS = [1000, 5000, 15_000, 60_000]
 /** A write waits this long for a CDN, or half the store's timeout if that is less. The purge then goes on without it. */
 const CDN_WAIT_MS = 125
+/** Results may wait for the store's timeout in a row, but no longer than this, since pools give up after a second or two. */
+const MAX_BURST_MS = 500
 
 /** What a write reaches, and what it set as `ignore` takes it. */
 interface Change {
   tags: string[]
   names: string[] | undefined
+}
+
+/** Has the writer's response wait for `work`, in place of its result. */
+export type HoldResponse = (work: Promise<unknown>) => void
+
+/** The two steps of an invalidation. Neither rejects. */
+interface Progress {
+  recorded: Awaitable<void>
+  /** The CDN has been purged too, or has been waited for long enough. */
+  purged?: Promise<void>
 }
 
 const changeOf = (writes: WriteSet): Change => ({ tags: writes.list(), names: writes.names })
@@ -31,21 +45,31 @@ export class Invalidations {
   readonly #repeats = new Map<NodeJS.Timeout, readonly string[]>()
   /** Writes whose CDN purges have not ended. */
   readonly #purges = new Set<Promise<void>>()
+  // They are apart so that a slow CDN does not end the wait for a quick store.
+  readonly #waitLimits: Record<'store' | 'CDN', WaitLimit>
 
   constructor(internals: Internals, tags: SourceTags, settings: SourceSettings, isIgnored: IsIgnored) {
     this.#internals = internals
     this.#tags = tags
     this.#settings = settings
     this.#isIgnored = isIgnored
+    const burstMs = Math.min(internals.core.store.timeout, MAX_BURST_MS)
+    this.#waitLimits = { store: new WaitLimit(burstMs), CDN: new WaitLimit(burstMs) }
   }
 
-  /** Invalidates what tracked writes reach. It does not reject, since a store that fails keeps the change. */
-  invalidate(writes: WriteSet, { isUncertain = false } = {}): Awaitable<void> {
+  /**
+   * Invalidates what tracked writes reach, and gives what their result has to wait for. Once results have waited too much,
+   * it calls `holdResponse` instead. It does not reject, since a store that fails keeps the change.
+   */
+  invalidate(writes: WriteSet, { isUncertain = false, holdResponse = ignore as HoldResponse } = {}): Awaitable<void> {
     const change = changeOf(writes)
     for (const delay of isUncertain ? UNCERTAIN_DELAYS_MS : [])
       this.#repeat(change, delay + this.#settings.replicaLag).unref()
-    const recorded = this.#withoutSlowCdn((purging) => this.#applyWithLag(change, purging))
-    return allOf([recorded, ...Array.from(this.checks, (check) => check())])
+    const { recorded, purged } = this.#start(change)
+    const checked = allOf([recorded, ...Array.from(this.checks, (check) => check())])
+    if (checked && !this.#mayWaitFor('store', checked)) return holdResponse(Promise.all([checked, purged]))
+    if (!purged) return checked
+    return allOf([checked, when(recorded, () => (this.#mayWaitFor('CDN', purged) ? purged : holdResponse(purged)))])
   }
 
   /** Invalidates what the app says has changed. It rejects if that could not be recorded. */
@@ -71,17 +95,27 @@ export class Invalidations {
     await Promise.all(this.#purges)
   }
 
-  #withoutSlowCdn(apply: (purging?: () => void) => Awaitable<void>): Awaitable<void> {
+  #start(change: Change): Progress {
     const { settings, store } = this.#internals.core
-    if (!settings.cdn?.purge) return this.#reporting(apply)
-    return new Promise((resolve) => {
-      const purging = (): unknown => setTimeout(resolve, Math.min(CDN_WAIT_MS, store.timeout / 2)).unref()
-      const purged = Promise.resolve(this.#reporting(() => apply(purging))).then(() => {
-        this.#purges.delete(purged)
-        resolve()
-      })
-      this.#purges.add(purged)
+    if (!settings.cdn?.purge) return { recorded: this.#reporting(() => this.#applyWithLag(change)) }
+    let purging = ignore
+    const recorded = new Promise<void>((resolve) => (purging = resolve))
+    const done = Promise.resolve(this.#reporting(() => this.#applyWithLag(change, purging))).then(() => {
+      this.#purges.delete(done)
+      purging()
     })
+    this.#purges.add(done)
+    const waitMs = Math.min(CDN_WAIT_MS, store.timeout / 2)
+    return { recorded, purged: recorded.then(() => withDeadline(done, waitMs, 'the purge').catch(ignore)) }
+  }
+
+  /** Whether a result may wait for this. If not, the app is told why. */
+  #mayWaitFor(what: 'store' | 'CDN', work: Promise<unknown>): boolean {
+    if (this.#waitLimits[what].allows(work)) return true
+    const { reporter, store } = this.#internals.core
+    reporter.warn(warnings.PAGEKEEP_SLOW_WRITES(what))
+    if (what === 'store') store.report('it is too slow for writes to wait for, so their responses wait instead')
+    return false
   }
 
   /** The timer keeps the process alive, so that a worker that ends by itself first waits for its replicas. */

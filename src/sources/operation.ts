@@ -6,7 +6,7 @@ import { storage } from '../tracking/storage.ts'
 import type { Read, SourceHost } from './host.ts'
 import type { Instrumentation } from './instrumentation.ts'
 import type { IsIgnored } from './options.ts'
-import { type Stamps, Transaction } from './transaction.ts'
+import { type Stamps, Transaction, type TransactionState } from './transaction.ts'
 
 /** The requests for which a library may make calls from another request's context, each with how many it waits for. */
 export const batchedContexts = shared('sources.batchedContexts', () => new Map<Context, number>())
@@ -60,6 +60,7 @@ export class Operation {
   write(write: Write, transaction: Transaction): void {
     const context = this.#context
     for (const host of this.#instrumentation.hosts) {
+      if (context && mayBeMutation(context) && write.tags(() => false, host).length > 0) refuseMutation(context, write)
       const tags = write.tags(host.isIgnored, host)
       if (tags.length === 0) continue
       if (context && host.owns(context)) host.noteWrite(context, tags, write.names)
@@ -67,8 +68,18 @@ export class Operation {
     }
   }
 
-  /** Has its request's response wait, for a library that cannot hold the result itself. */
-  holdResponse(until: Promise<void>): void {
+  /**
+   * Tells a transaction the state in which this call has left it, and gives what the call's result must wait for, within
+   * `Instrumentation.inTime`. If the store is too slow for that, the response waits instead. It does not reject.
+   */
+  enter(transaction: Transaction, state: TransactionState): Awaitable<void> {
+    return transaction.enter(state, (work) => this.holdResponse(this.#instrumentation.inTime(work)))
+  }
+
+  /** Has its request's response wait, and this process's look-ups, for a write whose result is not held. */
+  holdResponse(until: Promise<void> | undefined): void {
+    if (!until) return
+    this.#instrumentation.holdLookups()
     const res = this.#context?.render.exchange?.res
     if (res) holdUntil(res, until)
   }
@@ -87,4 +98,15 @@ export class Operation {
     for (const context of this.#readers)
       for (const host of this.#instrumentation.hosts) if (host.owns(context)) action(host, context)
   }
+}
+
+/** A GET may count its views and still be stored. With any other method, the write may be what the visitor asked for. */
+function mayBeMutation({ render }: Context): boolean {
+  const method = render.exchange?.req.method
+  return method !== undefined && method !== 'GET' && method !== 'HEAD'
+}
+
+function refuseMutation(context: Context, { names }: Write): void {
+  for (let each: Context | undefined = context; each; each = each.parent)
+    each.dependencies.refuse({ reason: 'mutation', note: names.join(', ') || undefined })
 }

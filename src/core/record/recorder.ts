@@ -23,6 +23,7 @@ import { BodyCollector } from './body.ts'
 import { HiddenConditions } from './conditions.ts'
 import { type Head, HeadCapture } from './head.ts'
 import { decisionOn, finishHead } from './outgoing-head.ts'
+import type { Recording } from './recordings.ts'
 import { pageOfResponse } from './response-page.ts'
 import { reportWhenSent } from './sent.ts'
 import { storePage } from './store.ts'
@@ -44,7 +45,7 @@ interface DivertedBody {
 }
 
 /** Follows one response from the app to the store. It settles once, as a page or as a refusal. */
-export class Recorder implements Observer, RenderOwner {
+export class Recorder implements Observer, Recording, RenderOwner {
   readonly request: CacheRequest
   readonly lookup: Lookup
   readonly context: Context
@@ -64,7 +65,13 @@ export class Recorder implements Observer, RenderOwner {
   /** Until the head has left, where middleware above may yet change it unseen: its headers before and after ours were added. */
   #incomplete: { before: HeaderValues; after: HeaderValues } | undefined
   #accepted: Accepted | undefined
+  /** Whether it has been refused, or has become a page. */
+  #isDecided = false
+  /** What was decided, for the head to tell. A page is not kept past that, since a slow visitor would keep it in memory. */
   #result: Page | Refusal | undefined
+  #isHeadFinished = false
+  /** Whether its page went to the store, and has not been withdrawn. */
+  #isStored = false
 
   constructor(runtime: Runtime, request: CacheRequest, { lookup, pending }: CoalesceResult, context: Context) {
     const { exchange } = request
@@ -81,7 +88,7 @@ export class Recorder implements Observer, RenderOwner {
     request.headers = { ...request.headers }
     this.capture = new HeadCapture(exchange.res)
     this.conditions = new HiddenConditions(exchange.req.headers)
-    this.#body = new BodyCollector(runtime.settings.maxBodySize)
+    this.#body = new BodyCollector(runtime.settings.maxBodySize, runtime.recordings, this)
     context.render.secrets ??= new Secrets(exchange)
     this.#secrets = context.render.secrets
     this.#hideConditions()
@@ -120,6 +127,8 @@ export class Recorder implements Observer, RenderOwner {
       finishHead(this.#runtime.settings, this, this.#result, this.#isSentAsRecorded)
       if (this.#incomplete) this.#incomplete.after = readHeaders(res)
     })
+    this.#isHeadFinished = true
+    if (this.#isDecided) this.#letGo()
   }
 
   /** Checks the head again, with what middleware above has changed, but without our own additions. */
@@ -153,9 +162,13 @@ export class Recorder implements Observer, RenderOwner {
 
   /** Gives up storing the response, unless it has settled already. */
   refuse(refusal: Refusal): void {
-    if (this.#result) return
+    if (this.#isDecided) return
     this.#body.discard()
     this.#settle(refusal)
+  }
+
+  evicted(): void {
+    this.refuse({ reason: 'too-many-streams' })
   }
 
   /**
@@ -208,9 +221,10 @@ export class Recorder implements Observer, RenderOwner {
     if (this.hasStoodDown) return
     if (refusal) {
       if (refusal.reason === 'opted-out') this.conditions.restore()
+      if (refusal.reason === 'mutation' && this.#isStored) this.#withdraw()
       if (!context.render.dryRun) coalescer.noteRefusal(request, refusal)
       this.#pending?.release()
-    } else if (context.render.route.public && request.credential && !this.#result) {
+    } else if (context.render.route.public && request.credential && !this.#isDecided) {
       this.#pending ??= coalescer.lead(request, this.lookup)
       this.#hideConditions()
     }
@@ -254,11 +268,13 @@ export class Recorder implements Observer, RenderOwner {
   #wantsBody(): boolean {
     const { credential, method } = this.request
     const { render, dependencies } = this.context
-    return !this.#result && !dependencies.refusal && method !== 'HEAD' && mayBeAdmitted(credential, render.route.public)
+    return (
+      !this.#isDecided && !dependencies.refusal && method !== 'HEAD' && mayBeAdmitted(credential, render.route.public)
+    )
   }
 
   #add(chunk: Uint8Array | string, encoding: BufferEncoding | undefined, last: boolean): void {
-    if (this.#result) return
+    if (this.#isDecided) return
     if (!this.#wantsBody()) {
       // Even if the route turns public after this, a chunk is missing.
       this.context.dependencies.refuse({ reason: this.request.method === 'HEAD' ? 'head' : 'incomplete' })
@@ -268,7 +284,7 @@ export class Recorder implements Observer, RenderOwner {
 
   #check(finalHeaders: HeaderValues): void {
     const head = this.#head
-    if (this.#result || !head) return
+    if (this.#isDecided || !head) return
     const { request, context } = this
     const { settings } = this.#runtime
     const final = { status: request.exchange.res.statusCode, headers: finalHeaders }
@@ -283,7 +299,7 @@ export class Recorder implements Observer, RenderOwner {
   }
 
   #finishBody(): void {
-    if (this.#result) return
+    if (this.#isDecided) return
     this.#guard(() => {
       this.context.render.inputs?.end()
       this.#body.end()
@@ -306,7 +322,8 @@ export class Recorder implements Observer, RenderOwner {
     if ('reason' in page) this.refuse(page)
     else if (this.context.render.dryRun) this.#settle(page)
     else {
-      this.#result = page
+      this.#decide(page)
+      this.#isStored = true
       const written = attempt(
         () => storePage(runtime, page, this.request),
         (error) => runtime.reporter.failed('store-error', error),
@@ -324,8 +341,25 @@ export class Recorder implements Observer, RenderOwner {
     }
   }
 
-  #settle(result: Page | Refusal): void {
+  #decide(result: Page | Refusal): void {
+    this.#isDecided = true
     this.#result = result
+    if (this.#isHeadFinished) this.#letGo()
+  }
+
+  #letGo(): void {
+    this.#result = undefined
+    this.#body.discard()
+  }
+
+  /** The app has written after it answered. Other processes may have copies, so the path is invalidated as by any POST. */
+  #withdraw(): void {
+    this.#isStored = false
+    for (const listener of this.#runtime.hooks.written) listener([this.request.identity.path], [])
+  }
+
+  #settle(result: Page | Refusal): void {
+    this.#decide(result)
     const { dryRun } = this.context.render
     try {
       if (dryRun) dryRun.result = result

@@ -159,6 +159,6 @@ export class Connection {
     const isOver = state === 'committed' || state === 'rolled-back' || (!this.#transaction && !transaction.hasWrites)
     this.#transaction = isOver ? undefined : transaction
     if (isOver) this.#altered = undefined
-    return transaction.enter(state)
+    return operation.enter(transaction, state)
   }
 }

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto'
 import * as z from 'zod'
 import { decodeEntry, decodeSummary, encodeEntry, summaryLength } from '../../model/format.ts'
 import type { Entry, PageSummary } from '../../model/page.ts'
@@ -11,13 +10,13 @@ import {
 } from '../../model/store.ts'
 import { checkOptions, field } from '../../options/check.ts'
 import { SIZE_FORMS } from '../../options/units.ts'
-import { ignore } from '../../support/awaitable.ts'
 import { digest } from '../../support/bytes.ts'
 import { badInput } from '../../support/errors.ts'
 import { hasMethods } from '../../support/objects.ts'
 import { GuardedDriver } from './guarded-driver.ts'
 import { LedgerMirror } from './ledger-mirror.ts'
 import { LocalCache } from './local-cache.ts'
+import { takeLock } from './locks.ts'
 import { StampReader } from './stamp-reader.ts'
 
 /** Some servers refuse lifetimes that overflow their clocks. */
@@ -80,13 +79,6 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
     }
   }
 
-  async function lock(key: string, ttl: number): Promise<(() => void) | undefined> {
-    const [name, owner] = [digest(key), randomUUID()]
-    if (!(await guarded.use(async () => driver.lock?.(name, owner, wholeTtl(ttl))))) return undefined
-    // A lock that cannot be released expires.
-    return () => void guarded.track(guarded.use(async () => driver.unlock?.(name, owner))).catch(ignore)
-  }
-
   const store: Store = {
     kind: driver.kind,
     isShared: true,
@@ -110,7 +102,8 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
       stamps.latest = { epoch: view.epoch, revision: view.revision }
       return view
     },
-    record: (change) => guarded.record(change).finally(() => stamps.forget()),
+    record: (change) => stamps.follow(guarded.record(change)),
+    holdStamps: () => stamps.hold(),
     peek: (key) => localCache.get(key),
     fetch(key) {
       const shared = fetching.get(key) ?? load(key).finally(() => fetching.delete(key))
@@ -126,7 +119,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
       localCache.replace(key, undefined)
       return guarded.use(() => driver.delete(digest(key)))
     },
-    lock: driver.lock && lock,
+    lock: driver.lock && ((key, ttl) => takeLock(guarded, driver, digest(key), wholeTtl(ttl))),
     scan,
   }
   return store
