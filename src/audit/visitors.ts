@@ -4,6 +4,7 @@ import { joinTarget } from '../http/url.ts'
 import { isInput, REWRITTEN } from '../model/key.ts'
 import type { Page } from '../model/page.ts'
 import type { Replay } from '../node/loopback.ts'
+import { tenantHeaders } from '../options/defaults.ts'
 import type { Settings } from '../options/settings.ts'
 import { ADDRESS, LANGUAGE } from '../tracking/inputs/values.ts'
 import { BROWSER_HEADERS } from '../warm/browsers.ts'
@@ -27,7 +28,8 @@ function requestFor({ identity, vary }: Page, listener: RequestListener, sender:
     ([field, value]) => !isInput(field) && field !== REWRITTEN && !value?.startsWith('\n'),
   )
   const headers = Object.entries({
-    ...sender.headers,
+    ...Object.fromEntries(Object.entries(sender.headers).filter(([name]) => !tenantHeaders.includes(name))),
+    ...identity.tenant,
     ...Object.fromEntries(varied),
     host: direct.replace(/^https?:\/\//, ''),
     'x-forwarded-host': host || undefined,

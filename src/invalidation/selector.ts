@@ -51,7 +51,11 @@ export function selects(selector: Selector, page: Named, names: ReadonlySet<stri
       selector.query,
       (name, value) => new URLSearchParams(identity.query).getAll(name).includes(value) || reads(`query:${name}`),
     ) &&
-    every(selector.headers, (name, value) => vary[name] === value || reads(`header:${name}`) || reads(name)) &&
+    every(
+      selector.headers,
+      (name, value) =>
+        vary[name] === value || identity.tenant?.[name] === value || reads(`header:${name}`) || reads(name),
+    ) &&
     every(selector.cookies, (name, value) => {
       const sent = identity.cookies?.[name]
       if (reads(`cookie:${name}`)) return true

@@ -19,6 +19,8 @@ export interface Exchange {
   readonly request: object
   /** Path and query as the visitor sent them, whatever a router has done since. */
   readonly url: string
+  /** Set if the framework pays no heed to HTTP/2's `:scheme`. */
+  readonly ignoresScheme?: boolean
   /** Called before the cache adds anything to a request that goes on to the app. */
   prepare?(): void
   /** The view locals. */

@@ -42,6 +42,30 @@ export function originOf({ headers, socket }: IncomingMessage): string {
   return forwarding.length > 3 ? direct + forwarding : direct
 }
 
+/**
+ * Whether a framework could find another host or scheme in the request than `originOf` does. Fastify prefers Host to
+ * `:authority`, and Hono believes `:scheme` and joins repeated Host lines, of which Node keeps the first.
+ */
+export function hasAmbiguousOrigin({ headers, rawHeaders, socket }: IncomingMessage, ignoresScheme = false): boolean {
+  const { host, forwarded, ':authority': authority, ':scheme': scheme } = headers
+  if (authority !== undefined && host !== undefined && authority !== host) return true
+  if (scheme !== undefined && !ignoresScheme && scheme !== ((socket as TLSSocket | null)?.encrypted ? 'https' : 'http'))
+    return true
+  if (forwarded?.split(/[;,]/).some(hidesOriginInAddress)) return true
+  let hosts = 0
+  // A mock of a request may have no raw headers.
+  for (let at = 0; at < (rawHeaders?.length ?? 0); at += 2) {
+    const name = rawHeaders[at] as string
+    if (name.length === 4 && (name === 'Host' || name.toLowerCase() === 'host')) hosts++
+  }
+  return hosts > 1
+}
+
+/** A lenient parser finds a host in `for=x host=y`, all of which `withoutAddresses` drops. */
+function hidesOriginInAddress(pair: string): boolean {
+  return /(for|by)=/i.test(pair) && /(host|proto)\s*=/i.test(pair)
+}
+
 /** A Forwarded header less its `for` and `by`, which differ for each visitor. */
 function withoutAddresses(forwarded: string): string {
   return /host|proto/i.test(forwarded) ? forwarded.replace(/(^|[;,\s])(?:for|by)=[^;,]*/gi, '$1') : ''
@@ -63,11 +87,13 @@ export function schemeOf(origin: string): string {
 }
 
 export function baseKeyOf(identity: Identity): string {
-  const { origin, method, customKey, body, version, suffix, user, cookies } = identity
+  const { origin, method, customKey, body, version, suffix, user, cookies, tenant } = identity
   const place =
     customKey === undefined ? `${origin}\n${joinTarget(identity)}` : `${ANY_ORIGIN}\n${JSON.stringify(customKey)}`
-  if (method === 'GET' && (version ?? suffix ?? user ?? cookies) === undefined) return place
-  return `${place}\n${JSON.stringify([method, body, version, suffix, user, cookies])}`
+  if (method === 'GET' && (version ?? suffix ?? user ?? cookies ?? tenant) === undefined) return place
+  const parts = [method, body, version, suffix, user, cookies]
+  // A key with no tenant is spelt as every release spells it.
+  return `${place}\n${JSON.stringify(tenant ? [...parts, tenant] : parts)}`
 }
 
 export function onAnyOrigin(key: string): string {

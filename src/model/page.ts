@@ -20,6 +20,8 @@ export interface Identity {
   suffix?: string | undefined
   user?: string | undefined
   cookies?: Record<string, string> | undefined
+  /** The request's tenant, organisation and account headers, by name. */
+  tenant?: Record<string, string> | undefined
 }
 
 export interface FileDependency {

@@ -24,7 +24,14 @@ export const reasons = {
     'To ignore that header, turn `respectRequestDirectives` off.',
   ],
   upgrade: ['The request asked to switch to another protocol, such as WebSocket.', 'Such requests are never cached.'],
-  'malformed-url': ["The request's URL is not a path that starts with a slash.", 'Such requests always go to the app.'],
+  'malformed-url': [
+    "The request's URL is not a path that starts with a slash, or the request names its host or scheme in two ways.",
+    'Such requests always go to the app. If a proxy sends them, make its Host, `:authority` and `:scheme` agree with the connection.',
+  ],
+  range: [
+    'The request has a Range that is not in bytes, or the app answered its Range with a part of the page.',
+    'To cache the parts of a list, name them in the query.',
+  ],
   'request-body': [
     'The request has a body that the cache cannot compare with others.',
     'If its method is in `methods`, put a body parser above the cache. A multipart form, or a GET with a body, is never cached.',
@@ -55,6 +62,10 @@ export const reasons = {
   ],
   head: ['A HEAD response has no body to store.', 'A GET stores the page, which then answers HEAD requests too.'],
   'opted-out': ['The route has `doNotCache()` or `@NotCached()`, or its options are `false`.', `${IF_SAME} remove it.`],
+  'unseen-headers': [
+    "Middleware froze the request's headers, or replaced them with `Object.defineProperty`, so the cache could not see which were read.",
+    'Mount that middleware above the cache, as with celebrate, and leave the headers unfrozen.',
+  ],
   abandoned: ['The app called `abandon()`.', 'The `skip` event carries the reason that it gave.'],
   'inner-cache': [
     'Another cache, mounted further in, took over the request.',

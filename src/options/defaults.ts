@@ -38,6 +38,17 @@ export const credentialHeaders: readonly string[] = `authorization proxy-authori
   /\s+/,
 )
 
+const tenantWords = 'tenant org organization organisation account workspace company customer team project realm'
+
+/** Headers that say whose data a request is for. They are in the key, since they are most often read above the cache. */
+export const tenantHeaders: readonly string[] = [
+  ...tenantWords
+    .split(' ')
+    .flatMap((word) => ['', 'id', '-id', '_id', '-uuid', '-slug', '-name', '-code', '-key'].map((end) => word + end))
+    .flatMap((name) => [name, `x-${name}`]),
+  ...'x-scope-orgid x-site-id x-store-id x-shop-id x-shopify-shop-domain fiware-service'.split(' '),
+]
+
 /** Query parameters that grant access, in lower case and without `-` or `_`: tokens, keys, previews and signatures. */
 export const credentialParams: readonly string[] = `*token *secret *password *signature *apikey accesskey authkey auth
   authorization jwt sig hmac passcode otp ticket sessionid preview* *preview xamzcredential xgoogcredential *secretkey

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type * as z from 'zod'
 import type { Core } from '../core/core.ts'
 import { findAnyVariant } from '../core/lookup.ts'
-import { sortCookies } from '../core/policy/audience.ts'
+import { sortCookies, tenantOf } from '../core/policy/audience.ts'
 import { lowerCaseNames } from '../http/headers.ts'
 import { type GivenUrl, joinTarget, parseGivenUrl, withoutParams } from '../http/url.ts'
 import { baseKeyOf, hostsOf } from '../model/key.ts'
@@ -116,6 +116,7 @@ export function identityOf(settings: Settings, url: GivenUrl, variant: CheckedVa
     suffix: variant.suffix,
     user: variant.user,
     cookies: sortCookies(settings, cookie.join('; ')).keyed,
+    tenant: tenantOf(settings, requestHeadersOf(variant)),
   }
 }
 

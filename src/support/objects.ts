@@ -7,7 +7,7 @@ export function setMethod<Target, Name extends keyof Target>(target: Target, nam
 }
 
 /** The first in an object's prototype chain, itself included, that has this property as its own. */
-export function ownerOf(object: object | null | undefined, name: string): object | undefined {
+export function ownerOf(object: object | null | undefined, name: PropertyKey): object | undefined {
   if (!object) return undefined
   return Object.hasOwn(object, name) ? object : ownerOf(Object.getPrototypeOf(object), name)
 }

@@ -5,6 +5,7 @@ import type { Reply, Request } from './types.ts'
 
 export class FastifyExchange implements Exchange {
   readonly place = 'mount'
+  readonly ignoresScheme = true
   readonly req: IncomingMessage
   readonly res: ServerResponse
   readonly request: Request

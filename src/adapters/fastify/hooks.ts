@@ -5,8 +5,6 @@ import { send, sendDirectly } from '../../core/serve/send.ts'
 import { warnings } from '../../diagnostics/warnings.ts'
 import type { Hit } from '../../model/decision.ts'
 import { contextOf, existingContext, runInContext } from '../../tracking/context.ts'
-import { isWatchedObject, watchObject } from '../../tracking/inputs/watch-object.ts'
-import { watchProperty } from '../../tracking/inputs/watch-property.ts'
 import { optOut } from '../../tracking/route.ts'
 import { FastifyExchange } from './exchange.ts'
 import { type Route, routeFinder } from './routes.ts'
@@ -36,7 +34,6 @@ function enter(runtime: Runtime, route: Route, request: Visit, reply: Reply, don
   const act = (step: Step): void => {
     if (!step.page) {
       route.rule?.(step.context, request)
-      forwardHeaderReads(request)
       runInContext(step.context, done)
     } else if (isLast) sendHit(runtime, request, reply, step)
     else {
@@ -104,17 +101,4 @@ function moveHeaders(reply: Reply): void {
     if (!KEPT_BY_REPLY.has(name)) reply.removeHeader(name)
     reply.raw.setHeader(name, value)
   }
-}
-
-/**
- * Once a hook or validator has assigned `request.headers`, above the cache or below it, Fastify gives out copies. Each
- * read of a copy is repeated where it is watched.
- */
-function forwardHeaderReads(request: Request): void {
-  const { raw } = request
-  watchProperty(request, 'headers', (headers) => {
-    if (headers !== raw.headers && isWatchedObject(raw.headers))
-      watchObject(headers, () => ({ read: (name) => void raw.headers[name] }))
-    return headers
-  })
 }

@@ -1,14 +1,15 @@
 import type { IncomingMessage } from 'node:http'
 import { joined } from '../../http/headers.ts'
-import { setMethod } from '../../support/objects.ts'
+import { ownerOf, setMethod } from '../../support/objects.ts'
 import { existingContext } from '../../tracking/context.ts'
 import type { Notes } from '../../tracking/inputs/notes.ts'
-import { withoutWatching } from '../../tracking/inputs/paused.ts'
+import { isPaused, withoutWatching } from '../../tracking/inputs/paused.ts'
 import { ANY_COOKIE } from '../../tracking/inputs/values.ts'
 import { notesOf } from '../../tracking/inputs/watch.ts'
 import { noteHeader, watchHeaders } from '../../tracking/inputs/watch-headers.ts'
 import { watchQuery } from '../../tracking/inputs/watch-ignored.ts'
 import { watchProperty } from '../../tracking/inputs/watch-property.ts'
+import { storage } from '../../tracking/storage.ts'
 import type { HonoContext } from './context.ts'
 
 const CONDITIONS = ['if-none-match', 'if-modified-since', 'if-match']
@@ -43,39 +44,100 @@ function watchHeaderRecord(notes: Notes, record: unknown): void {
 }
 
 const watched = new WeakSet<object>()
+const CONTEXT = Symbol('pagekeep.hono')
+
+type Incoming = IncomingMessage & { [CONTEXT]?: HonoContext }
+
+function notesFor(req: IncomingMessage): Notes | undefined {
+  const render = existingContext(req)?.render
+  return render && notesOf(render)
+}
+
+/** Passes each call of `get` and `has` through `onRead`. */
+function watchGet(headers: Headers, onRead: (name: string, get: () => string | null) => string | null): void {
+  if (watched.has(headers) || !Object.isExtensible(headers)) return
+  watched.add(headers)
+  const { get } = headers
+  const read = (name: string): string | null =>
+    onRead(String(name).toLowerCase(), () => withoutWatching(() => get.call(headers, name)))
+  setMethod(headers, 'get', read)
+  setMethod(headers, 'has', (name) => read(name) !== null)
+}
 
 /** Hono's request is read through methods, so each of those notes what it is asked for. */
-export function watchRequest(c: HonoContext, req: IncomingMessage): void {
+export function watchRequest(c: HonoContext, req: Incoming): void {
   const request = c.req
   if (watched.has(request)) return
-  watched.add(request)
-  const currentNotes = (): Notes | undefined => {
-    const render = existingContext(req)?.render
-    return render && notesOf(render)
-  }
-
   const watchRaw = (raw: unknown): unknown => {
-    const { headers } = raw as Request
-    if (watched.has(headers)) return raw
-    watched.add(headers)
-    const { get } = headers
-    const read = (given: string): string | null => {
-      const name = String(given).toLowerCase()
-      // A route's rule may have hidden or restored them since.
-      if (CONDITIONS.includes(name)) copyConditions(c, req)
-      const value = withoutWatching(() => get.call(headers, given))
-      const notes = currentNotes()
-      if (notes) noteRead(notes, req, name, value)
-      return value
-    }
-    setMethod(headers, 'get', read)
-    setMethod(headers, 'has', (name) => read(name) !== null)
+    watchGet(
+      withoutWatching(() => (raw as Request).headers),
+      (name, get) => {
+        // A route's rule may have hidden or restored them since.
+        if (CONDITIONS.includes(name)) copyConditions(c, req)
+        const value = get()
+        const notes = notesFor(req)
+        if (notes) noteRead(notes, req, name, value)
+        return value
+      },
+    )
     return raw
   }
   watchRaw(request.raw)
   // Middleware may put another Request in its place.
   watchProperty(request, 'raw', watchRaw)
+  watchCalls(request, req)
+  req[CONTEXT] = c
+  watchOtherRequests(Object.getPrototypeOf(request))
+}
 
+/** Node's request, if a render under Hono is what is running. */
+function rendering(): Incoming | undefined {
+  const req: Incoming | undefined = storage.getStore()?.render.exchange?.req
+  return req?.[CONTEXT] && !isPaused() ? req : undefined
+}
+
+/**
+ * `app.mount`, `clone` and `new Request(raw)` hand on a copy, and give no sign of it. So the prototypes are wrapped, and
+ * any request that a render reads is taken for a copy of the visitor's. Outside a render the wrappers do nothing.
+ */
+function watchOtherRequests(honoPrototype: HonoContext['req']): void {
+  if (watched.has(honoPrototype)) return
+  watched.add(honoPrototype)
+  for (const method of ['header', 'valid', 'query', 'queries'] as const) {
+    const original = honoPrototype[method]
+    setMethod(honoPrototype, method, function (this: HonoContext['req'], name?: string): unknown {
+      const req = rendering()
+      if (!req || watched.has(this)) return original.call(this, name as string)
+      watchCalls(this, req)
+      return this[method](name as string)
+    })
+  }
+
+  const owner = ownerOf(Request.prototype, 'headers')
+  const original = owner && Object.getOwnPropertyDescriptor(owner, 'headers')?.get
+  if (!owner || !original) return
+  Reflect.defineProperty(owner, 'headers', {
+    get(this: Request): Headers {
+      const headers: Headers = original.call(this)
+      if (rendering()) watchGet(headers, readCopy)
+      return headers
+    },
+  })
+}
+
+/** A value that the render itself has put in the copy need not be one that the visitor sent. */
+function readCopy(name: string, get: () => string | null): string | null {
+  const [req, value] = [rendering(), get()]
+  const notes = req && notesFor(req)
+  if (!req || !notes) return value
+  const isCopied = value === withoutWatching(() => req[CONTEXT]?.req.raw.headers.get(name))
+  noteRead(notes, req, name, isCopied ? value : sentIn(req, name))
+  return value
+}
+
+function watchCalls(request: HonoContext['req'], req: IncomingMessage): void {
+  watched.add(request)
+  const currentNotes = (): Notes | undefined => notesFor(req)
   const { header, valid } = request
   setMethod(request, 'header', (name) => {
     const result = header.call(request, name)

@@ -21,6 +21,7 @@ import { trackKoaViews } from './views.ts'
 
 export class KoaExchange implements Exchange, BufferedBody {
   readonly place = 'mount'
+  readonly ignoresScheme = true
   readonly req: IncomingMessage
   readonly res: ServerResponse
   readonly request: KoaContext

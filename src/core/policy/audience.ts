@@ -1,16 +1,18 @@
+import type { IncomingHttpHeaders } from 'node:http'
 import type { TLSSocket } from 'node:tls'
 import { forbids, parseCacheControl } from '../../http/cache-control.ts'
 import { setCookieNames, splitCookies } from '../../http/cookies.ts'
 import { type Freshness, isSharedDespiteAuthorization } from '../../http/freshness.ts'
-import type { HeaderValues } from '../../http/headers.ts'
+import { type HeaderValues, joined } from '../../http/headers.ts'
 import { isShownName } from '../../http/hide-query.ts'
 import type { Exchange } from '../../model/exchange.ts'
 import type { Audience, Identity, Page } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
-import { credentialParams, pagingParams } from '../../options/defaults.ts'
+import { credentialParams, pagingParams, tenantHeaders } from '../../options/defaults.ts'
 import { nameMatcher } from '../../options/patterns.ts'
 import type { Settings } from '../../options/settings.ts'
 import { badInput } from '../../support/errors.ts'
+import { isIgnored } from '../../tracking/inputs/notes.ts'
 import type { RouteSettings } from '../../tracking/render-state.ts'
 
 /*
@@ -46,6 +48,20 @@ export function sortCookies(settings: Settings, header: string | undefined): Sor
     keyed: keyed.size > 0 ? Object.fromEntries([...keyed].sort(([a], [b]) => (a < b ? -1 : 1))) : undefined,
     unknown,
   }
+}
+
+const TENANT_HEADERS: ReadonlySet<string> = new Set(tenantHeaders)
+
+/** The tenant headers that go in the key. One that the app has named as a credential stays out, like any other. */
+export function tenantOf(settings: Settings, headers: IncomingHttpHeaders): Identity['tenant'] {
+  let names: string[] | undefined
+  for (const name in headers) {
+    if (!TENANT_HEADERS.has(name) || headers[name] === undefined) continue
+    if (settings.credentialHeaders.has(name) || isIgnored(settings, `header:${name}`, name)) continue
+    names ??= []
+    names.push(name)
+  }
+  return names && Object.fromEntries(names.sort().map((name) => [name, joined(headers[name])]))
 }
 
 const [isCredentialParam, isPagingParam] = [nameMatcher(credentialParams), nameMatcher(pagingParams)]

@@ -95,6 +95,7 @@ function checkKind(settings: Settings, draft: Draft, freshness: Freshness): Refu
   if (!isListed || isMisunderstood || failedAbove || status < 200 || status === 206 || status === 304) {
     return { reason: 'status', note: String(failedAbove ? final.status : status) }
   }
+  if (request.headers.range !== undefined && draft.headers['content-range'] !== undefined) return { reason: 'range' }
   const type = mediaType(headers['content-type'])
   const needsNoType = status === 204 || (status >= 300 && status < 400)
   const isEndless = endlessTypes.includes(type)

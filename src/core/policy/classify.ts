@@ -4,7 +4,7 @@ import { directivesOf, type RequestDirectives } from '../../http/cache-control.t
 import { joined, mediaType, tokens } from '../../http/headers.ts'
 import { joinTarget, withoutParams } from '../../http/url.ts'
 import type { Exchange } from '../../model/exchange.ts'
-import { baseKeyOf, originOf, REWRITTEN } from '../../model/key.ts'
+import { baseKeyOf, hasAmbiguousOrigin, originOf, REWRITTEN } from '../../model/key.ts'
 import { type Identity, limits, type MountPoint } from '../../model/page.ts'
 import type { Reason, Refusal } from '../../model/reasons.ts'
 import { isReplayed } from '../../node/loopback.ts'
@@ -16,7 +16,7 @@ import { withoutWatching } from '../../tracking/inputs/paused.ts'
 import { type InputSource, LANGUAGE } from '../../tracking/inputs/values.ts'
 import { unwatched } from '../../tracking/inputs/watch-object.ts'
 import { anyRouteIsPublic } from '../../tracking/route.ts'
-import { type Credential, findCredential, mayBeAdmitted, sortCookies, userOf } from './audience.ts'
+import { type Credential, findCredential, mayBeAdmitted, sortCookies, tenantOf, userOf } from './audience.ts'
 import type { FindRoute, PathRoute } from './routes.ts'
 
 type Cache = {
@@ -96,6 +96,7 @@ function identify({ settings, foundInputs, findRoute }: Cache, exchange: Exchang
     suffix: (settings.suffix && asText('suffix', settings.suffix(exchange.request) ?? '')) || undefined,
     user: settings.user && userOf(settings, exchange.request),
     cookies: cookies.keyed,
+    tenant: tenantOf(settings, req.headers),
   }
   const key = baseKeyOf(identity)
   if (key.length > limits.keyLength) return { reason: 'key-too-long' }
@@ -134,9 +135,11 @@ function reasonToBypass(settings: Settings, exchange: Exchange, method: string, 
   const { req, url } = exchange
   if (enabled !== true && !(enabled && asAnswer('enabled', enabled(exchange.request)))) return 'disabled'
   if (!settings.methods.has(method)) return 'method'
-  if (!path.startsWith('/')) return 'malformed-url'
+  if (!path.startsWith('/') || hasAmbiguousOrigin(req, exchange.ignoresScheme)) return 'malformed-url'
   if (url.length > limits.keyLength) return 'key-too-long'
   if (req.headers.upgrade !== undefined && tokens(req.headers.connection).includes('upgrade')) return 'upgrade'
+  // Only the app knows what a range of items or rows is.
+  if (req.headers.range !== undefined && !/^bytes\b/i.test(req.headers.range)) return 'range'
   if (settings.isExcluded(path)) return 'excluded'
   if (settings.bypass && carriesSecret(req, settings.bypass)) return 'bypass-header'
   if (existingContext(req)?.dependencies.refusal?.reason === 'opted-out') return 'opted-out'

@@ -18,6 +18,7 @@ import { mayHaveInSession } from './session.ts'
  *
  *   header:user-agent        cookie:consent      query:utm_source      session:user
  *   cookie:*                 all of `cookies.ignore`, where it cannot be seen which of them was read
+ *   query:*                  all ignored parameters, likewise
  *   accept-language:en,de    accept:text/html,application/json         the answer to those offers
  *   above:content-language   as set above the cache                    above:address, above:x-device   found by the audit
  */
@@ -33,6 +34,7 @@ export interface InputSource {
 
 export const ABSENT = ''
 export const ANY_COOKIE = 'cookie:*'
+export const ANY_PARAM = 'query:*'
 export const LANGUAGE = 'above:content-language'
 export const ADDRESS = 'above:address'
 
@@ -70,6 +72,11 @@ function ignoredCookies(settings: Settings, { headers }: InputSource): string | 
   return some(splitCookies(headers.cookie ?? '').filter(([name]) => isInAnyCookie(settings, name)))
 }
 
+function ignoredParams(settings: Settings, { url = '' }: InputSource): string | undefined {
+  const counts = (name: string): boolean => settings.isIgnoredParam(name) && !isIgnored(settings, `query:${name}`, name)
+  return some(paramsIn(url).filter((param) => counts(paramName(param))))
+}
+
 export const ADDRESS_HEADERS = `x-forwarded-for forwarded x-real-ip x-client-ip cf-connecting-ip true-client-ip
   fastly-client-ip fly-client-ip x-cluster-client-ip x-envoy-external-address cloudfront-viewer-address`.split(/\s+/)
 
@@ -91,10 +98,11 @@ function compile(input: string): ReadInput {
   const [kind, name] = splitInput(input)
   if (kind === 'session') return (settings, source) => (mayHaveInSession(settings, source, name) ? 'present' : ABSENT)
   const isNegotiated = kind.startsWith('accept')
+  const allIgnored = input === ANY_COOKIE ? ignoredCookies : input === ANY_PARAM ? ignoredParams : undefined
   // A digest costs a good part of a hit, and few spellings are in wide use.
   const known = new Map<string | undefined, string>()
   return (settings, source) => {
-    const text = input === ANY_COOKIE ? ignoredCookies(settings, source) : textOf(kind, name, source)
+    const text = allIgnored ? allIgnored(settings, source) : textOf(kind, name, source)
     let value = known.get(text)
     if (value !== undefined) return value
     const answer = isNegotiated ? negotiated(kind, name.split(','), text) : text

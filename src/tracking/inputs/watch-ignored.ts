@@ -30,12 +30,16 @@ function watchJar(notes: Notes, jar: Jar): void {
   Object.defineProperty(jar, 'get', { configurable: true, writable: true, value })
 }
 
-/** Watches parsed cookies, or Koa's jar. */
-export function watchCookies(notes: Notes, cookies: unknown): unknown {
+/** Watches parsed cookies, or Koa's jar. `isParsed` says that their parser is known to be done. */
+export function watchCookies(notes: Notes, cookies: unknown, isParsed = false): unknown {
   if (typeof cookies !== 'object' || cookies === null || isWatchedObject(cookies)) return cookies
   if (typeof (cookies as Jar).get === 'function') watchJar(notes, cookies as Jar)
   // A parser goes through them all, so the watch begins when someone else asks for them.
-  else if (!Object.keys(cookies).some((name) => isInput(notes, name)) || !COOKIE_PARSER.test(readingPackage()))
+  else if (
+    isParsed ||
+    !Object.keys(cookies).some((name) => isInput(notes, name)) ||
+    !COOKIE_PARSER.test(readingPackage())
+  )
     watchObject(cookies, () => ({ read: (name) => noteCookie(notes, name) }))
   return cookies
 }

@@ -22,13 +22,13 @@ interface Accessors {
   set: (this: Holder, value: unknown) => void
 }
 
-function inherited(holder: object, name: string): PropertyDescriptor | undefined {
+function inherited(holder: object, name: string | symbol): PropertyDescriptor | undefined {
   const owner = ownerOf(Object.getPrototypeOf(holder), name)
   return owner && Object.getOwnPropertyDescriptor(owner, name)
 }
 
-function createAccessors(name: string): Accessors {
-  const key = Symbol(`pagekeep.${name}`)
+function createAccessors(name: string | symbol): Accessors {
+  const key = Symbol(`pagekeep.${String(name)}`)
   return {
     key,
     get() {
@@ -52,9 +52,9 @@ function createAccessors(name: string): Accessors {
   }
 }
 
-const accessorsByName = new Map<string, Accessors>()
+const accessorsByName = new Map<string | symbol, Accessors>()
 
-function accessorsFor(holder: object, name: string): Accessors {
+function accessorsFor(holder: object, name: string | symbol): Accessors {
   const shared = accessorsByName.get(name) ?? createAccessors(name)
   accessorsByName.set(name, shared)
   // A second watch reads through the first, so it cannot take its key.
@@ -62,7 +62,7 @@ function accessorsFor(holder: object, name: string): Accessors {
 }
 
 /** Passes each read of a property through `onGet`, whenever it is set. Gives the getter that does so, for `isWatched`. */
-export function watchProperty(holder: object, name: string, onGet: Watch['onGet']): unknown {
+export function watchProperty(holder: object, name: string | symbol, onGet: Watch['onGet']): unknown {
   const own = Object.getOwnPropertyDescriptor(holder, name)
   if (own?.configurable === false) return null
   const { key, get, set } = accessorsFor(holder, name)

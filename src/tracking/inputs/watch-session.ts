@@ -6,7 +6,7 @@ import { ANY_VALUE, hasInSession, isSessionInternal, isValue, SESSION_LIBRARY, s
 import { watchObject } from './watch-object.ts'
 import { isWatched, watchProperty } from './watch-property.ts'
 
-function watchValues(notes: Notes, session: unknown): unknown {
+export function watchValues(notes: Notes, session: unknown): unknown {
   const read = (name: string, isPresent: boolean): void => {
     // koa-session's `toJSON` reads every value on the app's behalf, and those reads look like the library's own.
     if (name === 'toJSON' && notes.target() && !SESSION_LIBRARY.test(readingPackage()))
@@ -44,6 +44,8 @@ export class SessionWatch {
     if (holder === this.#holder && isWatched(holder, 'session', this.#getter)) return
     this.#checkForMissedReads()
     this.#holder = holder
+    // Middleware may have handed it on already.
+    watchValues(this.#notes, Object.getOwnPropertyDescriptor(holder, 'session')?.value)
     this.#getter = watchProperty(holder, 'session', (session) => watchValues(this.#notes, session))
   }
 

@@ -1,22 +1,22 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import type { Exchange } from '../../model/exchange.ts'
 import type { Context } from '../context.ts'
 import { Dependencies } from '../dependencies.ts'
 import type { Inputs, RenderState } from '../render-state.ts'
 import { type InputServices, Notes } from './notes.ts'
 import { whileWatching } from './paused.ts'
-import { watchAccepts, watchHeaders } from './watch-headers.ts'
-import { watchCookies, watchQuery } from './watch-ignored.ts'
-import { watchGetter, watchProperty } from './watch-property.ts'
+import { watchAccepts } from './watch-headers.ts'
+import { PartsWatch } from './watch-parts.ts'
+import { watchProperty } from './watch-property.ts'
 import { SessionWatch } from './watch-session.ts'
 
 export type { InputServices }
 
 /** Starts watching a request, unless that is turned off. If it has begun, what middleware has undone is put back. */
-export function watchInputs(services: InputServices, { render }: Context): Inputs | undefined {
+export function watchInputs(services: InputServices, { render, dependencies }: Context): Inputs | undefined {
   if (!services.settings.inputs) return undefined
   if (render.exchange) render.inputs ??= new InputWatch(new Notes(services, render), render.exchange)
   render.inputs?.watchHolders()
+  ;(render.inputs as InputWatch | undefined)?.parts.noteFrozen(dependencies)
   return render.inputs
 }
 
@@ -29,31 +29,32 @@ export function notesOf({ inputs }: RenderState): Notes | undefined {
 class InputWatch implements Inputs {
   readonly notes: Notes
   readonly #exchange: Exchange
-  readonly #headers: IncomingHttpHeaders
+  readonly parts: PartsWatch
   readonly #session: SessionWatch
   #request: object | undefined
 
   constructor(notes: Notes, exchange: Exchange) {
     this.notes = notes
     this.#exchange = exchange
-    this.#headers = exchange.req.headers
     this.#session = new SessionWatch(notes, exchange)
-    watchHeaders(notes, this.#headers, () => {
+    this.parts = new PartsWatch(notes, exchange.req, () => {
       this.#session.isCookieRead = true
     })
   }
 
   watchHolders(): void {
-    const { request, state, prototype = request } = this.#exchange.holders()
+    const holders = this.#exchange.holders()
+    const { request, state } = holders
     this.#session.watch(state)
+    this.parts.check()
     if (request === this.#request) return
     this.#request = request
-    const [notes, headers] = [this.notes, this.#headers]
-    watchGetter(request, prototype, 'query', (query) => watchQuery(notes, query))
+    this.parts.watchHolders(holders)
+    this.parts.watchLocals(this.#exchange.locals())
+    // The headers as they arrived: if the app negotiates on others, the answers differ and the header itself counts.
+    const [notes, { headers }] = [this.notes, this.#exchange.req]
     watchProperty(request, 'accepts', (accepts) => watchAccepts(notes, headers, 'accept', accepts))
     watchProperty(request, 'acceptsLanguages', (accepts) => watchAccepts(notes, headers, 'accept-language', accepts))
-    for (const name of ['cookies', 'signedCookies'])
-      watchProperty(state, name, (cookies) => watchCookies(notes, cookies))
   }
 
   begin(page: Dependencies): void {
@@ -62,6 +63,7 @@ class InputWatch implements Inputs {
 
   end(): void {
     this.#session.end()
+    if (this.notes.page) this.parts.end(this.notes.page)
     this.notes.page = undefined
   }
 

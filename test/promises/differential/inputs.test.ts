@@ -22,8 +22,18 @@ const READS = {
   language: (request) => request.acceptsLanguages('en', 'de'),
   type: (request) => request.accepts('html', 'json'),
   consent: ({ cookies }) => (cookies.get ? cookies.get('consent') : cookies.consent),
+  shared: ({ viewLocals: { cookies } }) => (cookies.get ? cookies.get('consent') : cookies.consent),
   source: (request) => request.query.utm_source,
 }
+
+/** What middleware below the cache does to the request, for each page. */
+const REPLACERS = [
+  () => {},
+  (request) => Object.assign(request, { headers: { ...request.headers } }),
+  (request) => {
+    for (const part of ['query', 'cookies']) Object.defineProperty(request, part, { value: { ...request[part] } })
+  },
+]
 
 const sometimes = (...values) => fc.constantFrom(undefined, ...values)
 const anyVisitor = fc.record({
@@ -31,6 +41,7 @@ const anyVisitor = fc.record({
   headers: fc
     .record({
       'x-device': sometimes('phone', ''),
+      'x-tenant-id': sometimes(undefined, 'a', 'b'),
       'hx-request': sometimes('true'),
       'user-agent': sometimes('Mobile Safari', 'Firefox'),
       referer: sometimes('http://a.test/'),
@@ -65,11 +76,24 @@ async function run(program, request, world, isCached) {
 
 function build(framework, world, cache, wrap) {
   const app = framework.create()
+  const isExpress = framework.family === 'express'
+  const use = (run) =>
+    app.use(
+      isExpress
+        ? (req, res, next) => next(void run(req, res.locals))
+        : (ctx, next) => void run(ctx, ctx.state) ?? next(),
+    )
+  if (isExpress) app.use(cookieParser())
+  use((request, locals) => {
+    Object.assign(locals, { cookies: request.cookies, tenant: request.get('x-tenant-id') })
+  })
   if (cache && !wrap) app.use(cache)
-  if (framework.family === 'express') app.use(cookieParser())
-  const handler = async ({ request }) => {
+  use((request) => REPLACERS[request.path.slice(1)](isExpress ? request : request.request))
+  const handler = async ({ request, locals }) => {
+    request.viewLocals = locals
     if (cache) cacheContext().tag('all')
-    return { body: await run(world.pages[request.params.page], request, world, cache !== undefined) }
+    const body = await run(world.pages[request.params.page], request, world, cache !== undefined)
+    return { body: `${locals.tenant} ${body}` }
   }
   framework.route(app, [{ method: 'get', path: '/:page', middleware: [], handler }])
   return cache && wrap ? cache.wrap(framework.listener(app)) : framework.listener(app)
