@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { joined } from '../../http/headers.ts'
 import { ownerOf, setMethod } from '../../support/objects.ts'
-import { existingContext } from '../../tracking/context.ts'
+import { type Context, existingContext } from '../../tracking/context.ts'
 import type { Notes } from '../../tracking/inputs/notes.ts'
 import { isPaused, withoutWatching } from '../../tracking/inputs/paused.ts'
 import { ANY_COOKIE } from '../../tracking/inputs/values.ts'
@@ -92,7 +92,7 @@ export function watchRequest(c: HonoContext, req: Incoming): void {
 
 /** Node's request, if a render under Hono is what is running. */
 function rendering(): Incoming | undefined {
-  const req: Incoming | undefined = storage.getStore()?.render.exchange?.req
+  const req: Incoming | undefined = (storage.getStore() as Context | undefined)?.render.exchange?.req
   return req?.[CONTEXT] && !isPaused() ? req : undefined
 }
 
