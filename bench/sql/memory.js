@@ -34,7 +34,7 @@ export async function measureMemory() {
   const watcher = new Watcher()
   watcher.hosts = [new SourceHost(internalsOf(cache, 'the benchmark'), 'sql', {})]
   const ask = (statements) => Promise.all(statements.map(async (sql) => (await pool.query(sql)).rows))
-  const database = watcher.database('postgres', 'blog', ask)
+  const database = watcher.database('postgres', ask)
   const connection = new Connection(watcher, database)
   await database.load()
   if (!database.hasCatalog) throw new Error('the catalog was not read')

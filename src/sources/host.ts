@@ -38,6 +38,8 @@ export class SourceHost {
   readonly invalidations: Invalidations
   readonly isIgnored: IsIgnored
   readonly #internals: Internals
+  /** Whether the app has said how far its replicas lag, even if that is not at all. */
+  readonly hasReplicaLag: boolean
   readonly #settings: SourceSettings
   readonly #activity = new WeakMap<RenderState, Activity>()
   readonly #ignored = new Set<string>()
@@ -46,6 +48,7 @@ export class SourceHost {
   constructor(internals: Internals, name: string, given: Partial<SourceSettings>) {
     this.#internals = internals
     this.#settings = { ...DEFAULT_SETTINGS, ...given }
+    this.hasReplicaLag = given.replicaLag !== undefined
     const ignored = this.#ignored
     for (const each of this.#settings.ignore) ignored.add(each.toLowerCase())
     this.name = name

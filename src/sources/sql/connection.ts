@@ -1,8 +1,9 @@
-import { type Awaitable, ignore, when, withDeadline } from '../../support/awaitable.ts'
+import { type Awaitable, when } from '../../support/awaitable.ts'
 import { DeliveryQueue } from '../delivery.ts'
 import { Operation } from '../operation.ts'
 import type { IsIgnored } from '../options.ts'
 import type { Transaction, TransactionState } from '../transaction.ts'
+import { type Borrowable, Loan } from './borrow.ts'
 import type { Database } from './database.ts'
 import { sqlTags } from './tags.ts'
 import type { Effects, Outcome, Result } from './types.ts'
@@ -39,15 +40,19 @@ export class Connection {
   readonly deliveries = new DeliveryQueue()
   /** It changes with MySQL's USE. */
   #database: Database
+  readonly #loan: Loan | undefined
   #transaction: Transaction | undefined
   /** What its transaction has changed of the schema: all of it, or some tables' columns and keys. */
   #altered: 'all' | readonly string[] | undefined
   /** Set while an outcome waits to be noted, which later ones must not overtake. */
   #noting: Promise<void> | undefined
 
-  constructor(watcher: Watcher, database: Database) {
+  /** An adapter that gives a `borrowable` passes each of the app's queries through `send`. */
+  constructor(watcher: Watcher, database: Database, borrowable?: Borrowable) {
     this.watcher = watcher
     this.#database = database
+    this.#loan = borrowable && new Loan(borrowable)
+    if (this.#loan) database.borrower?.add(this.#loan)
   }
 
   get hasWrites(): boolean {
@@ -57,6 +62,20 @@ export class Connection {
   /** To be called in the async context of the code that asked, unless the operation was made there. */
   start(sql: string | undefined, params?: unknown, operation = new Operation(this.watcher)): Query {
     return { operation, sql, params, hasRead: false }
+  }
+
+  /** Calls `send`, which gives a query to the driver: at once, or after statements of ours that need the connection. */
+  send(sql: string | undefined, send: () => void): void {
+    const { borrower } = this.#database
+    if (borrower && this.#loan) {
+      this.#database.load()
+      borrower.send(this.#loan, sql, send)
+    } else send()
+  }
+
+  /** Sends the queries that `send` has kept back. It must come before whatever ends or resets the connection. */
+  flush(): void {
+    this.#loan?.release()
   }
 
   /** Whether the query itself may write, or control a transaction. */
@@ -100,6 +119,10 @@ export class Connection {
 
   use(database: Database): void {
     this.#inTurn(undefined, () => {
+      if (this.#loan) {
+        this.#database.borrower?.remove(this.#loan)
+        database.borrower?.add(this.#loan)
+      }
       this.#database = database
     })
   }
@@ -118,8 +141,7 @@ export class Connection {
   #catalogFor({ sql }: Query): Awaitable<void> {
     const database = this.#database
     const { mayWrite, changesSchema } = database.effectsOf(sql)
-    const loading = database.hasCatalog || !mayWrite || changesSchema ? undefined : database.load()
-    return loading && withDeadline(loading, this.watcher.timeout / 2, 'the catalog').catch(ignore)
+    return database.hasCatalog || !mayWrite || changesSchema ? undefined : database.loadBriefly()
   }
 
   #read(query: Query, result: Result | undefined): void {
@@ -153,8 +175,8 @@ export class Connection {
       if (altered === 'all') this.#altered = altered
       else if (altered && this.#altered !== 'all') this.#altered = [...(this.#altered ?? []), ...altered]
     }
-    // A connection that reads the catalog itself has seen the change even if it is then rolled back.
-    if (this.#altered && (state !== 'open' || altered))
+    // SQLite's catalog is read within the transaction, and so shows a change that may yet be rolled back.
+    if (this.#altered && (state !== 'open' || (altered && !this.#database.borrower)))
       this.#database.forget(this.#altered === 'all' ? undefined : this.#altered)
     const isOver = state === 'committed' || state === 'rolled-back' || (!this.#transaction && !transaction.hasWrites)
     this.#transaction = isOver ? undefined : transaction

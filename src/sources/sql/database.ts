@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks'
 import { clearTimeout, setTimeout } from 'node:timers'
 import { LRUCache } from 'lru-cache'
 import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../../support/awaitable.ts'
@@ -5,15 +6,16 @@ import type { SourceHost } from '../host.ts'
 import type { Instrumentation } from '../instrumentation.ts'
 import { analyze } from './analysis/index.ts'
 import { tablesMisjudged, withoutKeysOf, writesTo } from './analysis/schema-changes.ts'
+import { BorrowError, type Borrower } from './borrow.ts'
 import { readCatalog } from './catalog/index.ts'
+import { REFRESH_AFTER_MS, type Reading, Server } from './catalog/server.ts'
 import type { Catalog } from './catalog/types.ts'
 import { EVERY_TABLE, sqlTags, wholeTable } from './tags.ts'
 import type { Ask, Dialect, Effects } from './types.ts'
 
-/** A migration by a program that is not tracked is noticed within this long, while queries keep coming. */
-const REFRESH_AFTER = 60_000
-const RETRY_AFTER = 5000
-const TIME_LIMIT = 30_000
+const RETRY_AFTER_MS = 5000
+/** The longest that a caller waits who has asked for the catalog. */
+const READY_WITHIN_MS = 30_000
 /** Room for analysed statements, in bytes and roughly. */
 const STATEMENT_ROOM = 4 * 1024 * 1024
 /** Past this many statements from before the catalog, it is quicker to end their pages than to analyse them again. */
@@ -23,7 +25,7 @@ const MAX_REANALYSED = 100
 export class Database {
   readonly dialect: Dialect
   /** How its catalog is read. */
-  ask: Ask
+  readonly #source: Ask | Server
   readonly #instrumentation: Instrumentation
   readonly #statements = new LRUCache<string, Effects>({
     maxSize: STATEMENT_ROOM,
@@ -31,14 +33,18 @@ export class Database {
   })
   #catalog: Catalog | undefined
   #loading: Promise<void> | undefined
+  /** The first moments of that reading, for which writes wait. */
+  #grace: Promise<void> | undefined
+  /** Since when readings have failed, by `performance.now()`. */
+  #failingSince: number | undefined
   #isDue = true
   #timer: NodeJS.Timeout | undefined
   /** Rises with each change of schema, so that a reading which began before one is not trusted. */
   #generation = 0
 
-  constructor(dialect: Dialect, ask: Ask, instrumentation: Instrumentation) {
+  constructor(dialect: Dialect, source: Ask | Server, instrumentation: Instrumentation) {
     this.dialect = dialect
-    this.ask = ask
+    this.#source = source
     this.#instrumentation = instrumentation
   }
 
@@ -49,6 +55,11 @@ export class Database {
 
   get hasCatalog(): boolean {
     return this.#catalog !== undefined
+  }
+
+  /** Runs statements on the app's connections to it. SQLite has none. */
+  get borrower(): Borrower | undefined {
+    return this.#source instanceof Server ? this.#source.borrower : undefined
   }
 
   /** Until the catalog is there, a statement reads or writes every table. */
@@ -75,30 +86,46 @@ export class Database {
     if (!this.#isDue || this.#loading) return this.#loading
     this.#isDue = false
     const generation = this.#generation
-    const read = (): Awaitable<Catalog> => {
-      const catalog = readCatalog(this.dialect, this.ask)
-      return catalog instanceof Promise ? withDeadline(catalog, TIME_LIMIT, "the database's catalog") : catalog
+    const adopt = ({ catalog, beganAt }: Reading): Awaitable<void> => {
+      this.#failingSince = undefined
+      if (generation !== this.#generation) return
+      this.#dueAfter(beganAt + REFRESH_AFTER_MS - performance.now())
+      return this.#adopt(catalog)
     }
     const done = outsideRequest(() =>
       attempt(
-        () => when(read(), (catalog) => (generation === this.#generation ? this.#adopt(catalog) : undefined)),
-        (error) => {
-          this.#dueAfter(RETRY_AFTER)
-          this.#instrumentation.report(error)
-        },
+        () => when(this.#read(), adopt),
+        (error) => this.#failed(error),
       ),
     )
     if (done instanceof Promise) {
       this.#loading = done.catch(ignore).then(() => {
         this.#loading = undefined
+        this.#grace = undefined
         return generation === this.#generation ? undefined : this.load()
       })
     }
     return this.#loading
   }
 
+  /** Like `load`, but it keeps the process alive meanwhile, and does not wait for ever. */
+  ready(): Awaitable<void> {
+    if (this.#failingSince !== undefined) this.expire()
+    const loading = this.load()
+    return loading && withDeadline(loading, READY_WITHIN_MS, 'the catalog').catch(ignore)
+  }
+
+  /** Like `load`, for a write. All writes together wait only briefly for a reading, and not for one that is likely to fail. */
+  loadBriefly(): Awaitable<void> {
+    const loading = this.load()
+    if (!loading || !this.#isWorthWaiting) return undefined
+    this.#grace ??= this.#briefly(loading)
+    return this.#grace
+  }
+
   /** The schema has changed, or with `tables` only their columns and keys have. */
   forget(tables?: readonly string[]): void {
+    if (this.#source instanceof Server) this.#source.outdate()
     this.#generation++
     this.#catalog = tables && this.#catalog && withoutKeysOf(tables, this.#catalog)
     this.#statements.clear()
@@ -113,13 +140,42 @@ export class Database {
   /** Reads the catalog again, if it has been asked for before. A reading that is under way may be too early to count. */
   reload(): Awaitable<void> {
     if (!this.#catalog && !this.#loading) return undefined
+    if (this.#source instanceof Server) this.#source.outdate()
     this.expire()
-    return when(this.#loading, () => this.load())
+    const reloaded = when(this.#loading, () => this.load())
+    if (!reloaded || !this.borrower) return reloaded
+    // A write waits for this, and must not wait for a connection to come free.
+    return this.#isWorthWaiting ? this.#briefly(reloaded) : undefined
+  }
+
+  get #isWorthWaiting(): boolean {
+    return this.#failingSince === undefined && this.borrower?.isAvailable !== false
+  }
+
+  #briefly(loading: Promise<void>): Promise<void> {
+    return withDeadline(loading, this.#instrumentation.timeout / 2, 'the catalog').catch(ignore)
+  }
+
+  #read(): Awaitable<Reading> {
+    if (this.#source instanceof Server) return this.#source.read()
+    return when(readCatalog(this.dialect, this.#source), (catalog) => ({ catalog, beganAt: performance.now() }))
+  }
+
+  /** A lock, or a moment with no connection to borrow, is reported only if it lasts. */
+  #failed(error: unknown): void {
+    const isPassing = error instanceof BorrowError
+    if (isPassing && error.kind === 'no-connection' && !this.borrower?.hasConnections) {
+      this.expire()
+      return
+    }
+    const now = performance.now()
+    this.#failingSince ??= now
+    this.#dueAfter(RETRY_AFTER_MS)
+    if (!isPassing || now - this.#failingSince >= REFRESH_AFTER_MS) this.#instrumentation.report(error)
   }
 
   #adopt(catalog: Catalog): Awaitable<void> {
     const before = this.#catalog
-    this.#dueAfter(REFRESH_AFTER)
     if (before?.fingerprint === catalog.fingerprint) return
     const hasMissedClock = !before && this.#revealsClock(catalog)
     this.#catalog = catalog

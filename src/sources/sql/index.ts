@@ -81,7 +81,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
   followSchema(host, () => watcher.reload())
   return {
     get ready() {
-      return Promise.all([listener?.ready, ...watcher.databases.map((each) => each.load())]).then(() => undefined)
+      return Promise.all([listener?.ready, ...watcher.databases.map((each) => each.ready())]).then(() => undefined)
     },
     async changed(...args) {
       const tables = args.flat()
@@ -109,7 +109,7 @@ function warnOfUnseenQueries(host: SourceHost, watcher: Watcher, driver: string)
 
 /** Without a catalog, the cascades and triggers that such a write set off cannot be known. */
 async function tagsOfTables({ databases }: Watcher, tables: readonly string[]): Promise<string[]> {
-  await Promise.all(databases.map((database) => database.load()))
+  await Promise.all(databases.map((database) => database.ready()))
   return tables.flatMap((table) => {
     const tags = databases.flatMap((database) => database.writesTo(table.toLowerCase().split('.').at(-1) ?? ''))
     return tags.length > 0 ? tags : [EVERY_TABLE]

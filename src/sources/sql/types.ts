@@ -5,8 +5,11 @@ export type Dialect = 'postgres' | 'mysql' | 'sqlite'
 
 export type Row = Record<string, unknown>
 
-/** Runs statements where no tracker sees them, and gives the rows of each. A synchronous driver answers at once. */
-export type Ask = (statements: readonly string[]) => Awaitable<Row[][]>
+/**
+ * Runs statements where no tracker sees them, and gives the rows of each. A synchronous driver answers at once. With
+ * `canSplit`, the caller would rather ask for less than have a slow statement given more time.
+ */
+export type Ask = (statements: readonly string[], options?: { canSplit?: boolean }) => Awaitable<(Row | unknown[])[][]>
 
 /** What a query returned, before the app has had a chance to change it. */
 export interface Result {

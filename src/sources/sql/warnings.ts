@@ -11,6 +11,8 @@ export const warnings = defineWarnings({
   }),
   PAGEKEEP_SQL_NO_TRIGGERS: () =>
     "pagekeep is listening to a database that has none of its triggers, so other programs' writes go unheard. Run the SQL that `pagekeep triggers` prints, or triggerSql(), in a migration.",
+  PAGEKEEP_SQL_STANDBY: () =>
+    "pagekeep can keep stale pages, because the app reads from a standby or read-only server, which may not yet have a write when its pages are rendered again. Give trackSql() the longest that it lags, as in `{ replicaLag: '5s' }`.",
   PAGEKEEP_SQL_PRISMA: () =>
     "pagekeep can keep stale pages, because Prisma sends several requests' queries as one. Query through `new PrismaClient(…).$extends(tracking.prisma)`, where `tracking` is what trackSql() returned.",
   PAGEKEEP_SQL_EARLY_STATEMENT: () =>

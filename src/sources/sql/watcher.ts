@@ -2,8 +2,11 @@ import { LRUCache } from 'lru-cache'
 import { type Awaitable, allOf } from '../../support/awaitable.ts'
 import { Instrumentation } from '../instrumentation.ts'
 import type { Patches } from '../patch.ts'
+import { Borrower } from './borrow.ts'
+import { Readings, Server, type ServerDialect } from './catalog/server.ts'
 import { Database } from './database.ts'
 import type { Ask, Dialect } from './types.ts'
+import { warnings } from './warnings.ts'
 
 const MAX_DATABASES = 1000
 
@@ -23,19 +26,30 @@ export class Watcher extends Instrumentation {
   hasSeenRead = false
   readonly #databases = new LRUCache<string, Database>({ max: MAX_DATABASES })
   readonly #known = new Set<WeakRef<Database>>()
+  readonly #readings = new Readings()
+
+  /** A database whose catalog is read through `ask`. The caller keeps it for as long as it needs it. */
+  database(dialect: Dialect, ask: Ask): Database {
+    return this.#add(new Database(dialect, ask, this))
+  }
 
   /**
-   * Connections with the same `id` share a catalog. Without one, the caller keeps the result for as long as it needs it. The
-   * newest `ask` is the one used, since an earlier one's password may have expired or its instance may have ended.
+   * The database of the connections that have this `address`, and these `settings` such as the user. Its catalog is read on
+   * those of them that can be borrowed.
    */
-  database(dialect: Dialect, id: string | undefined, ask: Ask): Database {
-    let database = id === undefined ? undefined : this.#databases.get(id)
-    if (database) database.ask = ask
-    else {
-      database = new Database(dialect, ask, this)
-      if (id !== undefined) this.#databases.set(id, database)
-      for (const each of this.#known) if (!each.deref()) this.#known.delete(each)
-      this.#known.add(new WeakRef(database))
+  onServer(dialect: ServerDialect, address: unknown, settings: unknown): Database {
+    const id = JSON.stringify([address, settings])
+    let database = this.#databases.get(id)
+    if (!database) {
+      const server = new Server({
+        dialect,
+        borrower: new Borrower(dialect),
+        readings: this.#readings,
+        address: JSON.stringify(address),
+        onStandby: () => this.#warnOfStandby(),
+      })
+      database = this.#add(new Database(dialect, server, this))
+      this.#databases.set(id, database)
     }
     return database
   }
@@ -47,5 +61,16 @@ export class Watcher extends Instrumentation {
   /** Reads each catalog again, and invalidates every page if one has changed. */
   reload(): Awaitable<unknown> {
     return allOf(this.databases.map((database) => database.reload()))
+  }
+
+  #add(database: Database): Database {
+    for (const each of this.#known) if (!each.deref()) this.#known.delete(each)
+    this.#known.add(new WeakRef(database))
+    return database
+  }
+
+  #warnOfStandby(): void {
+    for (const { core, hasReplicaLag } of this.hosts)
+      if (!hasReplicaLag) core.reporter.warn(warnings.PAGEKEEP_SQL_STANDBY())
   }
 }

@@ -1,4 +1,3 @@
-import { type Awaitable, when } from '../../../support/awaitable.ts'
 import type { Ask } from '../types.ts'
 import { mayHideCode } from './mysql-escapes.ts'
 import { type Holds, parseGrants } from './mysql-grants.ts'
@@ -9,35 +8,50 @@ import {
   askAll,
   type Definition,
   define,
+  groupBy,
   type Query,
   READS_ANYTHING,
   ROW_EVENTS,
   type Schema,
   select,
 } from './schema.ts'
+import { askInSlices, type Listed, sliced } from './slices.ts'
 import type { Code, Column } from './types.ts'
 
 const idOf = (database: string, table: string): string => `CONCAT(HEX(${database}), '.', HEX(${table}))`
 const ID = idOf('table_schema', 'table_name')
 const from = (view: string, database = 'table_schema'): string =>
   `FROM information_schema.${view} WHERE ${database} NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')`
+const literal = (text = ''): string => `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`
+/** The session may have set `sql_select_limit`. */
+const ALL_ROWS = 'LIMIT 4294967295'
+const RELATIONS_PER_SLICE = 25
+
+/** The rows of a view about some relations of one database. MariaDB then opens no others. */
+const about =
+  (view: string, rest = '', [database, table] = ['table_schema', 'table_name']) =>
+  (some: readonly Listed[]): string =>
+    `FROM information_schema.${view} WHERE ${database} = ${literal(some[0]?.db)}
+      AND ${table} IN (${some.map(({ name }) => literal(name)).join()}) ${rest} ${ALL_ROWS}`
+
+const LIST = select({ id: ID, db: 'table_schema', name: 'table_name' }, `${from('tables')} ${ALL_ROWS}`)
 
 /** They have no joins, for which MariaDB would open every table many times. */
 const QUERIES = {
-  relations: select(
+  relations: sliced(
     { id: ID, db: 'table_schema', name: 'table_name', kind: 'table_type', engine: 'engine' },
-    from('tables'),
+    about('tables'),
   ),
-  engines: select({ name: 'engine' }, "FROM information_schema.engines WHERE transactions = 'YES'"),
-  columns: select(
+  engines: select({ name: 'engine' }, `FROM information_schema.engines WHERE transactions = 'YES' ${ALL_ROWS}`),
+  columns: sliced(
     { id: ID, name: 'column_name', type: 'data_type', collated: 'collation_name', extra: 'extra' },
-    `${from('columns')} ORDER BY ordinal_position`,
+    about('columns', 'ORDER BY ordinal_position'),
   ),
-  keys: select(
+  keys: sliced(
     { id: ID, keyname: 'index_name', name: 'column_name', isprimary: "IF(index_name = 'PRIMARY', '1', '0')" },
-    `${from('statistics')} AND non_unique = 0 ORDER BY seq_in_index`,
+    about('statistics', 'AND non_unique = 0 ORDER BY seq_in_index'),
   ),
-  references: select(
+  references: sliced(
     {
       id: ID,
       keyname: 'constraint_name',
@@ -45,30 +59,30 @@ const QUERIES = {
       parent: 'referenced_table_name',
       referenced: 'referenced_column_name',
     },
-    `${from('key_column_usage')} AND referenced_table_name IS NOT NULL ORDER BY ordinal_position`,
+    about('key_column_usage', 'AND referenced_table_name IS NOT NULL ORDER BY ordinal_position'),
   ),
-  actions: select(
+  actions: sliced(
     {
       id: idOf('constraint_schema', 'table_name'),
       keyname: 'constraint_name',
       ondelete: 'delete_rule',
       onupdate: 'update_rule',
     },
-    from('referential_constraints', 'constraint_schema'),
+    about('referential_constraints', '', ['constraint_schema', 'table_name']),
   ),
-  views: select({ id: ID, code: 'view_definition' }, from('views')),
-  triggers: select(
+  views: sliced({ id: ID, code: 'view_definition' }, about('views')),
+  triggers: sliced(
     {
       id: idOf('event_object_schema', 'event_object_table'),
       db: 'event_object_schema',
       fires: 'event_manipulation',
       code: 'action_statement',
     },
-    from('triggers', 'event_object_schema'),
+    about('triggers', '', ['event_object_schema', 'event_object_table']),
   ),
   routines: select(
     { db: 'routine_schema', name: 'routine_name', code: "IF(routine_body = 'SQL', routine_definition, NULL)" },
-    from('routines', 'routine_schema'),
+    `${from('routines', 'routine_schema')} ${ALL_ROWS}`,
   ),
   grants: { sql: 'SHOW GRANTS', fields: ['line'] } as Query<'line'>,
 }
@@ -155,6 +169,7 @@ function schemaOf(rows: Rows): Schema {
 }
 
 /** Reads every database that the user can see, since a statement may name a table of any of them. */
-export function readMysql(ask: Ask): Awaitable<Schema> {
-  return when(askAll(ask, QUERIES), schemaOf)
+export async function readMysql(ask: Ask): Promise<Schema> {
+  const { listed } = await askAll(ask, { listed: LIST })
+  return schemaOf(await askInSlices(ask, QUERIES, groupBy(listed, ({ db }) => db).values(), RELATIONS_PER_SLICE))
 }

@@ -1,4 +1,3 @@
-import { type Awaitable, when } from '../../../support/awaitable.ts'
 import { TRIGGER_FUNCTION } from '../listen/triggers.ts'
 import type { Ask } from '../types.ts'
 import {
@@ -13,19 +12,24 @@ import {
   type Schema,
   select,
 } from './schema.ts'
+import { askInSlices, type Listed, sliced } from './slices.ts'
 import type { Code, Column, Trigger } from './types.ts'
 
 /** The names that begin with `pg_` include every session's temporary schema. */
 const OWN_SCHEMAS = "(SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema')"
 const IS_OWN = `c.relkind IN ('r', 'p', 'v', 'm', 'f') AND c.relnamespace IN ${OWN_SCHEMAS}`
 const action = (column: string): string => `CASE WHEN ${column} IN ('a', 'r') THEN 'RESTRICT' ELSE 'CASCADE' END`
+const among = (relations: readonly Listed[]): string => `IN (${relations.map(({ id }) => id).join()})`
+const RELATIONS_PER_SLICE = 200
+
+const LIST = select({ id: 'c.oid::text', db: "''", name: "''" }, `FROM pg_class c WHERE ${IS_OWN}`)
 
 const QUERIES = {
-  relations: select(
+  relations: sliced(
     { id: 'c.oid::text', name: 'relname::text', kind: 'relkind::text' },
-    `FROM pg_class c WHERE ${IS_OWN}`,
+    (some) => `FROM pg_class c WHERE c.oid ${among(some)}`,
   ),
-  columns: select(
+  columns: sliced(
     {
       id: 'attrelid::text',
       name: 'attname::text',
@@ -34,16 +38,17 @@ const QUERIES = {
         WHEN atttypid IN ('text'::regtype, 'varchar'::regtype) AND collisdeterministic THEN 'text' ELSE 'other' END`,
       generated: 'attgenerated::text',
     },
-    `FROM pg_attribute JOIN pg_class c ON c.oid = attrelid LEFT JOIN pg_collation l ON l.oid = attcollation
-      WHERE ${IS_OWN} AND attnum > 0 AND NOT attisdropped ORDER BY attrelid, attnum`,
+    (some) => `FROM pg_attribute JOIN pg_class c ON c.oid = attrelid LEFT JOIN pg_collation l ON l.oid = attcollation
+      WHERE attrelid ${among(some)} AND attnum > 0 AND NOT attisdropped ORDER BY attrelid, attnum`,
   ),
-  keys: select(
+  keys: sliced(
     { id: 'indrelid::text', keyname: 'indexrelid::text', name: 'attname::text', isprimary: 'indisprimary::int::text' },
-    `FROM pg_index CROSS JOIN unnest(indkey::int2[]) WITH ORDINALITY k (number, place)
+    (some) => `FROM pg_index CROSS JOIN unnest(indkey::int2[]) WITH ORDINALITY k (number, place)
       LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number
-      WHERE indisunique AND indisvalid AND indimmediate AND indpred IS NULL AND place <= indnkeyatts ORDER BY place`,
+      WHERE indrelid ${among(some)}
+      AND indisunique AND indisvalid AND indimmediate AND indpred IS NULL AND place <= indnkeyatts ORDER BY place`,
   ),
-  references: select(
+  references: sliced(
     {
       id: 'conrelid::text',
       keyname: 'f.oid::text',
@@ -53,9 +58,10 @@ const QUERIES = {
       ondelete: action('confdeltype'),
       onupdate: action('confupdtype'),
     },
-    `FROM pg_constraint f CROSS JOIN unnest(conkey, confkey) WITH ORDINALITY k (own, other, place)
+    (some) => `FROM pg_constraint f CROSS JOIN unnest(conkey, confkey) WITH ORDINALITY k (own, other, place)
       JOIN pg_class c ON c.oid = confrelid JOIN pg_attribute a ON a.attrelid = conrelid AND a.attnum = own
-      JOIN pg_attribute b ON b.attrelid = confrelid AND b.attnum = other WHERE contype = 'f' ORDER BY place`,
+      JOIN pg_attribute b ON b.attrelid = confrelid AND b.attnum = other
+      WHERE conrelid ${among(some)} AND contype = 'f' ORDER BY place`,
   ),
   schemas: select({ name: 'nspname::text' }, `FROM pg_namespace WHERE oid IN ${OWN_SCHEMAS}`),
   types: select(
@@ -67,20 +73,21 @@ const QUERIES = {
        OR EXISTS (SELECT FROM pg_class c WHERE c.oid = typrelid AND relkind = 'c'))`,
   ),
   parents: select({ id: 'inhrelid::text', parent: 'inhparent::text' }, 'FROM pg_inherits'),
-  rules: select(
+  // Giving the text of a view locks its tables. A borrowed statement fails instead of waiting for such a lock.
+  rules: sliced(
     {
       id: 'ev_class::text',
       event: 'ev_type::text',
       code: "CASE ev_type WHEN '1' THEN pg_get_viewdef(ev_class) ELSE pg_get_ruledef(r.oid) END",
     },
-    `FROM pg_rewrite r JOIN pg_class c ON c.oid = ev_class WHERE ${IS_OWN}`,
+    (some) => `FROM pg_rewrite r WHERE ev_class ${among(some)}`,
   ),
-  policies: select(
+  policies: sliced(
     {
       id: 'polrelid::text',
       code: "'SELECT ' || concat_ws(', ', pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid))",
     },
-    'FROM pg_policy',
+    (some) => `FROM pg_policy WHERE polrelid ${among(some)}`,
   ),
   triggers: select(
     {
@@ -203,6 +210,7 @@ function schemaOf(rows: Rows): Schema {
 }
 
 /** Every role may read these catalogs, whatever its grants. They have this form from PostgreSQL 12 on. */
-export function readPostgres(ask: Ask): Awaitable<Schema> {
-  return when(askAll(ask, QUERIES), schemaOf)
+export async function readPostgres(ask: Ask): Promise<Schema> {
+  const { listed } = await askAll(ask, { listed: LIST })
+  return schemaOf(await askInSlices(ask, QUERIES, [listed], RELATIONS_PER_SLICE))
 }

@@ -85,7 +85,7 @@ export function askAll<Queries extends Record<string, Query<string>>>(
   })
 }
 
-function asText(row: Row, fields: readonly string[]): TextRow<string> {
+function asText(row: Row | unknown[], fields: readonly string[]): TextRow<string> {
   const values = Object.values(row)
   const text: TextRow<string> = {}
   fields.forEach((field, at) => {

@@ -2,14 +2,18 @@ import { AsyncResource } from 'node:async_hooks'
 import type { EventEmitter } from 'node:events'
 import { attempt } from '../../../support/awaitable.ts'
 import { bound, type Method } from '../../patch.ts'
+import type { Borrowable, ConnectionState } from '../borrow.ts'
 import { Connection, type Query } from '../connection.ts'
 import type { Result } from '../types.ts'
-import type { Config, Databases } from './mysql-databases.ts'
+import type { Watcher } from '../watcher.ts'
+import { Leftovers } from './mysql-borrow.ts'
+import { type Config, databaseOf } from './mysql-databases.ts'
 import { databaseChosenBy, type Statement } from './mysql-text.ts'
 
 /* What mysql2 and mysql have in common: the protocol's status flags and errors, and the shape of results and events. */
 
 const IN_TRANSACTION = 1
+const AUTOCOMMIT = 2
 const DEADLOCK = 1213
 /** The server is shutting down, a commit failed part of the way, or the connection was killed. */
 const OUTCOME_UNKNOWN = new Set([1053, 1180, 1927])
@@ -18,6 +22,14 @@ const APP_EVENTS = new Set<unknown>(['fields', 'result', 'error', 'end'])
 export interface DriverConnection {
   config: Config
   resume(): void
+}
+
+/** How to borrow a driver's connection. The session itself knows of transactions, and of what the app might notice. */
+export interface Lending {
+  /** Whether the connection has run no statement yet. */
+  isFresh: boolean
+  activity(): Exclude<ConnectionState, 'unavailable'>
+  run: Borrowable['run']
 }
 
 /** Whether the server answered with this error, and so has finished with the statement. */
@@ -43,13 +55,23 @@ export class MysqlSession {
   readonly driver: DriverConnection
   readonly connection: Connection
   /** The server's latest status flags. An error carries none. */
-  status = 0
-  readonly #databases: Databases
+  status: number
+  #leftovers: Leftovers
+  /** Whether `status` may be out of date, as after a procedure has failed. */
+  #isInDoubt = false
 
-  constructor(driver: DriverConnection, databases: Databases) {
+  constructor(driver: DriverConnection, watcher: Watcher, { isFresh, activity, run }: Lending) {
+    const state = (next: string | undefined): ConnectionState => {
+      const now = activity()
+      if (now === 'closed') return now
+      // Without autocommit, a statement of ours would begin a transaction.
+      const isOutside = (this.status & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT && !this.#isInDoubt
+      return isOutside && this.#leftovers.allows(next) ? now : 'unavailable'
+    }
     this.driver = driver
-    this.connection = new Connection(databases.watcher, databases.of(driver.config))
-    this.#databases = databases
+    this.status = isFresh ? AUTOCOMMIT : 0
+    this.#leftovers = new Leftovers(isFresh)
+    this.connection = new Connection(watcher, databaseOf(watcher, driver.config), { state, run })
   }
 
   get inTransaction(): boolean {
@@ -70,14 +92,22 @@ export class MysqlSession {
     }
   }
 
+  /** One of the app's statements has ended. */
+  answered(sql: string | undefined, hasFailed: boolean): void {
+    this.#isInDoubt = hasFailed
+    this.#leftovers.note(sql, hasFailed)
+  }
+
   /** The server has rolled back and started afresh, as it does for `changeUser`. */
   reset(): void {
-    this.status = 0
+    this.status = AUTOCOMMIT
+    this.#isInDoubt = false
+    this.#leftovers = new Leftovers(true)
     this.connection.reset()
   }
 
   use(name?: string): void {
-    this.connection.use(this.#databases.of(this.driver.config, name))
+    this.connection.use(databaseOf(this.connection.watcher, this.driver.config, name))
   }
 }
 
@@ -96,6 +126,7 @@ export class Call {
   succeeded(result: Result | undefined): void {
     const { connection, inTransaction } = this.session
     this.#state = 'answered'
+    this.session.answered(this.#query.sql, false)
     connection.end(this.#query, { result, inTransaction })
     if (!result) this.#followUse(Number.POSITIVE_INFINITY)
   }
@@ -110,6 +141,7 @@ export class Call {
     if ((error as { errno: number }).errno === DEADLOCK) session.status &= ~IN_TRANSACTION
     const { connection, inTransaction } = session
     this.#state = 'answered'
+    session.answered(this.#query.sql, true)
     // A procedure may have opened a transaction and written before it failed. The next status will tell.
     connection.end(this.#query, { hasFailed: true, isUndone: true, inTransaction, isStatusDoubtful: !inTransaction })
     this.#followUse(completed)
@@ -119,6 +151,7 @@ export class Call {
   abandon(): void {
     if (this.#state !== 'open') return
     this.#state = 'unsure'
+    this.session.answered(this.#query.sql, true)
     this.session.connection.end(this.#query, { hasFailed: true, inTransaction: undefined })
   }
 

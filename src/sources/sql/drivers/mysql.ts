@@ -2,8 +2,8 @@ import type { EventEmitter } from 'node:events'
 import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
-import { type Client, type Config, Databases, ownConfigs } from './mysql-databases.ts'
-import { Call, type DriverConnection, MysqlSession, resultOf } from './mysql-session.ts'
+import { type Answer, textRows } from './mysql-borrow.ts'
+import { Call, type DriverConnection, type Lending, MysqlSession, resultOf } from './mysql-session.ts'
 import { type Formatting, notingFormat, statementOf } from './mysql-text.ts'
 
 const CALL = Symbol('pagekeep.call')
@@ -18,7 +18,8 @@ interface Sequence extends EventEmitter {
 }
 
 interface Protocol {
-  _connection: DriverConnection
+  _connection: DriverConnection & EventEmitter & { format(sql: string, values: unknown): string }
+  _ended: boolean
   _queue: Sequence[]
   _fatalError: unknown
   _quitSequence: unknown
@@ -30,7 +31,7 @@ interface Module {
   createConnection(options: object): { _protocol: Protocol }
   createPool(options: object): object
   createPoolCluster(): { of(pattern: string): object }
-  createQuery(sql: string): object
+  createQuery(sql: string | object, answer?: Answer): object
 }
 
 /** By `createQuery`, which a module shares with the namespace that `import *` gives. */
@@ -50,8 +51,30 @@ function watchQuery(
       call.deliver(callback, this, args)
     }
   }
-  enqueue()
-  call.divert(query, undefined, { error: query.listeners('error').at(-1), end: query.listeners('end').at(-1) })
+  session.connection.send(typeof query.sql === 'string' ? query.sql : undefined, () => {
+    enqueue()
+    call.divert(query, undefined, { error: query.listeners('error').at(-1), end: query.listeners('end').at(-1) })
+  })
+}
+
+const isClosed = (protocol: Protocol): boolean =>
+  Boolean(protocol._fatalError || protocol._quitSequence || protocol._destroyed)
+
+function lendingOf(driver: Module, protocol: Protocol, isFresh: boolean, enqueue: Method<Protocol>): Lending {
+  const { _connection, _queue } = protocol
+  return {
+    isFresh,
+    activity: () => (isClosed(protocol) || protocol._ended ? 'closed' : _queue.length > 0 ? 'busy' : 'idle'),
+    run: ({ sql, params }) =>
+      textRows(
+        _connection,
+        () => _queue.some((sequence) => sequence[CALL]),
+        (options, answer) => {
+          const query = driver.createQuery({ ...options, sql: params ? _connection.format(sql, params) : sql }, answer)
+          enqueue.call(protocol, Object.assign(query, { _connection }))
+        },
+      ),
+  }
 }
 
 function install(driver: Module, watcher: Watcher, patches: Patches): void {
@@ -65,15 +88,17 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
   ].map(Object.getPrototypeOf)
   needs(protocol, '_enqueue', '_delegateError')
   needs(query, '_handleFinalResultPacket', 'end')
-  const Base = sample.constructor as new (options: { config: Config }) => Client
-  const databases = new Databases(watcher, (config) => new Base({ config }))
+  const untrackedEnqueue = protocol._enqueue
   const sessions = new WeakMap<DriverConnection, MysqlSession>()
   let formatting: Formatting | undefined
 
-  const sessionOf = (driverConnection: DriverConnection): MysqlSession | undefined => {
-    if (!sessions.has(driverConnection) && !ownConfigs.has(driverConnection.config))
-      sessions.set(driverConnection, new MysqlSession(driverConnection, databases))
-    return sessions.get(driverConnection)
+  const sessionOf = (own: Protocol, isFresh: boolean): MysqlSession => {
+    let session = sessions.get(own._connection)
+    if (!session) {
+      session = new MysqlSession(own._connection, watcher, lendingOf(driver, own, isFresh, untrackedEnqueue))
+      sessions.set(own._connection, session)
+    }
+    return session
   }
 
   patches.method(
@@ -91,15 +116,14 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
     const isQuery = '_handleFinalResultPacket' in sequence
     const latest = formatting
     if (isQuery) formatting = undefined
-    const session = sessionOf(this._connection)
-    if (!session) return original.apply(this, args)
-    const isClosed = this._fatalError || this._quitSequence || this._destroyed
-    if (isQuery && !isClosed) {
+    const session = sessionOf(this, '_tlsUpgradeCompleteHandler' in sequence)
+    if (isQuery && !isClosed(this)) {
       watchQuery(session, sequence, latest, () => original.apply(this, args))
       return sequence
     }
+    session.connection.flush()
     if (sequence._callback) sequence._callback = session.ordered(sequence._callback)
-    if ('_currentConfig' in sequence && !isClosed) {
+    if ('_currentConfig' in sequence && !isClosed(this)) {
       sequence.once('end', () => {
         session.reset()
         session.use()
@@ -127,8 +151,10 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
   // Not every query is told that its connection has gone.
   for (const name of ['_delegateError', 'destroy']) {
     patches.method<Protocol>(protocol, name, function (original, args) {
-      if (name === 'destroy' || (args[0] as { fatal?: boolean }).fatal)
+      if (name === 'destroy' || (args[0] as { fatal?: boolean }).fatal) {
+        sessions.get(this._connection)?.connection.flush()
         for (const sequence of this._queue) sequence[CALL]?.abandon()
+      }
       return original.apply(this, args)
     })
   }

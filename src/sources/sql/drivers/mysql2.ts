@@ -5,8 +5,17 @@ import { ownerOf } from '../../../support/objects.ts'
 import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
-import { type Client, type Config, Databases, ownConfigs } from './mysql-databases.ts'
-import { Call, type DriverConnection, isOkPacket, isRefusal, MysqlSession, resultOf } from './mysql-session.ts'
+import { type Answer, textRows } from './mysql-borrow.ts'
+import type { Config } from './mysql-databases.ts'
+import {
+  Call,
+  type DriverConnection,
+  isOkPacket,
+  isRefusal,
+  type Lending,
+  MysqlSession,
+  resultOf,
+} from './mysql-session.ts'
 import { type Formatting, notingFormat, type Statement, statementOf } from './mysql-text.ts'
 
 const CALL = Symbol('pagekeep.call')
@@ -18,6 +27,8 @@ interface Queue<Item> {
 
 interface Command extends EventEmitter {
   sql?: unknown
+  /** The text of a statement that is being prepared. */
+  query?: unknown
   statement?: { query: unknown }
   parameters?: unknown
   options?: { nestTables?: unknown }
@@ -31,6 +42,17 @@ interface Connection extends DriverConnection, EventEmitter {
   serverStatus?: number
   _command?: Command | null
   _commands: Queue<Command>
+  _closing?: boolean
+  _fatalError?: unknown
+  _protocolError?: unknown
+  stream: { destroyed?: boolean }
+  format(sql: string, values: unknown): string
+}
+
+/** The class of connections, as it was before it was patched. */
+interface Untracked {
+  createQuery(options: object, values: undefined, answer: Answer, config: Config): Command
+  addCommand(this: Connection, command: Command): unknown
 }
 
 interface Pool {
@@ -153,23 +175,45 @@ function watchOther(connection: Connection, session: MysqlSession, command: Comm
   if (kind === 'ChangeUser') command.once('end', () => session.use())
 }
 
+function lendingOf(connection: Connection, isFresh: boolean, { createQuery, addCommand }: Untracked): Lending {
+  return {
+    isFresh,
+    activity() {
+      const { _closing, _fatalError, _protocolError, stream, _command } = connection
+      // Ending a connection gives it an `addCommand` of its own, which refuses.
+      if (_closing || _fatalError || _protocolError || stream.destroyed || Object.hasOwn(connection, 'addCommand'))
+        return 'closed'
+      return _command ? 'busy' : 'idle'
+    },
+    run: ({ sql, params }) =>
+      textRows(
+        connection,
+        () => connection._commands.length > 0,
+        (options, answer) => {
+          const text = params ? connection.format(sql, params) : sql
+          addCommand.call(connection, createQuery({ ...options, sql: text }, undefined, answer, connection.config))
+        },
+      ),
+  }
+}
+
 function install(prototypes: Prototypes, watcher: Watcher, patches: Patches): void {
   needs(prototypes.connection, 'addCommand', '_addCommandClosedState', '_notifyError')
   needs(prototypes.pool, 'getConnection')
-  const Base = prototypes.connection.constructor as new (options: { config: Config }) => Client
-  const databases = new Databases(watcher, (config) => new Base({ config }))
+  const { addCommand, constructor: Base } = prototypes.connection as Untracked & { constructor: Untracked }
+  const untracked = { addCommand, createQuery: Base.createQuery }
   const sessions = new WeakMap<Connection, MysqlSession>()
   let formatting: Formatting | undefined
   const patch = (name: string, wrapper: Wrapper<Connection>): void =>
     patches.method(prototypes.connection, name, wrapper)
 
-  const sessionOf = (connection: Connection): MysqlSession | undefined => {
+  const sessionOf = (connection: Connection, isFresh: boolean): MysqlSession | undefined => {
     let session = sessions.get(connection)
     if (session) return session
     const { config } = connection
-    if (ownConfigs.has(config) || config.isServer || config.stream === leadNowhere) return undefined
-    session = new MysqlSession(connection, databases)
-    session.status = connection.serverStatus ?? 0
+    if (config.isServer || config.stream === leadNowhere) return undefined
+    session = new MysqlSession(connection, watcher, lendingOf(connection, isFresh, untracked))
+    if (!isFresh) session.status = connection.serverStatus ?? 0
     sessions.set(connection, session)
     return session
   }
@@ -185,14 +229,19 @@ function install(prototypes: Prototypes, watcher: Watcher, patches: Patches): vo
   patch('addCommand', function (original, args) {
     const [command, latest] = [args[0] as Command, formatting]
     formatting = undefined
-    const session = sessionOf(this)
-    if (session) {
-      const kind = kindOf(command)
-      if (kind === 'Query') watchQuery(this, session, command, statementOf(command.sql, latest))
-      else if (kind === 'Execute') watchQuery(this, session, command, preparedStatement(command))
-      else watchOther(this, session, command, watcher)
+    const kind = kindOf(command)
+    const session = sessionOf(this, kind === 'ClientHandshake')
+    if (!session) return original.apply(this, args)
+    if (kind === 'Query') watchQuery(this, session, command, statementOf(command.sql, latest))
+    else if (kind === 'Execute') watchQuery(this, session, command, preparedStatement(command))
+    else watchOther(this, session, command, watcher)
+    if (!/^(Query|Execute|Prepare)$/.test(kind)) {
+      session.connection.flush()
+      return original.apply(this, args)
     }
-    return original.apply(this, args)
+    const text = command.sql ?? command.query ?? command.statement?.query
+    session.connection.send(typeof text === 'string' ? text : undefined, () => original.apply(this, args))
+    return command
   })
 
   patch('_addCommandClosedState', function (original, args) {
@@ -214,6 +263,7 @@ function install(prototypes: Prototypes, watcher: Watcher, patches: Patches): vo
   for (const name of ['_notifyError', 'close']) {
     patch(name, function (original, args) {
       if (name === '_notifyError') onConnectFailure.get(this)?.()
+      sessions.get(this)?.connection.flush()
       this._command?.[CALL]?.abandon()
       for (let at = 0; at < this._commands.length; at++) this._commands.get(at)[CALL]?.abandon()
       return original.apply(this, args)

@@ -1,7 +1,10 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
-import type { Connection, Query } from '../connection.ts'
+import type { Borrowable, ConnectionState, Statement, TextRows } from '../borrow.ts'
+import { Connection, type Query } from '../connection.ts'
+import type { Database } from '../database.ts'
 import type { Outcome } from '../types.ts'
-import type { Client } from './pg-connect.ts'
+import type { Watcher } from '../watcher.ts'
+import type { Client } from './pg-types.ts'
 
 /** How long a refusal waits for the transaction status, which the server sends right after it. */
 const STATUS_WITHIN_MS = 1000
@@ -14,17 +17,23 @@ interface PgResult {
 }
 
 /** One client's queries, from their start until the app is told how they ended, which happens in their order. */
-export class PgSession {
+export class PgSession implements Borrowable {
   readonly connection: Connection
   readonly #client: Client
   /** Queries that the server has not answered. */
   readonly #open = new Set<Query>()
+  readonly #run: Borrowable['run']
   #inTransaction: boolean | undefined
+  /** Whether the latest query was ours, so that the app must not hear `drain` for it. */
+  #wasBorrowed = false
   readonly #awaitingStatus: ((inTransaction: boolean | undefined) => void)[] = []
 
-  constructor(client: Client, connection: Connection) {
+  constructor(client: Client, watcher: Watcher, database: Database, run: Borrowable['run']) {
+    const connection = new Connection(watcher, database, this)
     this.#client = client
+    this.#run = run
     this.connection = connection
+    if (!client.hasExecuted || client._txStatus === 'I') this.#inTransaction = false
     const onReady = (message?: { status?: string }): void => {
       this.#inTransaction = message?.status === undefined ? undefined : message.status !== 'I'
       if (this.#awaitingStatus.length > 0) this.#tellStatus(this.#inTransaction)
@@ -34,17 +43,33 @@ export class PgSession {
     client.connection.prependListener('readyForQuery', onReady)
   }
 
+  state(): ConnectionState {
+    const client = this.#client
+    if (client._ending || !client._queryable || client.connection.stream.destroyed) return 'closed'
+    if (!client._connected) return client._connecting ? 'busy' : 'unavailable'
+    if (this.#inTransaction !== false) return 'unavailable'
+    return client.readyForQuery ? 'idle' : 'busy'
+  }
+
+  run(statement: Statement): Promise<TextRows> {
+    this.#wasBorrowed = true
+    return this.#run(statement)
+  }
+
+  /** Has `send` give a query of the app's to pg, in its turn. */
+  send({ sql }: Query, send: () => void): void {
+    this.connection.send(sql, () => {
+      this.#wasBorrowed = false
+      send()
+    })
+  }
+
   start(sql: unknown, values: unknown): Query {
     const text = typeof sql === 'string' ? sql : undefined
     // The app may use its list again.
     const query = this.connection.start(text, Array.isArray(values) ? [...values] : values)
     this.#open.add(query)
     return query
-  }
-
-  /** For a query that pg has thrown out. */
-  drop(query: Query): void {
-    this.#open.delete(query)
   }
 
   /** `given` is a list for a string of several statements. */
@@ -80,10 +105,12 @@ export class PgSession {
   defers(event: unknown, emit: () => void): boolean {
     const { deliveries } = this.connection
     if (event === 'error' || event === 'end') {
+      this.connection.flush()
       // A pool fails its query on the event, before pg calls that query back.
       for (const query of this.#open) this.abandon(query)
       this.#tellStatus(undefined)
     } else if (event !== 'drain') return false
+    else if (this.#wasBorrowed) return true
     if (!deliveries.isHolding) return false
     const wasEnding = this.#client._ending
     // Had the app heard sooner and ended the client, pg would not have reported the lost connection.

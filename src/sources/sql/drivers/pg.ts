@@ -1,12 +1,13 @@
 import { ownerOf } from '../../../support/objects.ts'
 import { shared } from '../../../support/shared.ts'
 import { bindCallbacks, bound, type Method, needs, Patches } from '../../patch.ts'
-import { Connection } from '../connection.ts'
+import type { Query } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, socketIdOf } from './connecting.ts'
-import { askOnce, type Client, type ClientClass, type Settings, settingsOf } from './pg-connect.ts'
+import { runStatement } from './pg-borrow.ts'
 import { PgSession } from './pg-session.ts'
+import type { Client, ClientClass, Settings } from './pg-types.ts'
 
 interface Pool {
   options: Settings
@@ -57,12 +58,15 @@ function install(Client: ClientClass, watcher: Watcher, patches: Patches): void 
   const sessions = new WeakMap<Client, PgSession>()
   const poolSettings = patchPools(patches, poolPrototypes.get(Client) as object, watcher)
 
+  const { query: untrackedQuery } = Client.prototype
+
   const sessionOf = (client: Client): PgSession | undefined => {
     let session = sessions.get(client)
     if (session || ours.has(client)) return session
     try {
-      const database = databaseOf(Client, watcher, settingsOf(client, poolSettings.get(client)))
-      session = new PgSession(client, new Connection(watcher, database))
+      session = new PgSession(client, watcher, databaseOf(client, watcher, poolSettings.get(client)), (statement) =>
+        runStatement(Client, statement, (query) => untrackedQuery.call(client, query)),
+      )
       sessions.set(client, session)
     } catch (error) {
       watcher.report(error)
@@ -73,8 +77,7 @@ function install(Client: ClientClass, watcher: Watcher, patches: Patches): void 
   const watched = connecting<Client>(watcher)
   patches.method<Client>(Client.prototype, 'connect', function (connect, args) {
     const result = ours.has(this) ? connect.apply(this, args) : watched.call(this, connect, args)
-    // By then a pool has said that the client is one of its own.
-    process.nextTick(sessionOf, this)
+    this.connection.once('readyForQuery', () => watcher.hosts.length > 0 && sessionOf(this))
     return result
   })
   patches.method<Client>(Client.prototype, 'query', function (query, args) {
@@ -82,8 +85,12 @@ function install(Client: ClientClass, watcher: Watcher, patches: Patches): void 
     const session = config === undefined || config === null ? undefined : sessionOf(this)
     if (!session) return query.apply(this, args)
     if (typeof config?.submit !== 'function') return send(this, session, query, args)
-    follow(this, session, config, config instanceof Client.Query)
-    return query.apply(this, args)
+    session.send(follow(this, session, config, config instanceof Client.Query), () => query.apply(this, args))
+    return config
+  })
+  patches.method<Client>(Client.prototype, 'end', function (end, args) {
+    sessions.get(this)?.connection.flush()
+    return end.apply(this, args)
   })
   patches.method<Client>(Client.prototype, 'emit', function (emit, args) {
     return sessions.get(this)?.defers(args[0], () => emit.apply(this, args)) || emit.apply(this, args)
@@ -114,15 +121,13 @@ function patchPools(patches: Patches, prototype: object, watcher: Watcher): Weak
   return settings
 }
 
-/** Finds the database that these settings lead to, and starts to read its catalog. */
-function databaseOf(Client: ClientClass, watcher: Watcher, settings: Settings): Database {
-  const { host, port, database: name, user, options, stream } = settings
-  const id = JSON.stringify([host, port, name, user, options, socketIdOf(stream as object | undefined)])
-  const database = watcher.database('postgres', id, async (statements) =>
-    askOnce(untracked(new Client(settings)), statements),
-  )
-  database.load()
-  return database
+/** A client does not keep the function that gave its socket. Its pool does, or else the socket may show where it leads. */
+function databaseOf(client: Client, watcher: Watcher, ofPool: Settings | undefined): Database {
+  const { host, port, database, user, options } = client.connectionParameters
+  const { remoteAddress, remotePort = port } = client.connection.stream
+  const factory = typeof ofPool?.stream === 'function' ? socketIdOf(ofPool.stream) : undefined
+  const socket = factory ?? (remotePort === port ? undefined : [remoteAddress, remotePort])
+  return watcher.onServer('postgres', [host, port, socket], [database, user, options])
 }
 
 /** A prepared statement may be run again by its name alone. */
@@ -149,12 +154,8 @@ function send(client: Client, session: PgSession, original: Method<Client>, args
     if (error) session.failed(query, error, () => tell(...answer))
     else session.succeeded(query, result, () => tell(...answer))
   }
-  try {
-    original.call(client, typeof given === 'object' ? copyOf(config) : given, values, done)
-  } catch (error) {
-    session.drop(query)
-    throw error
-  }
+  const copy = typeof given === 'object' ? copyOf(config) : given
+  session.send(query, () => original.call(client, copy, values, done))
   return promise
 }
 
@@ -171,7 +172,7 @@ function withCallersStack(error: object): never {
 }
 
 /** Its rows reach the app as they come, and its end is held. Its events are emitted in the context of its caller. */
-function follow(client: Client, session: PgSession, submittable: Submittable, isPlain: boolean): void {
+function follow(client: Client, session: PgSession, submittable: Submittable, isPlain: boolean): Query {
   const config = submittable.cursor ?? submittable
   const query = session.start(textOf(client, config), config.values)
   session.connection.stream(query)
@@ -192,4 +193,5 @@ function follow(client: Client, session: PgSession, submittable: Submittable, is
     session.abandon(query)
     handle()
   })
+  return query
 }

@@ -5,6 +5,7 @@ import { Connection, type Query } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Outcome, Result } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
+import type { PostgresLender } from './postgres-borrow.ts'
 import { inTransactionAfter } from './postgres-status.ts'
 import type { Callback, Options, Pending, Rows } from './postgres-types.ts'
 
@@ -13,6 +14,8 @@ export interface Source {
   watcher: Watcher
   database: Database
   options: Options | undefined
+  /** Only an instance that was given to `trackSql` has one. */
+  lender: PostgresLender | undefined
   sessions: WeakMap<object, PostgresSession>
 }
 
@@ -27,6 +30,9 @@ interface PostgresSession {
 export function follow(pending: Pending, source: Source): void {
   const inContext = bound((action) => (action as () => unknown)()) as InContext
   for (const each of [...(pending.parts ?? []), pending]) new Followed(each, pending, source, inContext).attach()
+  const { database, lender } = source
+  database.load()
+  if (database.borrower) lender?.admit(pending, database.borrower)
 }
 
 type InContext = <Value>(action: () => Value) => Value
@@ -77,6 +83,7 @@ class Followed {
   #settle(deliver: () => unknown, report: () => void): void {
     // Version 3 would take it to be running while it is held, and could cancel the query that is.
     if (!this.#pending.cursorFn) this.#pending.active = false
+    this.#source.lender?.open.delete(this.#pending)
     this.#operation.guard(report)
     this.#connection.deliveries.deliver(deliver)
   }
@@ -103,6 +110,7 @@ class Followed {
     const query = this.#start()
     const connection = this.#connection
     connection.stream(query)
+    if (this.#source.lender) this.#source.lender.inTransaction = undefined
     stream.once('close', () => {
       if (stream.errored || !this.#hasEnded) this.#end({ hasFailed: true, inTransaction: undefined })
     })
@@ -123,6 +131,8 @@ class Followed {
   #end(outcome: Outcome): void {
     const query = this.#start()
     this.#hasEnded = true
+    const { lender } = this.#source
+    if (lender && this.#isSent) lender.inTransaction = outcome.inTransaction
     this.#connection.end(query, outcome)
   }
 

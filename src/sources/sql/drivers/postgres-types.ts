@@ -9,7 +9,8 @@ export interface Options {
   database: unknown
   user: unknown
   socket: unknown
-  fetch_types: boolean
+  max: number
+  debug: unknown
   connection: Record<string, unknown>
   transform: {
     column: { from?: unknown; to?: (name: string) => string }
@@ -20,17 +21,19 @@ export interface Options {
 
 export interface Instance {
   options: Options
-  unsafe(text: string): Pending
+  unsafe(text: string, params?: unknown[]): Pending
+  begin(work: (sql: Instance) => Promise<unknown>): Promise<unknown>
+  /** Version 4. */
+  stats?: { leased: number }
   end(options: { timeout: number }): Promise<void>
-  /** `sql` and `channels` are version 3's. */
-  listen: ((channel: string, listener: () => void) => Promise<unknown>) & { sql?: Instance; channels?: object }
   subscribe?: { sql?: Instance }
 }
 
 /** The driver's Query, which is sent once something waits for it. */
 export interface Pending extends Promise<unknown> {
   /** `options` is version 4's. */
-  handler: { options?: Options }
+  handler: ((query: Pending) => void) & { options?: Options }
+  cancelled?: unknown
   strings: readonly string[]
   executed: boolean
   active: boolean
@@ -40,8 +43,6 @@ export interface Pending extends Promise<unknown> {
   cursorFn?: Callback
   /** The server process that it was sent to. */
   state: { pid: number } | null
-  simple(): Pending
-  reject(error: unknown): void
   /** Version 3. */
   canceller?: object
   string?: string

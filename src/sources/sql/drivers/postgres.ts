@@ -1,8 +1,9 @@
 import { attempt } from '../../../support/awaitable.ts'
 import { type Method, needs, type Patches } from '../../patch.ts'
+import type { Database } from '../database.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { failRender } from './connecting.ts'
-import { askOnce, keyOf } from './postgres-connect.ts'
+import { failRender, socketIdOf } from './connecting.ts'
+import { PostgresLender } from './postgres-borrow.ts'
 import { follow, type Source } from './postgres-query.ts'
 import type { Instance, Pending } from './postgres-types.ts'
 
@@ -11,12 +12,17 @@ const LISTENS = /^(?:un)?listen $/
 
 /** Those that were given to `trackSql`, by their keys. */
 const instances = new WeakMap<object, Instance>()
-/** The keys of the instances that read catalogs, and of those that `sql.subscribe` uses. */
+/** The keys of the instances that `sql.subscribe` uses. */
 const untracked = new WeakSet<object>()
 /** By the prototype of queries, which is installed once, although each instance has some methods of its own to patch. */
 const instancePatchers = new WeakMap<object, (sql: Instance) => void>()
 /** The instance for which that prototype is about to be installed. */
 const first = new WeakMap<object, Instance>()
+
+/** The same object for every query of one instance, in its transactions too. */
+function keyOf(query: Pending): object | undefined {
+  return query.handler.options ?? query.canceller
+}
 
 export const postgres: Adapter = {
   name: 'postgres',
@@ -39,11 +45,17 @@ export const postgres: Adapter = {
 
 function install(prototype: object, watcher: Watcher, patches: Patches): void {
   needs(prototype, 'handle')
-  const sourceOf = sources(watcher)
-  const patched = new WeakSet<Instance>()
+  const lenders = new WeakMap<object, PostgresLender>()
+  const sourceOf = sources(watcher, lenders)
   const patchInstance = (sql: Instance | undefined): void => {
-    if (!sql || patched.has(sql)) return
-    patched.add(sql)
+    const key = sql && keyOf(sql.unsafe(''))
+    if (!key || lenders.has(key)) return
+    const lender = new PostgresLender(sql)
+    lenders.set(key, lender)
+    patches.method(sql, 'end', function (end, args) {
+      lender.end()
+      return end.apply(this, args)
+    })
     watchLeases(patches, sql, watcher)
   }
   instancePatchers.set(prototype, patchInstance)
@@ -51,7 +63,7 @@ function install(prototype: object, watcher: Watcher, patches: Patches): void {
   first.delete(prototype)
   patches.method<Pending>(prototype, 'handle', function (handle, args) {
     const key = this.executed || this.onlyDescribe ? undefined : keyOf(this)
-    if (key && !untracked.has(key) && !LISTENS.test(this.strings[0] ?? ''))
+    if (key && !untracked.has(key) && !lenders.get(key)?.isSending && !LISTENS.test(this.strings[0] ?? ''))
       attempt(
         () => follow(this, sourceOf(key)),
         (error) => watcher.report(error),
@@ -62,28 +74,29 @@ function install(prototype: object, watcher: Watcher, patches: Patches): void {
 }
 
 /** The patch sees every instance. One that was not given to `trackSql` has no catalog, so it reads and writes every table. */
-function sources(watcher: Watcher): (key: object) => Source {
+function sources(watcher: Watcher, lenders: WeakMap<object, PostgresLender>): (key: object) => Source {
   const known = new WeakMap<object, Source>()
   return (key) => {
     const before = known.get(key)
     if (before && (before.options || !instances.has(key))) return before
     const options = instances.get(key)?.options
-    const database = watcher.database('postgres', options && idOf(options), async (statements) => {
-      const sql = instances.get(key)
-      if (!sql)
-        throw new Error('an instance of postgres was not given to trackSql(), so each of its writes ends all pages')
-      return askOnce(sql, statements, (own) => untracked.add(own))
-    })
-    const source = { watcher, database, options, sessions: before?.sessions ?? new WeakMap() }
+    const lender = lenders.get(key)
+    const database = options ? databaseOf(watcher, options) : watcher.database('postgres', refuse)
+    if (lender) database.borrower?.add(lender.loan)
+    const source = { watcher, database, options, lender, sessions: before?.sessions ?? new WeakMap() }
     known.set(key, source)
-    database.load()
     return source
   }
 }
 
-/** With a socket of the app's making, the host and port say nothing. */
-function idOf({ socket, host, port, path, database, user, connection }: Instance['options']): string | undefined {
-  return socket ? undefined : JSON.stringify([host, port, path, database, user, connection])
+function refuse(): never {
+  throw new Error('an instance of postgres was not given to trackSql(), so each of its writes ends all pages')
+}
+
+function databaseOf(watcher: Watcher, options: Instance['options']): Database {
+  const { socket, host, port, path, database, user, connection } = options
+  const address = [host, port, path, socketIdOf(socket ? options : undefined)]
+  return watcher.onServer('postgres', address, [database, user, connection])
 }
 
 /** Version 4 adds two ways to give up waiting. */

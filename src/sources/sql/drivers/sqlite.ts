@@ -12,7 +12,7 @@ export function connectionsOf<Handle extends object>(
   return (handle) => {
     let connection = known.get(handle)
     if (!connection) {
-      connection = new Connection(watcher, watcher.database('sqlite', undefined, askOn(handle)))
+      connection = new Connection(watcher, watcher.database('sqlite', askOn(handle)))
       known.set(handle, connection)
     }
     return connection

@@ -265,48 +265,8 @@ describe.skipIf(lacksServer('mysql')).each([
     expect(await closed.get('/7')).toMatchObject({ text: 'sorry', reason: 'query-failed' })
   })
 
-  test('a catalog that cannot be reached costs only misses', async () => {
-    async function prepare({ sql, config: { database } }) {
-      const user = `one_${database}`
-      await sql(`CREATE USER ${user}@'127.0.0.1' WITH MAX_USER_CONNECTIONS 1`)
-      await sql(`GRANT ALL ON ${database}.* TO ${user}@'127.0.0.1'`)
-      return { user }
-    }
-    const read = ({ writer }, ...rest) => readByPool({ pool: writer }, ...rest)
-    const site = await start(driver, { prepare, read })
-    await site.fill()
-    await run(site.writer, retitle(7))
-    expect(await site.kept()).toEqual([])
-    expect((await site.get('/7')).text).toBe('New')
-    expect(site.events.error).not.toEqual([])
-  })
-
-  test("the catalog is read with the newest connection's password", async () => {
-    const accountOf = ({ config }) => `rotated_${config.database}@'127.0.0.1'`
-    async function prepare(database) {
-      await database.sql(`CREATE USER ${accountOf(database)} IDENTIFIED BY 'old'`)
-      await database.sql(`GRANT ALL ON ${database.config.database}.* TO ${accountOf(database)}`)
-      return { user: `rotated_${database.config.database}`, password: 'old' }
-    }
-    const read = ({ writer }, ...rest) => readByPool({ pool: writer }, ...rest)
-    const site = await start(driver, { prepare, read })
-    await site.database.sql(`ALTER USER ${accountOf(site.database)} IDENTIFIED BY 'new'`)
-    const newer = driver.createConnection({ ...site.database.config, user: site.writer.config.user, password: 'new' })
-    onTestFinished(() => newer.destroy())
-
-    await run(newer, 'CREATE TABLE rotations (id integer)')
-    await site.tracking.ready
-
-    await site.fill()
-    await run(newer, retitle(7))
-    expect([await site.kept(), site.events.error]).toEqual([[8], []])
-  })
-
-  test('the catalog leaves no connection open, and closing restores the driver', async () => {
+  test('closing restores the driver', async () => {
     const site = await start(driver)
-    const count = 'SELECT count(*) FROM information_schema.processlist WHERE db = DATABASE() AND id <> CONNECTION_ID()'
-    await expect.poll(() => site.database.sql(count)).toBe('1')
-
     const methods = () => [site.writer.format, site.writer.connect, site.pool.getConnection]
     await site.tracking.close()
     const originals = methods()

@@ -216,23 +216,6 @@ describe.skipIf(lacksServer('postgres'))('pg', () => {
     expect([await site.titles(), site.events.error]).toEqual([['New', 'hit'], []])
   })
 
-  test('costs only misses when the catalog cannot be reached', async () => {
-    const database = await newDatabase('postgres')
-    await database.sql('CREATE ROLE alone LOGIN CONNECTION LIMIT 1; GRANT ALL ON posts TO alone')
-    const pool = new pg.Pool({ ...database.config, user: 'alone', max: 1 })
-    onTestFinished(() => pool.end())
-    await pool.query('SELECT 1')
-    const site = await startTitles(
-      pg,
-      () => pool.query('SELECT 1'),
-      (id) => byPromise(pool, id),
-    )
-    await site.fill()
-    await pool.query(WRITE)
-    expect(await site.titles()).toEqual(['New', 'Eight'])
-    expect(site.events.error).not.toEqual([])
-  })
-
   test('follows a pipeline', async () => {
     const { site, pool } = await start(byPromise, () => ({ pipeline: true }))
     const run = (...texts) => withClient(pool, (client) => Promise.allSettled(texts.map((text) => client.query(text))))

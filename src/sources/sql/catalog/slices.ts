@@ -1,0 +1,52 @@
+import { BorrowError } from '../borrow.ts'
+import type { Ask } from '../types.ts'
+import { type Answers, askAll, type Query, select, type TextRow } from './schema.ts'
+
+/* The app's queries wait while one of ours runs, so what grows with the tables is asked for a few tables at a time. */
+
+export type Listed = TextRow<'id' | 'db' | 'name'>
+
+export interface SlicedQuery<Field extends string> extends Query<Field> {
+  of(relations: readonly Listed[]): Query<Field>
+}
+
+/** A statement about some relations, each of whose rows has the `id` of one. */
+export function sliced<Field extends string>(
+  expressions: Record<Field, string> & { id: string },
+  rest: (relations: readonly Listed[]) => string,
+): SlicedQuery<Field> {
+  return { ...select<Field>(expressions, ''), of: (relations) => select<Field>(expressions, rest(relations)) }
+}
+
+/** A slice that is too slow is asked for in halves. */
+async function askSlice(ask: Ask, query: SlicedQuery<string>, slice: readonly Listed[]): Promise<TextRow<string>[]> {
+  try {
+    const { rows } = await askAll((statements) => ask(statements, { canSplit: true }), { rows: query.of(slice) })
+    // MariaDB compares names without regard to case.
+    const ids = new Set<string | undefined>(slice.map(({ id }) => id))
+    return rows.filter(({ id }) => ids.has(id))
+  } catch (error) {
+    if (slice.length === 1 || !(error instanceof BorrowError && error.kind === 'too-slow')) throw error
+    const half = slice.length >> 1
+    return [...(await askSlice(ask, query, slice.slice(0, half))), ...(await askSlice(ask, query, slice.slice(half)))]
+  }
+}
+
+/** Like `askAll`. The relations of each group are cut into slices of `size`. */
+export async function askInSlices<Queries extends Record<string, Query<string> | SlicedQuery<string>>>(
+  ask: Ask,
+  queries: Queries,
+  groups: Iterable<readonly Listed[]>,
+  size: number,
+): Promise<Answers<Queries>> {
+  const slices: Listed[][] = []
+  for (const group of groups) for (let at = 0; at < group.length; at += size) slices.push(group.slice(at, at + size))
+  const answers: Record<string, TextRow<string>[]> = {}
+  for (const [name, query] of Object.entries(queries)) {
+    const parts: TextRow<string>[][] = []
+    if ('of' in query) for (const slice of slices) parts.push(await askSlice(ask, query, slice))
+    else parts.push((await askAll(ask, { query })).query)
+    answers[name] = parts.flat()
+  }
+  return answers as Answers<Queries>
+}

@@ -1,0 +1,93 @@
+import type { EventEmitter } from 'node:events'
+import { performance } from 'node:perf_hooks'
+import type { TextRows } from '../borrow.ts'
+
+/** A connection that has been silent for this long is taken to have finished with its last statement. */
+const QUIET_MS = 250
+
+const START = String.raw`(?:^|[;\n]|\*/)[ \t]*`
+const ASKS =
+  /\b(?:row_count|found_rows)\s*\(|\bshow\s+(?:count\S*\s+)?(?:warnings|errors)\b|\bdiagnostics\s+(?:@|condition)|@@\S*(?:warning|error)_count/i
+const CONTROLS = new RegExp(
+  `${START}(set\\s+transaction|(?:un)?lock\\s+table|flush\\b[^;]*\\b(?:lock|export)|begin|start\\s+transaction|commit|rollback)`,
+  'gi',
+)
+const SELECTS = /^\W*select\b[\s\S]*?\bfrom\b/i
+const WRITES = /^\W*(?:insert|update|delete|replace)\b/i
+const BEGINS = /^\W*(?:begin|start\s+transaction)\b/i
+const COUNTS_ROWS = /\bsql_calc_found_rows\b/i
+/** Most statements have none of these, and need no closer look. */
+const NOTABLE = /row_count|found_rows|warning|error|diagnostics|transaction|lock|flush|begin|commit|rollback/i
+
+/**
+ * What the app's statements have left in a MySQL session that one of ours would spoil: the answers of ROW_COUNT(),
+ * FOUND_ROWS() and SHOW WARNINGS, and a SET TRANSACTION that is still to be used.
+ */
+export class Leftovers {
+  #isFresh: boolean
+  #answeredAt = performance.now()
+  #hasAsked = false
+  #hasCountedRows = false
+  #hasSetTransaction = false
+  #hasLockedTables = false
+
+  /** A fresh connection has run no statement. */
+  constructor(isFresh: boolean) {
+    this.#isFresh = isFresh
+  }
+
+  /** To be told of each of the app's statements as it is answered. */
+  note(sql = '', hasFailed = false): void {
+    this.#isFresh = false
+    this.#answeredAt = performance.now()
+    if (!hasFailed && this.#hasCountedRows && SELECTS.test(sql)) this.#hasCountedRows = false
+    if (!hasFailed && this.#hasSetTransaction && WRITES.test(sql)) this.#hasSetTransaction = false
+    if (!NOTABLE.test(sql)) return
+    this.#hasAsked ||= ASKS.test(sql)
+    this.#hasCountedRows ||= COUNTS_ROWS.test(sql)
+    for (const [, words = ''] of sql.matchAll(CONTROLS)) {
+      if (/^set/i.test(words)) this.#hasSetTransaction = true
+      else if (/^(?:lock|flush)/i.test(words)) this.#hasLockedTables = true
+      else if (/^unlock/i.test(words)) this.#hasLockedTables = false
+      else this.#hasSetTransaction = false
+    }
+  }
+
+  /** Whether a statement of ours can go now. It can before one of the app's that would replace the same answers. */
+  allows(next: string | undefined): boolean {
+    if (this.#hasSetTransaction || this.#hasLockedTables) return false
+    if (this.#isFresh) return true
+    const isKept = this.#hasAsked || this.#hasCountedRows
+    if (next !== undefined) {
+      if (ASKS.test(next)) return false
+      if (SELECTS.test(next) || (!this.#hasCountedRows && (WRITES.test(next) || BEGINS.test(next)))) return true
+    }
+    return !isKept && performance.now() - this.#answeredAt >= QUIET_MS
+  }
+}
+
+export type Answer = (error: { fatal?: boolean } | null, rows: unknown, fields?: unknown[]) => void
+
+/** Has `send` run a query of mysql or mysql2 with options that give each field as text, whatever the app's are. */
+export function textRows(
+  connection: EventEmitter & { _pool?: unknown },
+  isAppWaiting: () => boolean,
+  send: (options: object, answer: Answer) => void,
+): Promise<TextRows> {
+  const values: (string | null)[] = []
+  const typeCast = (field: { string(): string | null }): unknown => values.push(field.string())
+  return new Promise((resolve, reject) =>
+    send({ typeCast, nestTables: false }, (error, _rows, fields = []) => {
+      if (error) {
+        reject(error)
+        // The driver tells a query of a lost connection instead of emitting it, and the app would never hear.
+        if (error.fatal && !connection._pool && !isAppWaiting() && connection.listenerCount('error') > 0)
+          connection.emit('error', error)
+        return
+      }
+      const rows: TextRows = []
+      for (let at = 0; at < values.length; at += fields.length) rows.push(values.slice(at, at + fields.length))
+      resolve(rows)
+    }),
+  )
+}
