@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks'
 import { clearInterval, clearTimeout, setImmediate, setInterval, setTimeout } from 'node:timers'
-import { outsideRequest } from '../../support/awaitable.ts'
+import { attempt, outsideRequest } from '../../support/awaitable.ts'
 import { plainMessage } from '../../support/errors.ts'
 import type { Dialect } from './types.ts'
 
@@ -72,6 +72,13 @@ function limited(dialect: Dialect, { sql, params }: Statement, limitMs: number):
   return { sql: `/*M! SET STATEMENT max_statement_time = ${limitMs / 1000} FOR */ ${hinted}`, params }
 }
 
+/** What a driver throws is the app's to hear, and must not keep the other queries back. */
+function throwLater(error: unknown): void {
+  process.nextTick(() => {
+    throw error
+  })
+}
+
 interface Job {
   statement: Statement
   accepts(connection: Borrowable): boolean
@@ -104,6 +111,10 @@ export class Loan {
     return this.#held.length > 0
   }
 
+  get isInUse(): boolean {
+    return this.isHolding || this.job !== undefined
+  }
+
   get isResting(): boolean {
     return performance.now() < this.#restsUntil
   }
@@ -126,7 +137,7 @@ export class Loan {
     const now = performance.now()
     if (!this.isResting) this.#restsUntil = now + REST_FACTOR * Math.min(now - this.#heldAt, LIMIT_MS)
     // A query that is made meanwhile joins the end of the list.
-    for (const { send } of this.#held) send()
+    for (const { send } of this.#held) attempt(send, throwLater)
     this.#held.length = 0
   }
 }
@@ -181,7 +192,7 @@ export class Borrower {
   send(loan: Loan, sql: string | undefined, send: () => void): void {
     const isWanted = (): boolean =>
       !loan.isResting && this.#jobFor(loan) !== undefined && /idle|busy/.test(loan.connection.state(sql))
-    if (loan.isHolding || loan.job || (this.isWaiting && isWanted())) loan.hold(sql, send)
+    if (loan.isInUse || (this.isWaiting && isWanted())) loan.hold(sql, send)
     else send()
   }
 

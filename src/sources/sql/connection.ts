@@ -55,6 +55,11 @@ export class Connection {
     if (this.#loan) database.borrower?.add(this.#loan)
   }
 
+  /** Whether a query would now be kept back from the driver. */
+  get isBorrowed(): boolean {
+    return this.#loan?.isInUse === true
+  }
+
   get hasWrites(): boolean {
     return this.#transaction?.hasWrites === true
   }

@@ -253,7 +253,8 @@ function install(prototypes: Prototypes, watcher: Watcher, patches: Patches): vo
   for (const name of ['prepare', 'execute']) {
     patch(name, function (original, args) {
       const session = sessions.get(this)
-      if (!session || !(this._command || session.isHolding)) return original.apply(this, args)
+      if (!session || !(this._command || session.isHolding || session.connection.isBorrowed))
+        return original.apply(this, args)
       const inTurn = args.map((arg) => (typeof arg === 'function' ? session.ordered(arg as Method<unknown>) : arg))
       return original.apply(this, inTurn)
     })

@@ -42,7 +42,7 @@ export class PostgresLender implements Borrowable {
   /** Has a query of the app's wait for ours, which would otherwise make the instance open another connection for it. */
   admit(pending: Pending, borrower: Borrower): void {
     const { handler } = pending
-    if (handler !== this.#handler || !(borrower.isWaiting || this.loan.job || this.loan.isHolding)) {
+    if (handler !== this.#handler || !(borrower.isWaiting || this.loan.isInUse)) {
       this.open.add(pending)
       return
     }
