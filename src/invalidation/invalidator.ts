@@ -95,13 +95,14 @@ export class Invalidator {
 
   /** Copies further out go after the ledger, and the CDN's last, or each would fill again from the one behind it. */
   async #passOn(
-    { event, cdnUrls: urls = event.urls }: Plan,
+    { event, written, cdnUrls: urls = event.urls }: Plan,
     recorded: Awaitable<void>,
     purging: (() => void) | undefined,
   ): Promise<void> {
     const { hooks, purger } = this.#parts
+    const isWrite = purging || written || event.automatic
     const purgeCdn = (): unknown =>
-      purging || event.automatic ? purger?.purgeForWrite({ ...event, urls }) : purger?.purge({ ...event, urls })
+      isWrite ? purger?.purgeForWrite({ ...event, urls }) : purger?.purge({ ...event, urls })
     const steps = [
       () => recorded,
       ...Array.from(hooks.invalidated, (hook) => () => hook(event)),

@@ -93,6 +93,19 @@ describe.skipIf(lacksServer('postgres')).each(frameworks)('on PostgreSQL and $na
     expect((await site.cache.get('/')).expiresAt - site.clock.now()).toBe(MINUTE)
   })
 
+  test.runIf(isFull)('a run of writes, and their repeats for replicas, reach a CDN in a few calls', async () => {
+    const calls = []
+    const site = await start({ replicaLag: 50 }, { cdn: { purge: ({ keys }) => calls.push(keys) } })
+    await site.get('/')
+
+    for (let id = 100; id < 130; id++) await site.pool.query("INSERT INTO posts (id, title) VALUES ($1, 'a')", [id])
+    await site.pool.query("UPDATE posts SET title = 'Last' WHERE id = 7")
+    await expect.poll(() => calls.flat(), { timeout: 10_000 }).toContain('pagekeep-sql:posts:row:7')
+    await site.cache.close()
+
+    expect(calls.length).toBeLessThan(15)
+  })
+
   test('a CDN that is slow to purge is no failure of a write, and close() waits for it', async () => {
     const gate = barrier()
     const site = await start({}, { cdn: { purge: () => gate.wait() } })
