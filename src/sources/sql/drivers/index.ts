@@ -5,6 +5,7 @@ import { instrument } from '../../instrumentation.ts'
 import { MissingInternals, Patches } from '../../patch.ts'
 import { type Adapter, Watcher } from '../watcher.ts'
 import { betterSqlite3, libsql } from './better-sqlite3.ts'
+import { mariadb } from './mariadb.ts'
 import { mysql } from './mysql.ts'
 import { mysql2 } from './mysql2.ts'
 import { nodeSqlite } from './node-sqlite.ts'
@@ -19,6 +20,7 @@ const adapters = shared('sql.adapters', (): Adapter[] => [
   postgres,
   mysql2,
   mysql,
+  mariadb,
   libsql,
   betterSqlite3,
   sqlite3,

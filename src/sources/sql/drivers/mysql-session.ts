@@ -184,7 +184,7 @@ export class Call {
       before?.(event, first)
       const isOk = event === 'fields' ? first === undefined : event === 'result' && isOkPacket(first)
       if (isOk) return parked.push(args) > 0
-      if (event === 'fields') this.#startRows(parked.length > 0)
+      if (event === 'fields') this.startRows(parked.length > 0)
       if (parked.length > 0) for (const each of parked.splice(0)) this.deliver(emit, command, each)
       hasHeldRows ||= event === 'result' && session.isHolding
       const own = session.isHolding ? (driverListeners[event] as Method<unknown> | undefined) : undefined
@@ -202,7 +202,7 @@ export class Call {
   }
 
   /** Rows cannot wait for the query's end, so what was written before them is recorded now. */
-  #startRows(hasWritten: boolean): void {
+  startRows(hasWritten: boolean): void {
     const { connection, inTransaction } = this.session
     connection.stream(this.#query)
     if (hasWritten) connection.end(this.#query, { inTransaction })

@@ -1,4 +1,7 @@
+import { createRequire } from 'node:module'
 import { promisify } from 'node:util'
+import mariadb from 'mariadb'
+import * as mariadbCallbacks from 'mariadb/callback'
 import mysql from 'mysql'
 import mysql2 from 'mysql2'
 import * as promises from 'mysql2/promise'
@@ -38,8 +41,13 @@ async function withPromise(target, method, ...args) {
   return Array.isArray(result) ? result[0] : result
 }
 
+const withBarePromise = (target, method, ...args) => target[method](...args)
+
 describeTracking([
   client('mysql2 with callbacks', mysql2, withCallback),
   client('mysql2/promise with execute', promises, withPromise, 'execute'),
   client('mysql', mysql, withCallback),
+  client('mariadb with callbacks', mariadbCallbacks, withCallback),
+  client('mariadb with execute', mariadb, withBarePromise, 'execute'),
+  client("mariadb's CommonJS build", createRequire(import.meta.url)('mariadb'), withBarePromise),
 ])

@@ -1,4 +1,5 @@
 import { promisify } from 'node:util'
+import mariadb from 'mariadb'
 import mysql from 'mysql'
 import mysql2 from 'mysql2/promise'
 import pg from 'pg'
@@ -33,6 +34,14 @@ describeTransactions([
     async connect({ config }) {
       const connection = await mysql2.createConnection(config)
       return { tracked: mysql2, query: async (sql) => (await connection.query(sql))[0], close: () => connection.end() }
+    },
+  },
+  {
+    name: 'mariadb',
+    dialect: 'mysql',
+    async connect({ config }) {
+      const connection = await mariadb.createConnection(config)
+      return { tracked: mariadb, query: (sql) => connection.query(sql), close: () => connection.end() }
     },
   },
   {

@@ -17,7 +17,7 @@ const DRIVERS = {
   TypeORM: ['pg', 'mysql2'],
   Drizzle: ['pg'],
   Kysely: ['pg'],
-  Prisma: ['pg'],
+  Prisma: ['pg', 'mariadb'],
 }
 const clients = Object.entries(DRIVERS).flatMap(([orm, drivers]) => drivers.map((each) => ormOn(orm, each, SCHEMA)))
 

@@ -2,7 +2,7 @@
  * Each ORM as a client of ../../contract.ts, through its own models or builder. Beside the operations there,
  * `article(id)` loads a post with its author, in the way that the ORM loads relations. Worker processes import this too.
  */
-const DRIVERS = { pg: 'postgres', mysql2: 'mysql', 'better-sqlite3': 'sqlite', sqlite3: 'sqlite' }
+const DRIVERS = { pg: 'postgres', mysql2: 'mysql', mariadb: 'mysql', 'better-sqlite3': 'sqlite', sqlite3: 'sqlite' }
 
 /** `schema` has the statements that a new SQLite file needs. */
 export function ormOn(orm, driverName, schema = []) {

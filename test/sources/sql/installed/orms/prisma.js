@@ -18,7 +18,7 @@ const blogOn = (db) => ({
   transaction: (work) => db.$transaction((inner) => work(blogOn(inner)), { maxWait: 30_000, timeout: 30_000 }),
 })
 
-export function open({ config }, _driver, tracking) {
-  const db = connectPrisma(config).$extends(tracking.prisma)
+export function open({ config }, driver, tracking) {
+  const db = connectPrisma(config, driver).$extends(tracking.prisma)
   return { ...blogOn(db), close: () => db.$disconnect() }
 }
