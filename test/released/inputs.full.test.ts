@@ -118,6 +118,17 @@ for (const row of stores) {
     (release) => {
       const sites = useSites(row, release)
 
+      test("a tenant never gets the release's page, and the release forgets each tenant's", async () => {
+        const [released, path] = [sites[release.name], '/reading/header/tenants']
+        const tenants = ['a', 'b'].map((tenant) => [path, { 'x-tenant-id': tenant }])
+        await expectHit(sites.today, [path, {}], await released.render(path, {}))
+        for (const request of tenants) await expectHit(sites.today, request, await sites.today.render(...request))
+
+        await released.cache('forget', path)
+
+        for (const request of tenants) await sites.today.render(...request)
+      })
+
       describe.each(bothWays([release]))('from %s to %s', (from, to) => {
         test.each(inputs)(
           'the variants of a $kind input are shared, kept apart and forgotten',
