@@ -114,7 +114,8 @@ export class Invalidations {
     if (this.#waitLimits[what].allows(work)) return true
     const { reporter, store } = this.#internals.core
     reporter.warn(warnings.PAGEKEEP_SLOW_WRITES(what))
-    if (what === 'store') store.report('it is too slow for writes to wait for, so their responses wait instead')
+    if (what === 'store')
+      store.report(new Error('it is too slow for writes to wait for, so their responses wait instead'))
     return false
   }
 

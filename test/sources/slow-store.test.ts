@@ -85,7 +85,9 @@ test('results stop waiting for a slow store when one connection is kept busy, an
   const site = await startSlow('store')
   expect(await site.heldOf(7, 150)).toEqual([true, true, true, true, false, false, false])
   expect(site.warnings()).toEqual([expect.stringContaining('faster than the store')])
-  expect(site.events.error.map(({ message }) => message)).toEqual([expect.stringContaining('too slow for writes')])
+  expect(site.events.error.map(({ message }) => message)).toEqual([
+    'pagekeep: the map store failed: it is too slow for writes to wait for, so their responses wait instead',
+  ])
   site.pause(2001)
   expect(await site.isHeld(150)).toBe(true)
 })

@@ -2,6 +2,7 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { expect, test } from 'vitest'
 import { memoryStore } from '../../../src/index.ts'
+import { internalsOf } from '../../../src/internals.ts'
 import { read } from '../../support/http.ts'
 import { startRaw } from '../../support/native.ts'
 import { frameworks } from '../../support/site.ts'
@@ -41,12 +42,14 @@ test('a visitor who is slow to read a finished page does not keep its copy in me
     store: memoryStore({ maxSize: '8mb' }),
     compression: false,
   })
-  const buffered = () => {
+  const copies = []
+  internalsOf(site.cache, 'the test').core.hooks.stored.add((page) => copies.push(new WeakRef(page.body.buffer)))
+  const kept = () => {
     collect()
-    return process.memoryUsage().arrayBuffers
+    return copies.filter((copy) => copy.deref()).length
   }
-  const before = buffered()
   for (let visitor = 0; visitor < 12; visitor++) (await site.open(`/${visitor}`)).on('error', () => {})
   expect(site.events.store).toHaveLength(12)
-  await expect.poll(() => buffered() - before).toBeLessThan(30 * MB)
+  // The store has room for one.
+  await expect.poll(kept).toBe(1)
 })
