@@ -31,7 +31,7 @@ export async function startPostgres(settings = {}) {
   const server = await startServer('postgres', {
     from: await initialFolder('initdb', initArgs),
     argsFor: ({ dir, port }) => ['-D', dir, '-p', port, ...flags],
-    ready: /ready to accept connections/,
+    ready: /ready to accept (read.only )?connections/,
     signal: 'QUIT',
   })
   const urlOf = (database) => `postgresql://${USER}@${HOST}:${server.port}/${database}`

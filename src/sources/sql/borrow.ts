@@ -82,7 +82,8 @@ function throwLater(error: unknown): void {
 interface Job {
   statement: Statement
   accepts(connection: Borrowable): boolean
-  giveUpAt: number
+  /** When it began to wait, and later when it was sent. */
+  since: number
   resolve(rows: TextRows): void
   reject(error: unknown): void
 }
@@ -111,8 +112,9 @@ export class Loan {
     return this.#held.length > 0
   }
 
+  /** A statement that is overdue keeps no more queries back. The driver's own queue keeps their order. */
   get isInUse(): boolean {
-    return this.isHolding || this.job !== undefined
+    return this.isHolding || (this.job !== undefined && performance.now() - this.job.since < LIMIT_MS)
   }
 
   get isResting(): boolean {
@@ -181,7 +183,7 @@ export class Borrower {
   run(sql: string, { params, limitMs = LIMIT_MS, accepts = () => true }: BorrowOptions = {}): Promise<TextRows> {
     return new Promise((resolve, reject) => {
       const statement = limited(this.#dialect, { sql, params }, limitMs)
-      this.#waiting.add({ statement, accepts, giveUpAt: performance.now() + GIVE_UP_MS, resolve, reject })
+      this.#waiting.add({ statement, accepts, since: performance.now(), resolve, reject })
       this.#poll ??= outsideRequest(() => setInterval(() => this.#dispatch(), POLL_MS).unref())
       // The caller may be within a driver's call, whose query is not yet in its queue.
       queueMicrotask(() => this.#dispatch())
@@ -209,11 +211,12 @@ export class Borrower {
     // Connections that no query is waiting for come first.
     const loans = this.#open().sort((one, other) => Number(one.isHolding) - Number(other.isHolding))
     const now = performance.now()
+    const isLate = (job: Job): boolean => now - job.since > GIVE_UP_MS
     const giveUp = (job: Job): void => job.reject(new BorrowError('no-connection', 'no connection could be borrowed'))
     for (const loan of loans) {
       const { state } = loan
       if (loan.job) {
-        if (state === 'closed' || now > loan.job.giveUpAt) giveUp(loan.job)
+        if (state === 'closed' || isLate(loan.job)) giveUp(loan.job)
         if (state === 'closed') loan.job = undefined
         continue
       }
@@ -222,11 +225,11 @@ export class Borrower {
       else if (!job || state !== 'busy') loan.release()
     }
     for (const job of this.#waiting) {
-      if (now < job.giveUpAt && loans.some((loan) => job.accepts(loan.connection))) continue
+      if (!isLate(job) && loans.some((loan) => job.accepts(loan.connection))) continue
       this.#waiting.delete(job)
       giveUp(job)
     }
-    if (this.isWaiting || loans.some((loan) => loan.isHolding || (loan.job && now <= loan.job.giveUpAt))) return
+    if (this.isWaiting || loans.some((loan) => loan.isHolding || (loan.job && !isLate(loan.job)))) return
     clearInterval(this.#poll)
     this.#poll = undefined
   }
@@ -234,7 +237,7 @@ export class Borrower {
   async #start(loan: Loan, job: Job): Promise<void> {
     this.#waiting.delete(job)
     loan.job = job
-    job.giveUpAt = performance.now() + GIVE_UP_MS
+    job.since = performance.now()
     try {
       job.resolve(await outsideRequest(() => loan.connection.run(job.statement)))
     } catch (error) {

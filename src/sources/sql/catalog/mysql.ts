@@ -22,17 +22,20 @@ const idOf = (database: string, table: string): string => `CONCAT(HEX(${database
 const ID = idOf('table_schema', 'table_name')
 const from = (view: string, database = 'table_schema'): string =>
   `FROM information_schema.${view} WHERE ${database} NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')`
-const literal = (text = ''): string => `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`
+const literal = (text: string): string => `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`
 /** The session may have set `sql_select_limit`. */
 const ALL_ROWS = 'LIMIT 4294967295'
 const RELATIONS_PER_SLICE = 25
 
-/** The rows of a view about some relations of one database. MariaDB then opens no others. */
+/** The rows of a view about some relations. MariaDB then opens no others. */
 const about =
   (view: string, rest = '', [database, table] = ['table_schema', 'table_name']) =>
-  (some: readonly Listed[]): string =>
-    `FROM information_schema.${view} WHERE ${database} = ${literal(some[0]?.db)}
-      AND ${table} IN (${some.map(({ name }) => literal(name)).join()}) ${rest} ${ALL_ROWS}`
+  (some: readonly Listed[]): string => {
+    const conditions = [...groupBy(some, ({ db }) => db)].map(
+      ([db, own]) => `${database} = ${literal(db)} AND ${table} IN (${own.map(({ name }) => literal(name)).join()})`,
+    )
+    return `FROM information_schema.${view} WHERE (${conditions.join(' OR ')}) ${rest} ${ALL_ROWS}`
+  }
 
 const LIST = select({ id: ID, db: 'table_schema', name: 'table_name' }, `${from('tables')} ${ALL_ROWS}`)
 
@@ -171,5 +174,5 @@ function schemaOf(rows: Rows): Schema {
 /** Reads every database that the user can see, since a statement may name a table of any of them. */
 export async function readMysql(ask: Ask): Promise<Schema> {
   const { listed } = await askAll(ask, { listed: LIST })
-  return schemaOf(await askInSlices(ask, QUERIES, groupBy(listed, ({ db }) => db).values(), RELATIONS_PER_SLICE))
+  return schemaOf(await askInSlices(ask, QUERIES, listed, RELATIONS_PER_SLICE))
 }

@@ -1,6 +1,6 @@
 import { BorrowError } from '../borrow.ts'
 import type { Ask } from '../types.ts'
-import { type Answers, askAll, type Query, select, type TextRow } from './schema.ts'
+import { type Answers, askAll, groupBy, type Query, select, type TextRow } from './schema.ts'
 
 /* The app's queries wait while one of ours runs, so what grows with the tables is asked for a few tables at a time. */
 
@@ -32,15 +32,29 @@ async function askSlice(ask: Ask, query: SlicedQuery<string>, slice: readonly Li
   }
 }
 
-/** Like `askAll`. The relations of each group are cut into slices of `size`. */
+/** A database that fits shares a slice with others, and a larger one has its own, for which a server has less to look through. */
+function slicesOf(relations: readonly Listed[], size: number): Listed[][] {
+  const slices: Listed[][] = []
+  let shared: Listed[] | undefined
+  for (const group of groupBy(relations, ({ db }) => db).values()) {
+    if (group.length > size) for (let at = 0; at < group.length; at += size) slices.push(group.slice(at, at + size))
+    else if (shared && shared.length + group.length <= size) shared.push(...group)
+    else {
+      shared = [...group]
+      slices.push(shared)
+    }
+  }
+  return slices
+}
+
+/** Like `askAll`, with the sliced queries asked about `size` relations at a time. */
 export async function askInSlices<Queries extends Record<string, Query<string> | SlicedQuery<string>>>(
   ask: Ask,
   queries: Queries,
-  groups: Iterable<readonly Listed[]>,
+  relations: readonly Listed[],
   size: number,
 ): Promise<Answers<Queries>> {
-  const slices: Listed[][] = []
-  for (const group of groups) for (let at = 0; at < group.length; at += size) slices.push(group.slice(at, at + size))
+  const slices = slicesOf(relations, size)
   const answers: Record<string, TextRow<string>[]> = {}
   for (const [name, query] of Object.entries(queries)) {
     const parts: TextRow<string>[][] = []
