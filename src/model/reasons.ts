@@ -118,7 +118,7 @@ export const reasons = {
   ],
   'no-lifetime': [
     "The page's lifetime is zero or already over.",
-    `${IF_SAME} give it a lifetime with ${GIVE_LIFETIME}. Either overrides \`max-age=0\`.`,
+    `${IF_SAME} give it a lifetime with ${GIVE_LIFETIME}, either of which overrides \`max-age=0\`.`,
   ],
   'response-vetoed': ['`shouldCacheResponse` returned false.', `${IF_SAME} change that callback.`],
   'empty-body': ['A 200 response had no body.', 'Send a body.'],

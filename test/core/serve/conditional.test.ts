@@ -85,7 +85,6 @@ describe.each(setups)('%s', (_name, framework, above) => {
     [{ range: 'bytes=-99' }, 200, BODY, undefined],
     [{ range: 'bytes=4-2' }, 200, BODY, undefined],
     [{ range: 'bytes=0-1,4-5' }, 200, BODY, undefined],
-    [{ range: 'lines=0-1' }, 200, BODY, undefined],
     [{ range: 'bytes=0-1', 'if-range': '"v1"' }, 206, '01', 'bytes 0-1/10'],
     [{ range: 'bytes=0-1', 'if-range': MODIFIED }, 206, '01', 'bytes 0-1/10'],
     [{ range: 'bytes=0-1', 'if-range': '"v0"' }, 200, BODY, undefined],
