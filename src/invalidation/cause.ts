@@ -2,7 +2,7 @@ import { ANY_ORIGIN, hostsOf } from '../model/key.ts'
 import type { Stamp } from '../model/ledger.ts'
 import { sourceOf } from '../model/source-tags.ts'
 import type { Store } from '../model/store.ts'
-import { type Checkable, recordsIn, spell } from './check.ts'
+import { type Checkable, narrowTagsHold, recordsIn, spell } from './check.ts'
 import type { Cause } from './describe.ts'
 import { ancestors, EVERY_PAGE, fragmentName, hostName, redirectName, tagName, urlName } from './names.ts'
 import { type Selector, selects } from './selector.ts'
@@ -23,7 +23,8 @@ function wildcardsOf(text: string, separator: string): string[] {
 }
 
 /** The tag or namespace of a page that has this name in the ledger. */
-function tagNamed({ tags }: Checkable, name: string): string | undefined {
+function tagNamed(page: Checkable, name: string): string | undefined {
+  const tags = [...page.tags, ...(page.narrowTags ?? [])]
   if (name.startsWith('t')) return tags.find((tag) => tagName(tag) === name)
   if (!name.startsWith('n')) return undefined
   return [...new Set(tags.flatMap((tag) => wildcardsOf(tag, ':')))].find((tag) => tagName(tag) === name)
@@ -51,14 +52,15 @@ export function causeOfMark(page: Checkable, name: string): Cause {
  */
 export async function findMarks(store: Store, page: Checkable, stamp: Stamp): Promise<Mark[]> {
   const since = page.stamp.revision
-  const { hard, soft, slots } = spell(page)
-  const asked = [...hard, ...soft, ...slots]
+  const wide = spell(page)
+  const asked = [...wide.hard, ...wide.soft, ...wide.slots]
   const reset: Mark[] = [{ revision: 0, cause: { kind: 'reset' } }]
   if (stamp.epoch !== page.stamp.epoch) return reset
   if (stamp.revision <= since) return []
   const records = store.recordsFor(page.stamp, stamp) ?? recordsIn(asked, await store.read(asked, since))
   if (records.stamp.epoch !== page.stamp.epoch) return reset
 
+  const { hard, soft, slots } = narrowTagsHold(page, page.stamp, records) ? spell(page, page.narrowTags) : wide
   const revisionOf = (name: string | undefined): number => records.marks.peek(name ?? '') ?? 0
   const marks: Mark[] = hard.flatMap((name, at) =>
     [revisionOf(name), revisionOf(soft[at])]
@@ -67,7 +69,7 @@ export async function findMarks(store: Store, page: Checkable, stamp: Stamp): Pr
   )
   const written = slots.length > 0 ? Math.min(...slots.map(revisionOf)) : 0
   if (written > since) marks.push({ revision: written, cause: { kind: 'unsafeRequest' } })
-  const own = new Set(hard)
+  const own = new Set(wide.hard)
   for (const { revision, text } of records.selectors) {
     if (revision > since && selects(JSON.parse(text) as Selector, page, own))
       marks.push({ revision, cause: { kind: 'selector' } })

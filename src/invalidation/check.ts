@@ -19,16 +19,19 @@ interface Names {
   slots: string[]
   /** Of all those names. They are worked out only for names that are kept. */
   buckets: number[] | undefined
+  /** The same by its narrow tags, once they have been needed. */
+  narrow: Names | undefined
 }
 
-export function spell(page: Checkable): Names {
+export function spell(page: Checkable, tags?: readonly string[]): Names {
   const { alias, identity } = page
-  const hard = namesOf(page)
+  const hard = namesOf(page, tags)
   return {
     hard,
     soft: hard.map(softName),
     slots: identity.method === FRAGMENT ? [] : slotNames((alias ?? identity).path),
     buckets: undefined,
+    narrow: undefined,
   }
 }
 
@@ -43,7 +46,7 @@ function namesFor(page: Checkable): Names {
   // Only a page that has been checked before is likely to be again.
   if (!page.checked) return names
   names.buckets = [...names.hard, ...names.soft, ...names.slots].map(bucketOf)
-  spelled.count += 2 * names.hard.length
+  spelled.count += 2 * (names.hard.length + (page.narrowTags?.length ?? 0))
   if (spelled.count > MAX_SPELLED) spelled = { names: new WeakMap(), count: 0 }
   spelled.names.set(page, names)
   return names
@@ -103,6 +106,11 @@ function mayBeMarked({ buckets }: Names, records: LedgerRecords, since: number):
   return !buckets || !latest || buckets.some((bucket) => (latest[bucket] ?? 0) > since)
 }
 
+/** Whether every write since this stamp has marked its narrow tags, so that the page may be judged by its own. */
+export function narrowTagsHold({ narrowTags }: Checkable, since: Stamp, { lastWide }: LedgerRecords): boolean {
+  return narrowTags !== undefined && lastWide !== undefined && lastWide <= since.revision
+}
+
 function checkByRecords(page: Checkable, since: Stamp, names: Names, records: LedgerRecords): Verdict {
   const { stamp, floor, marks, selectors } = records
   if (since.epoch !== stamp.epoch || since.revision < floor) return 'invalid'
@@ -111,12 +119,20 @@ function checkByRecords(page: Checkable, since: Stamp, names: Names, records: Le
     return 'valid'
   }
   const isMarked = (name: string): boolean => (marks.peek(name) ?? 0) > since.revision
-  if (names.hard.some(isMarked) || (names.slots.length > 0 && names.slots.every(isMarked))) return 'invalid'
+  const verdictBy = ({ hard, soft }: Names): Verdict =>
+    hard.some(isMarked) ? 'invalid' : soft.some(isMarked) ? 'soft' : 'valid'
+  let verdict = verdictBy(names)
+  if (verdict !== 'valid' && narrowTagsHold(page, since, records)) {
+    names.narrow ??= spell(page, page.narrowTags)
+    const narrow = verdictBy(names.narrow)
+    if (narrow !== 'invalid') verdict = narrow
+  }
+  if (verdict === 'invalid' || (names.slots.length > 0 && names.slots.every(isMarked))) return 'invalid'
   const later = selectors.slice(selectors.findLastIndex(({ revision }) => revision <= since.revision) + 1)
   const own = later.length > 0 ? new Set(names.hard) : undefined
   const selected = own ? later.map(({ text }) => parsed.memo(text)).filter((each) => selects(each, page, own)) : []
   if (selected.some(({ soft }) => !soft)) return 'invalid'
-  if (selected.length > 0 || names.soft.some(isMarked)) return 'soft'
+  if (selected.length > 0 || verdict === 'soft') return 'soft'
   page.checked = stamp
   return 'valid'
 }

@@ -1,6 +1,6 @@
 import { HIDDEN_VALUE, hideQueryValues } from '../http/hide-query.ts'
 import { knownSources } from '../model/known-sources.ts'
-import { collectionTagOf, type ParsedTag, parseSourceTag, SourceTags, sourceOf } from '../model/source-tags.ts'
+import { type ParsedTag, parseSourceTag, SourceTags, sourceOf } from '../model/source-tags.ts'
 import type { InvalidationEvent } from '../model/types.ts'
 import { listed, printableUpTo } from '../support/text.ts'
 
@@ -36,7 +36,8 @@ function recordsOf(records: readonly ParsedTag[], noun: string): string {
 function byCollection(tags: readonly string[]): [ParsedTag, ...ParsedTag[]][] {
   const collections = new Map<string, [ParsedTag, ...ParsedTag[]]>()
   for (const tag of tags) {
-    const [parsed, key] = [parseSourceTag(tag), collectionTagOf(tag)]
+    const parsed = parseSourceTag(tag)
+    const key = `${parsed?.source.name}:${parsed?.collection}`
     if (parsed && !collections.get(key)?.push(parsed)) collections.set(key, [parsed])
   }
   return [...collections.values()]
@@ -60,10 +61,12 @@ export function describeWrite(tags: readonly string[]): string {
 
 /** What a page with these tags read of each collection, such as `posts: row 7` or `comments: rows whose post_id is 7`. */
 export function describeReads(tags: readonly string[]): string[] {
-  const known = byCollection(tags).map((read) => {
-    const [collection, noun] = [shown(read[0].collection), read[0].source.nouns.record]
-    if (read.some(({ values }) => !values)) return `${collection}: any ${noun}`
-    const records = read.filter(({ kind }) => kind === 'record')
+  const known = byCollection(tags).map((all) => {
+    const [collection, noun] = [shown(all[0].collection), all[0].source.nouns.record]
+    const read = all.filter(({ kind }) => kind !== 'detail')
+    if (read.length === 0 || read.some(({ values }) => !values)) return `${collection}: any ${noun}`
+    const isChosen = read.length < all.length && read.some(({ field }) => field !== undefined)
+    const records = isChosen ? [] : read.filter(({ kind }) => kind === 'record')
     const fields = [...new Set(read.flatMap(({ field }) => field ?? []))].map((field) => {
       const keys = read.filter((each) => each.field === field).map(keyOf)
       const values = keys.every((key) => key !== undefined) && listed(keys).replace(' and ', ' or ')

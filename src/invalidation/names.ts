@@ -15,7 +15,7 @@ const MAX_DEPTH = 16
 const SLOTS_PER_TABLE = 8192
 
 export type Named = Pick<PageSummary, 'key' | 'baseKey' | 'identity' | 'alias' | 'vary' | 'tags'> &
-  Partial<Pick<PageSummary, 'fragments' | 'status'>>
+  Partial<Pick<PageSummary, 'fragments' | 'status' | 'narrowTags'>>
 
 function name(kind: string, text: string): string {
   return text.length > 96 || !/^[ -~]*$/.test(text) ? `${kind}#${digest(text)}` : `${kind}:${text}`
@@ -96,12 +96,12 @@ export function redirectName(tags: readonly string[]): string {
   return name('r', JSON.stringify([...new Set(tags)].sort()))
 }
 
-export function namesOf(page: Named): string[] {
+export function namesOf(page: Named, tags: readonly string[] = page.tags): string[] {
   const names = new Set([EVERY_PAGE, ...urlNamesOf(page.identity), ...(page.alias ? urlNamesOf(page.alias) : [])])
   for (const key of new Set([page.key, page.baseKey])) names.add(keyName(key)).add(keyName(onAnyOrigin(key)))
   for (const key of page.fragments ?? []) names.add(fragmentName(key))
   if (REDIRECTS.has(page.status)) names.add(redirectName(page.tags))
-  for (const tag of page.tags) {
+  for (const tag of tags) {
     names.add(name('t', tag))
     for (const namespace of ancestors(tag, ':')) names.add(name('n', namespace))
   }

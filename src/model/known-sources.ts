@@ -8,6 +8,8 @@ export interface KnownSource {
   readonly nouns: { readonly store: string; readonly collection: string; readonly record: string }
   /** For each option that bounds a page's lifetime, why it applied. */
   readonly bounds: Readonly<Record<string, string>>
+  /** Whether its reads can have narrow tags, which each of its writes must then reach. */
+  readonly hasNarrowTags?: true
   readonly drivers: readonly KnownDriver[]
 }
 
@@ -45,6 +47,7 @@ export const knownSources: readonly KnownSource[] = [
     name: 'sql',
     tracker: 'trackSql',
     entryPoint: 'pagekeep/sql',
+    hasNarrowTags: true,
     nouns: { store: 'database', collection: 'table', record: 'row' },
     bounds: {
       maxTtl: 'the limit for a page that read the database',

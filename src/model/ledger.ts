@@ -1,3 +1,5 @@
+import { fnv1a } from '../support/bytes.ts'
+
 /*
  * Deleting keys cannot undo a render that is still under way, so each store keeps a ledger of invalidations instead.
  * A page carries the stamp at which its render began, and is judged against the ledger whenever it is read.
@@ -43,18 +45,32 @@ export interface LedgerRecords {
   buckets?: ArrayLike<number>
   /** Oldest first. */
   selectors: LedgerView['selectors']
+  /** The latest revision that may have marked a source's tags without their narrow ones. Undefined if that is not known. */
+  lastWide?: number | undefined
 }
+
+/**
+ * A change has this among its names if it marks all the narrow tags that it should. A released process never does, and
+ * neither does a tag that is cleared by hand.
+ * @internal
+ */
+export const NARROW_MARK = 'narrow'
+
+/**
+ * Whether a name may be that of a source's tag or namespace. A long one is kept as a digest, which could be anything.
+ * @internal
+ */
+export const mayBeSourceName = (name: string): boolean => /^~?[tn](?:#|:pagekeep-)/.test(name)
 
 /** @internal */
 export const BUCKETS = 16_384
 
 /**
- * FNV-1a, folded. Buckets are never stored, and a collision costs only a look at `marks`.
+ * Buckets are never stored, and a collision costs only a look at `marks`.
  * @internal
  */
 export function bucketOf(name: string): number {
-  let hash = 0x811c9dc5
-  for (let at = 0; at < name.length; at++) hash = Math.imul(hash ^ name.charCodeAt(at), 0x01000193)
+  const hash = fnv1a(name)
   return (hash ^ (hash >>> 15)) & (BUCKETS - 1)
 }
 

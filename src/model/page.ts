@@ -66,6 +66,11 @@ export interface PageSummary {
   vary: Record<string, string | null>
   status: number
   tags: string[]
+  /**
+   * Tags that fewer writes reach, but still all that can change the page. They take the place of `tags` for as long as
+   * every write has marked its narrow tags too. Releases that do not know this field pass over it.
+   */
+  narrowTags?: string[] | undefined
   /** The keys of the fragments in it. */
   fragments: string[]
   files: FileDependency[]
@@ -170,7 +175,9 @@ export function weighPage(page: Page): number {
   const bodies = [page.body, ...Object.values(page.encodings)]
   const payload = bodies.reduce((total, body) => total + body.length + BUFFER_OVERHEAD, 0)
   const slots = page.dynamic?.slots.map((slot) => JSON.stringify(slot)) ?? []
-  const lists = 2 * textBytes([...headers, ...files]) + textBytes([...page.tags, ...page.fragments, ...slots])
+  const lists =
+    2 * textBytes([...headers, ...files]) +
+    textBytes([...page.tags, ...(page.narrowTags ?? []), ...page.fragments, ...slots])
   // The key's text is held again in the identity and the base key.
   return ENTRY_OVERHEAD + 3 * page.key.length + payload + lists
 }
@@ -185,6 +192,7 @@ export function copyPage(page: Page): Page {
     vary: page.vary,
     status: page.status,
     tags: page.tags,
+    narrowTags: page.narrowTags,
     fragments: page.fragments,
     files: page.files,
     stamp: page.stamp,
@@ -241,6 +249,8 @@ export const limits = {
   /** Characters in a key: origin, path, query, `suffix`, `user` and the cookies in `cookies.vary`. */
   keyLength: 8192,
   tagsPerPage: 10_000,
+  /** This one refuses no page. Further reads only go without narrow tags. */
+  narrowTagsPerPage: 1000,
   tagLength: 1024,
   filesPerPage: 2000,
   inputsPerPage: 64,

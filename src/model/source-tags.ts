@@ -8,9 +8,12 @@ import { type KnownSource, knownSources } from './known-sources.ts'
  *   pagekeep-<source>:posts:row:7              one record, by its key
  *   pagekeep-<source>:comments:by:post_id:7    the records in which a field has one value
  *   pagekeep-<source>:?                        anything, for a read that was not understood
+ *   pagekeep-<source>:?.posts:…                a narrow tag, which only the ledger and a page's `narrowTags` have
  *
  * The tags to invalidate are the same, and namespaces that end in `:*`.
  */
+
+const NARROW = '?.'
 
 function escapePart(text: string): string {
   return /^[\w.-]*$/.test(text) ? text : text.replace(/[%:*?,]/g, (each) => `%${each.charCodeAt(0).toString(16)}`)
@@ -39,6 +42,11 @@ export class SourceTags {
     return this.prefix + escapePart(name)
   }
 
+  /** What the narrow tags of a collection begin with. */
+  narrow(collection: string): string {
+    return this.prefix + NARROW + escapePart(collection)
+  }
+
   /** `key` has the canonical text of each field of the record's key, in the key's order. */
   record(collection: string, key: readonly string[]): string {
     return `${this.collection(collection)}:row:${key.map(escapePart).join(',')}`
@@ -63,6 +71,14 @@ export function collectionTagOf(tag: string): string {
   return end < 0 ? tag : tag.slice(0, end)
 }
 
+export const isNarrowTag = (tag: string): boolean => tag.startsWith(NARROW, tag.indexOf(':') + 1)
+
+/** The namespace of the narrow tags of the collection that this tag belongs to, if its source has any. */
+export function narrowNamespaceOf(tag: string): string | undefined {
+  const [prefix, name = '?'] = tag.split(':', 2)
+  return sourceOf(tag)?.hasNarrowTags && !/^[?*]/.test(name) ? `${prefix}:${NARROW}${name}:*` : undefined
+}
+
 /** Whether invalidating `written` reaches a page that has `read`. Both are tags of one source. */
 export function reaches(written: string, read: string): boolean {
   return read === written || read.endsWith(':?') || (written.endsWith('*') && read.startsWith(written.slice(0, -1)))
@@ -72,8 +88,11 @@ export function reaches(written: string, read: string): boolean {
 export interface ParsedTag {
   source: KnownSource
   collection: string
-  /** `collection`: any record. `record`: by key. `field`: by the value of `field`. `every`: the collection's namespace. */
-  kind: 'collection' | 'record' | 'field' | 'every'
+  /**
+   * `collection`: any record. `record`: by key. `field`: by the value of `field`. `every`: the collection's namespace.
+   * `detail`: a narrow tag that says nothing of which records were read.
+   */
+  kind: 'collection' | 'record' | 'field' | 'every' | 'detail'
   field?: string | undefined
   values?: string[] | undefined
 }
@@ -81,12 +100,16 @@ export interface ParsedTag {
 /** Undefined for a tag of the app's, and for those that name no one collection. */
 export function parseSourceTag(tag: string): ParsedTag | undefined {
   const source = sourceOf(tag)
-  const [, name = '', kind, first = '*', second = '*'] = tag.split(':')
+  const isNarrow = isNarrowTag(tag)
+  const [, name = '', kind, first = '*', second = '*'] = (
+    isNarrow ? tag.replace(NARROW, '').replace(':~:', ':') : tag
+  ).split(':')
   if (!source || /^[?*]/.test(name)) return undefined
   const named = { source, collection: unescapePart(name) }
   const valuesIn = (text: string): string[] | undefined =>
     text === '*' ? undefined : text.split(',').map(unescapePart)
   if (kind === 'row') return { ...named, kind: 'record', values: valuesIn(first) }
-  if (kind !== 'by') return { ...named, kind: kind === undefined ? 'collection' : 'every' }
+  if (isNarrow && (kind !== 'in' || second === '*')) return { ...named, kind: kind === 'in' ? 'collection' : 'detail' }
+  if (kind !== 'by' && !isNarrow) return { ...named, kind: kind === undefined ? 'collection' : 'every' }
   return { ...named, kind: 'field', field: first === '*' ? undefined : unescapePart(first), values: valuesIn(second) }
 }

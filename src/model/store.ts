@@ -20,6 +20,8 @@ export interface PageStore {
 export interface Store extends PageStore {
   /** Whether its pages are seen by other processes, or outlast this one. */
   isShared: boolean
+  /** Whether `recordsFor` follows each change of the ledger, without which narrow tags are of no use. */
+  hasLog: boolean
   /** The longest that a request may wait for it, in all. */
   readonly timeout: number
   /** Called by each cache that uses the store. The store closes when the last of them has called the result. */

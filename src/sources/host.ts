@@ -19,6 +19,8 @@ const MAX_TAG_LENGTH = 200
 /** What a read's result depends on. */
 export interface Read {
   tags: readonly string[]
+  /** Tags that fewer writes reach, for a source that has such tags. */
+  narrowTags?: readonly string[] | undefined
   /** It also depends on the time, or on chance. */
   usesClock?: boolean
 }
@@ -76,18 +78,19 @@ export class SourceHost {
     return services === this.#internals.runtime.services || services === undefined || part?.fragment !== undefined
   }
 
-  noteRead(context: Context, { tags, usesClock }: Read): void {
+  noteRead(context: Context, { tags, narrowTags, usesClock }: Read): void {
     const { dependencies } = context
     if (usesClock) dependencies.addBound(this.#boundBy('clockTtl', 'limit'))
     if (tags.length === 0) return
     dependencies.addBound(this.#boundBy('maxTtl', 'cap'))
     const { reads, writes, written } = this.#activityOf(context)
-    for (const given of tags) {
+    const kept = tags.map((given) => {
       const tag = reads.size < MAX_TAGS && given.length < MAX_TAG_LENGTH ? given : collectionTagOf(given)
-      dependencies.addTag(tag)
       reads.add(tag)
       if (writes.reaches(given)) refuseOwnWrite(context, this.name, written)
-    }
+      return tag
+    })
+    dependencies.addTags(kept, this.core.store.hasLog ? narrowTags : undefined)
   }
 
   /** Notes that a render has written, whether or not that will be committed. */

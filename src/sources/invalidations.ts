@@ -1,8 +1,10 @@
 import { clearTimeout, setTimeout } from 'node:timers'
 import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
+import { tagName } from '../invalidation/names.ts'
 import { planTags } from '../invalidation/plan.ts'
-import type { SourceTags } from '../model/source-tags.ts'
+import { NARROW_MARK } from '../model/ledger.ts'
+import { isNarrowTag, type SourceTags } from '../model/source-tags.ts'
 import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
 import type { IsIgnored, SourceSettings } from './options.ts'
 import { WaitLimit } from './wait-limit.ts'
@@ -126,7 +128,9 @@ export class Invalidations {
   }
 
   #apply({ tags, names }: Change, purging?: () => void): Awaitable<void> {
-    const plan = planTags(tags)
+    const plan = planTags(tags.filter((tag) => !isNarrowTag(tag)))
+    // Listeners and CDNs know only the tags that every release has.
+    if (this.#internals.core.store.hasLog) plan.change = { names: [...tags.map(tagName), NARROW_MARK] }
     if (names) plan.written = this.unignored(names)
     return outsideRequest(() => this.#internals.invalidator.apply(plan, purging))
   }

@@ -1,8 +1,14 @@
-import { collectionTagOf, reaches, type SourceTags } from '../model/source-tags.ts'
+import { collectionTagOf, isNarrowTag, narrowNamespaceOf, reaches, type SourceTags } from '../model/source-tags.ts'
 
 const MAX_NAMES = 200
 /** Past this many tags of one collection, its namespace stands for them. */
 const MAX_TAGS = 200
+
+/** A write that has no narrow tags for a collection reaches all of that collection's. */
+function withNarrowNamespaces(tags: readonly string[]): string[] {
+  const narrowed = new Set(tags.filter(isNarrowTag).map((tag) => `${collectionTagOf(tag)}:*`))
+  return [...tags, ...tags.flatMap((tag) => narrowNamespaceOf(tag) ?? []).filter((each) => !narrowed.has(each))]
+}
 
 /** Tags to invalidate, gathered over several writes to one source. However much is written, they stay few. */
 export class WriteSet {
@@ -27,7 +33,7 @@ export class WriteSet {
     if (tags.length === 0) return this
     if (!names || (this.#names?.size ?? 0) + names.length > MAX_NAMES) this.#names = undefined
     for (const name of names ?? []) this.#names?.add(name)
-    for (const tag of tags) {
+    for (const tag of withNarrowNamespaces(tags)) {
       const collection = collectionTagOf(tag)
       const namespace = `${collection}:*`
       const known = this.#byCollection.get(collection) ?? new Set()

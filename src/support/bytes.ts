@@ -20,3 +20,10 @@ export function digest(data: string | Uint8Array): string {
 export function isSameSecret(sent: string, secret: string): boolean {
   return timingSafeEqual(Buffer.from(digest(sent)), Buffer.from(digest(secret)))
 }
+
+/** The 32 bits of FNV-1a, a quick hash for where a collision costs little. */
+export function fnv1a(text: string): number {
+  let hash = 0x811c9dc5
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
+  return hash
+}

@@ -11,6 +11,8 @@ const NO_BOUNDS: readonly Bound[] = []
 /** What a page, fragment or hole was made from. Whatever a render reads is noted here and nowhere else. */
 export class Dependencies {
   readonly tags = new Set<string>()
+  /** All of `tags`, but with narrow tags in place of those that have them. Undefined until one has. */
+  narrowTags: Set<string> | undefined
   /** Each file, with the hash of the copy that was used if that was not read from disk just now. */
   readonly files = new Map<string, string | undefined>()
   /** The keys of the fragments that were used. */
@@ -41,9 +43,9 @@ export class Dependencies {
     }
   }
 
-  static of({ identity, tags, files, fragments, vary, lifetime }: Page): Dependencies {
+  static of({ identity, tags, narrowTags, files, fragments, vary, lifetime }: Page): Dependencies {
     const stored = new Dependencies()
-    for (const tag of tags) stored.tags.add(tag)
+    stored.addTags(tags, narrowTags)
     for (const key of fragments) stored.fragments.add(key)
     for (const { path, hash, code } of files) code ? stored.code.add(path) : stored.files.set(path, hash)
     for (const input of inputsOf(vary)) if (!input.startsWith('above:')) stored.inputs.add(input)
@@ -80,6 +82,18 @@ export class Dependencies {
     const isFull = this.tags.size >= limits.tagsPerPage && !this.tags.has(tag)
     if (isFull || tag.length > limits.tagLength) this.refuse({ reason: 'too-many-tags' })
     else this.tags.add(tag)
+    this.narrowTags?.add(tag)
+  }
+
+  /** Adds tags for which `narrow` may stand. Past the limit, the tags stand for themselves. */
+  addTags(tags: Iterable<string>, narrow: Iterable<string> | undefined): void {
+    const narrowTags = narrow && (this.narrowTags ?? new Set(this.tags))
+    const isNarrowed = narrowTags !== undefined && narrowTags.size < limits.narrowTagsPerPage
+    if (isNarrowed) this.narrowTags = undefined
+    for (const tag of tags) this.addTag(tag)
+    if (!isNarrowed) return
+    for (const tag of narrow ?? []) narrowTags.add(tag)
+    this.narrowTags = narrowTags
   }
 
   /** With a `hash`, the result is stored only if the disk still agrees with the copy that was used. */
@@ -119,7 +133,7 @@ export class Dependencies {
 
   /** Takes in all that a part was made from. */
   merge(part: Dependencies): void {
-    for (const tag of part.tags) this.addTag(tag)
+    this.addTags(part.tags, part.narrowTags)
     for (const [path, hash] of part.files) this.addFile(path, hash)
     for (const key of part.fragments) this.fragments.add(key)
     for (const source of part.code) this.code.add(source)

@@ -26,7 +26,8 @@ export class Popularity {
   readonly #settings: Settings
   readonly #records = new LRUCache<string, Visited>({
     maxSize: MAX_BYTES,
-    sizeCalculation: ({ named }) => RECORD_OVERHEAD + 3 * named.key.length + 50 * named.tags.length,
+    sizeCalculation: ({ named }) =>
+      RECORD_OVERHEAD + 3 * named.key.length + 50 * (named.tags.length + (named.narrowTags?.length ?? 0)),
   })
 
   constructor({ settings, hooks }: Core) {
@@ -40,13 +41,13 @@ export class Popularity {
     const visits = (record?.visits ?? 0) + (request.isBackground ? 0 : 1)
     if (!isRender && record?.named.tags === page.tags) record.visits = visits
     else if (page.identity.user === undefined && page.identity.method === 'GET') {
-      const { key, baseKey, identity, vary, tags, fragments } = page
+      const { key, baseKey, identity, vary, tags, narrowTags, fragments } = page
       // The audit needs the request that the present page was rendered for.
       const replay = (isRender ? undefined : record?.replay) ?? replayOf(this.#settings, request, inputsToRepeat(vary))
       this.#records.set(key, {
         visits,
         url: joinTarget(identity),
-        named: { key, baseKey, identity, vary, tags, fragments },
+        named: { key, baseKey, identity, vary, tags, narrowTags, fragments },
         replay,
       })
     }

@@ -52,6 +52,7 @@ export function buildPage(core: Core, parts: PageParts): Page | Refusal {
     baseKey,
     vary,
     tags: [...new Set([...settings.tags, ...dependencies.tags])],
+    narrowTags: dependencies.narrowTags && [...settings.tags, ...dependencies.narrowTags],
     fragments: [...dependencies.fragments],
     files: [...files, ...describeCode(core, dependencies)],
   })

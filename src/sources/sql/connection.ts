@@ -44,6 +44,8 @@ export class Connection {
   #transaction: Transaction | undefined
   /** What its transaction has changed of the schema: all of it, or some tables' columns and keys. */
   #altered: 'all' | readonly string[] | undefined
+  /** Once it may have turned foreign keys off, it is taken to have left them so. */
+  #mayHaveDisabledKeys = false
   /** Set while an outcome waits to be noted, which later ones must not overtake. */
   #noting: Promise<void> | undefined
 
@@ -157,13 +159,14 @@ export class Connection {
     const tags = effects.reads(params, result)
     if (tags.length > 0) this.watcher.hasSeenRead = true
     const usesClock = (!effects.mayWrite || tags.length > 0) && effects.usesClock(params, Date.now())
-    operation.read({ tags, usesClock }, this.#transaction)
+    operation.read({ tags, narrowTags: effects.narrow(tags, params, result), usesClock }, this.#transaction)
   }
 
   #note(query: Query, outcome: Outcome): Awaitable<void> {
     const { operation, sql, params } = query
     const { inTransaction } = outcome
     const effects = this.#database.effectsOf(sql)
+    this.#mayHaveDisabledKeys ||= effects.disablesKeys
     // Without autocommit, a plain read begins one.
     if (inTransaction) this.#transaction ??= operation.begin({ isImplicit: !effects.mayWrite })
     if (outcome.hasFailed) operation.fail()
@@ -175,7 +178,12 @@ export class Connection {
     const altered = effects.changesSchema ? 'all' : effects.alteredTables
     if (!hadNoEffect(effects, outcome)) {
       const schema = altered ? [sqlTags.schema] : []
-      const tags = (isIgnored: IsIgnored): string[] => [...effects.writes(params, isIgnored), ...schema]
+      const checksKeys = this.#database.checksKeys && !this.#mayHaveDisabledKeys
+      const tags = (isIgnored: IsIgnored): string[] => [
+        ...effects.writes(params, isIgnored),
+        ...effects.narrowWrites(params, isIgnored, checksKeys),
+        ...schema,
+      ]
       operation.write({ tags, names: effects.written }, transaction)
       if (altered === 'all') this.#altered = altered
       else if (altered && this.#altered !== 'all') this.#altered = [...(this.#altered ?? []), ...altered]

@@ -53,6 +53,10 @@ export class Database {
     return this.#catalog?.schemas ?? []
   }
 
+  get checksKeys(): boolean {
+    return this.#catalog?.checksKeys === true
+  }
+
   get hasCatalog(): boolean {
     return this.#catalog !== undefined
   }

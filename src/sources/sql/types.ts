@@ -36,6 +36,8 @@ export interface Effects {
   readonly isChain: boolean
   /** It writes something that no rollback undoes, such as a MyISAM table. */
   readonly escapesTransaction: boolean
+  /** It may turn the checking of foreign keys off for its connection. */
+  readonly disablesKeys: boolean
   /** It calls `now()` or the like, whatever its parameters are. */
   readonly callsClock: boolean
   /** What it writes, as `ignore` takes it: `posts.views` or `sessions`. */
@@ -44,6 +46,10 @@ export interface Effects {
   reads(params: unknown, result: Result | undefined): readonly string[]
   /** The tags to clear once it is committed. */
   writes(params: unknown, isIgnored: IsIgnored): readonly string[]
+  /** The same page's narrow tags, given what `reads` gave. Undefined if it has none. */
+  narrow(tags: readonly string[], params: unknown, result: Result | undefined): readonly string[] | undefined
+  /** The narrow tags to invalidate beside those of `writes`. */
+  narrowWrites(params: unknown, isIgnored: IsIgnored, checksKeys: boolean): readonly string[]
   /** Whether its result depends on the time or on chance. `now` is in epoch milliseconds. */
   usesClock(params: unknown, now: number): boolean
 }

@@ -46,6 +46,7 @@ export function memoryStore(options?: MemoryStoreOptions): PageStore {
   const store: Store = {
     kind: 'memory',
     isShared: false,
+    hasLog: true,
     timeout: DEFAULT_TIMEOUT,
     open: () => async () => {},
     report: toError,

@@ -1,10 +1,19 @@
 import { randomUUID } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
-import { type LedgerChange, type LedgerRecords, type LedgerView, ledgerLimits, type Stamp } from '../../model/ledger.ts'
+import {
+  type LedgerChange,
+  type LedgerRecords,
+  type LedgerView,
+  ledgerLimits,
+  mayBeSourceName,
+  NARROW_MARK,
+  type Stamp,
+} from '../../model/ledger.ts'
 
 export class MemoryLedger {
   head: Stamp = { epoch: randomUUID(), revision: 0 }
   #floor = 0
+  #lastWide = 0
   readonly #slots = new Map<string, number>()
   #selectors: { revision: number; text: string }[] = []
   /** Only ever peeked at, so the least recently used name is the one with the oldest revision. */
@@ -28,7 +37,13 @@ export class MemoryLedger {
   }
 
   get records(): LedgerRecords {
-    return { stamp: this.head, floor: this.#floor, marks: this.#marks, selectors: this.#selectors }
+    return {
+      stamp: this.head,
+      floor: this.#floor,
+      marks: this.#marks,
+      selectors: this.#selectors,
+      lastWide: this.#lastWide,
+    }
   }
 
   record({ reset, names = [], slots = [], selectors = [] }: LedgerChange): void {
@@ -39,6 +54,7 @@ export class MemoryLedger {
       this.#slots.clear()
       this.#selectors = []
     }
+    if (!names.includes(NARROW_MARK) && names.some(mayBeSourceName)) this.#lastWide = revision
     for (const name of names) this.#names.set(name, revision)
     for (const slot of slots) this.#slots.set(slot, revision)
     for (const text of selectors) this.#selectors.push({ revision, text })

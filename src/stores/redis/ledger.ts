@@ -93,7 +93,8 @@ export class RedisLedger {
     const stamp = { epoch: String(epoch), revision }
     const [selectors, log = [], ...scored] = lists as Buffer[][]
     const marks = since && log.length > 0 ? readLog(log, since.revision, revision) : readMarks(scored)
-    if (since && selectors && marks) this.mirror.advance(since, stamp, marks, selectors.map(readSelector))
+    if (since && selectors && marks)
+      this.mirror.advance(since, stamp, marks, selectors.map(readSelector), log.length > 0)
     else this.mirror.restart(stamp)
     const isQuiet = since?.epoch === stamp.epoch && since.revision === revision && this.mirror.stamp === since
     this.#quietHead = isQuiet ? head : undefined

@@ -82,6 +82,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
   const store: Store = {
     kind: driver.kind,
     isShared: true,
+    hasLog: mirror !== undefined,
     timeout,
     open(onError) {
       guarded.listeners.add(onError)

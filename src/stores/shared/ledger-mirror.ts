@@ -1,5 +1,14 @@
 import { LRUCache } from 'lru-cache'
-import { BUCKETS, bucketOf, type LedgerRecords, type LedgerView, ledgerLimits, type Stamp } from '../../model/ledger.ts'
+import {
+  BUCKETS,
+  bucketOf,
+  type LedgerRecords,
+  type LedgerView,
+  ledgerLimits,
+  mayBeSourceName,
+  NARROW_MARK,
+  type Stamp,
+} from '../../model/ledger.ts'
 
 const MAX_NAMES = 20_000
 
@@ -15,6 +24,7 @@ export class LedgerMirror {
   stamp: Stamp | undefined
   /** It knows of every change after this revision. */
   #from = 0
+  #lastWide = 0
   #selectors: LedgerView['selectors'][number][] = []
   /** Only ever peeked at, so the first to go is among the oldest. */
   readonly #marks = new LRUCache<string, number>({
@@ -34,6 +44,7 @@ export class LedgerMirror {
     this.#buckets.fill(0)
     this.#selectors = []
     this.#from = stamp.revision
+    this.#lastWide = 0
     this.#moveTo(stamp)
   }
 
@@ -42,15 +53,20 @@ export class LedgerMirror {
     this.stamp = undefined
   }
 
-  /** Takes all the changes between two stamps of one epoch. Replies may overlap. */
-  advance(since: Stamp, stamp: Stamp, marks: readonly Mark[], selectors: LedgerView['selectors']): void {
+  /**
+   * Takes all the changes between two stamps of one epoch. Replies may overlap. Unless `isLog`, each name has only the last
+   * revision that marked it.
+   */
+  advance(since: Stamp, stamp: Stamp, marks: readonly Mark[], selectors: LedgerView['selectors'], isLog = true): void {
     const own = this.stamp
     if (own?.epoch !== stamp.epoch || since.revision > own.revision) {
       this.restart(stamp)
       return
     }
     if (stamp.revision <= own.revision) return
+    const narrow = new Set(isLog ? marks.filter(([name]) => name === NARROW_MARK).map(([, revision]) => revision) : [])
     for (const [name, revision] of marks) {
+      if (revision > this.#lastWide && !narrow.has(revision) && mayBeSourceName(name)) this.#lastWide = revision
       this.#marks.set(name, revision)
       const bucket = bucketOf(name)
       this.#buckets[bucket] = Math.max(this.#buckets[bucket] ?? 0, revision)
@@ -70,6 +86,13 @@ export class LedgerMirror {
 
   #moveTo(stamp: Stamp): void {
     this.stamp = stamp
-    this.#records = { stamp, floor: 0, marks: this.#marks, buckets: this.#buckets, selectors: this.#selectors }
+    this.#records = {
+      stamp,
+      floor: 0,
+      marks: this.#marks,
+      buckets: this.#buckets,
+      selectors: this.#selectors,
+      lastWide: this.#lastWide,
+    }
   }
 }

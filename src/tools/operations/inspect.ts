@@ -53,8 +53,8 @@ function variantOf({ settings }: Core, { page, use, reason }: Scanned): Inspecte
 
 function inFull(core: Core, scanned: Scanned, lastEnded: Ending | undefined): InspectedPage {
   const { page, use } = scanned
-  const { route, renderTime, tags } = page
-  const facts = { route, renderTime, tables: describeReads(tags), expiry: describeExpiry(page), lastEnded }
+  const { route, renderTime, tags, narrowTags = tags } = page
+  const facts = { route, renderTime, tables: describeReads(narrowTags), expiry: describeExpiry(page), lastEnded }
   return { ...variantOf(core, scanned), ...facts, isServed: use === 'fresh' || use === 'stale' }
 }
 

@@ -30,7 +30,7 @@ interface Known {
 /** Without the body, and all else that only a hit needs. */
 function summaryOf(page: PageSummary): PageSummary {
   const { kind, key, baseKey, identity, vary, status, tags, fragments, files, stamp, lifetime, bytes } = page
-  const { route, renderTime } = page
+  const { narrowTags, route, renderTime } = page
   return {
     kind,
     key,
@@ -39,6 +39,7 @@ function summaryOf(page: PageSummary): PageSummary {
     vary,
     status,
     tags,
+    narrowTags,
     fragments,
     files,
     stamp,
@@ -49,8 +50,8 @@ function summaryOf(page: PageSummary): PageSummary {
   }
 }
 
-function weigh({ page: { key, identity, tags, fragments, files }, names }: Known): number {
-  const texts = [...tags, ...fragments, ...files.flatMap(({ path, hash }) => [path, hash])]
+function weigh({ page: { key, identity, tags, narrowTags = [], fragments, files }, names }: Known): number {
+  const texts = [...tags, ...narrowTags, ...fragments, ...files.flatMap(({ path, hash }) => [path, hash])]
   const lists = texts.reduce((total, text) => total + text.length + 60, names.length * NAME_OVERHEAD)
   return PAGE_OVERHEAD + 3 * (key.length + identity.path.length + identity.query.length) + lists
 }
@@ -136,7 +137,7 @@ export class RecentPages {
 
   #add(given: PageSummary, old: Known | undefined, isOwn: boolean): void {
     const page = summaryOf(given)
-    const names = page.tags.length > MAX_LISTED_TAGS ? [EVERY_PAGE] : namesOf(page)
+    const names = page.tags.length > MAX_LISTED_TAGS ? [EVERY_PAGE] : namesOf(page, page.narrowTags)
     const known = { page, names, reached: undefined, previous: old && this.#settle(old, page, isOwn) }
     if (!this.#byKey.set(page.key, known).has(page.key)) return
     for (const name of names) this.#byName.set(name, (this.#byName.get(name) ?? new Set<Known>()).add(known))

@@ -25,7 +25,12 @@ const LOOSER = words('or xor case := select with')
 /** Unquoted, these are not the columns of that name. */
 const NOT_COLUMNS = words('user current_user session_user current_role current_schema true false null')
 
-export function equalitiesIn(tokens: Tokens, dialect: Dialect, found: Equality[] = [], depth = 0): Equality[] {
+export function equalitiesIn(tokens: Tokens, dialect: Dialect): Equality[] {
+  return conjunctsOf(tokens, dialect).flatMap((part) => equalityOf(part, dialect) ?? [])
+}
+
+/** The parts of a condition that must each be true. */
+export function conjunctsOf(tokens: Tokens, dialect: Dialect, found: Tokens[] = [], depth = 0): Tokens[] {
   const parts: Tokens[] = []
   let start = 0
   let ranges = 0
@@ -41,10 +46,8 @@ export function equalitiesIn(tokens: Tokens, dialect: Dialect, found: Equality[]
   }
   parts.push(tokens.slice(start))
   for (const part of parts) {
-    if (!isBracketed(part)) {
-      const equality = equalityOf(part, dialect)
-      if (equality) found.push(equality)
-    } else if (depth < MAX_DEPTH) equalitiesIn(inside(part, 0), dialect, found, depth + 1)
+    if (!isBracketed(part)) found.push(part)
+    else if (depth < MAX_DEPTH) conjunctsOf(inside(part, 0), dialect, found, depth + 1)
   }
   return found
 }
@@ -53,7 +56,7 @@ export function columnAt(tokens: Tokens, at: number): Path | undefined {
   return NOT_COLUMNS.has(syntaxAt(tokens, at)) || tokens[at]?.kind === 'quoted' ? undefined : pathAt(tokens, at)
 }
 
-function equalityOf(tokens: Tokens, dialect: Dialect): Equality | undefined {
+export function equalityOf(tokens: Tokens, dialect: Dialect): Equality | undefined {
   const isReversed = syntaxAt(tokens, 1) === '=' && !pathAt(tokens, 0)
   const path = columnAt(tokens, isReversed ? 2 : 0)
   if (!path || (isReversed && path.end < tokens.length)) return undefined

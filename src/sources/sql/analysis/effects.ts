@@ -1,9 +1,11 @@
+import { collectionTagOf } from '../../../model/source-tags.ts'
 import type { IsIgnored } from '../../options.ts'
+import { type NarrowRead, narrowTagsOfRead } from '../narrow/reads.ts'
 import { ANY_TABLE, EVERY_TABLE, tableTag } from '../tags.ts'
 import type { Effects, Result } from '../types.ts'
 import { hasPresent, holdsPresent } from './clock.ts'
 import { type Read, tagsOfRead } from './reads.ts'
-import { tagsOfWrite, type Write } from './writes.ts'
+import { narrowTagsOf, tagsOfWrite, type Write } from './writes.ts'
 
 const NONE: readonly never[] = []
 const ANYTHING = [ANY_TABLE]
@@ -22,11 +24,13 @@ export class Plan implements Effects {
   readsAnything = false
   writesAnything = false
   callsClock = false
+  disablesKeys = false
   /** The dates that it spells out. */
   instants: readonly number[] = NONE
   /** The tags of the tables that it reads whole. */
   tables: readonly string[] = NONE
   partialReads: readonly Read[] = NONE
+  narrowReads: readonly NarrowRead[] = NONE
   changes: readonly Write[] = NONE
 
   get written(): readonly string[] {
@@ -53,6 +57,19 @@ export class Plan implements Effects {
   writes(params: unknown, isIgnored: IsIgnored): readonly string[] {
     if (this.writesAnything) return EVERYTHING
     return [...new Set(this.changes.flatMap((write) => tagsOfWrite(write, params, isIgnored)))]
+  }
+
+  narrow(tags: readonly string[], params: unknown, result: Result | undefined): readonly string[] | undefined {
+    if (this.narrowReads.length === 0) return undefined
+    const narrowed = this.narrowReads.map(({ table }) => tableTag(table))
+    const others = tags.filter((tag) => !narrowed.includes(collectionTagOf(tag)))
+    return others.concat(...this.narrowReads.map((read) => narrowTagsOfRead(read, params, result)))
+  }
+
+  narrowWrites(params: unknown, isIgnored: IsIgnored, checksKeys: boolean): readonly string[] {
+    return this.writesAnything
+      ? NONE
+      : this.changes.flatMap((write) => narrowTagsOf(write, params, isIgnored, checksKeys))
   }
 
   usesClock(params: unknown, now: number): boolean {

@@ -59,6 +59,17 @@ export class ExpandingPlan extends Plan {
     return call ? call.plan.writes(call.values, isIgnored) : super.writes(params, isIgnored)
   }
 
+  override narrow(tags: readonly string[], params: unknown, result: Result | undefined): readonly string[] | undefined {
+    const call = this.#expanded(params)
+    return call ? call.plan.narrow(tags, call.values, result) : super.narrow(tags, params, result)
+  }
+
+  override narrowWrites(params: unknown, isIgnored: IsIgnored, checksKeys: boolean): readonly string[] {
+    const call = this.#expanded(params)
+    if (!call) return super.narrowWrites(params, isIgnored, checksKeys)
+    return call.plan.narrowWrites(call.values, isIgnored, checksKeys)
+  }
+
   override usesClock(params: unknown, now: number): boolean {
     return super.usesClock(params, now) || this.#expanded(params)?.plan.callsClock === true
   }

@@ -1,4 +1,5 @@
 import type { Catalog, Code } from '../catalog/types.ts'
+import { planNarrowReads } from '../narrow/plan.ts'
 import { sqlTags, tableTag } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import { changesOf } from './changes.ts'
@@ -9,7 +10,7 @@ import { isName, type Lexed, type Tokens } from './lexer.ts'
 import type { Read } from './reads.ts'
 import { emptyScan, type Scan, scan } from './scan.ts'
 import { planReads } from './select.ts'
-import { classify, endsInChain } from './statements.ts'
+import { classify, endsInChain, mayDisableKeys } from './statements.ts'
 import { VERBS } from './targets.ts'
 import { has, split, syntaxAt, words } from './tokens.ts'
 import { planWrite, type Write } from './writes.ts'
@@ -19,6 +20,7 @@ const NO_CATALOG: Catalog = {
   routines: new Map(),
   types: new Map(),
   schemas: [],
+  checksKeys: false,
   fingerprint: '',
 }
 /** Without a catalog, any other name before a bracket may be a function that writes. */
@@ -63,6 +65,7 @@ export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Ca
   for (const tokens of statements) {
     const statement = classify(tokens, dialect, catalog)
     const { kind } = statement
+    if (kind !== 'data' || syntaxAt(tokens, 0) === 'set') plan.disablesKeys ||= mayDisableKeys(tokens)
     if (kind !== 'data' && kind !== 'session' && kind !== 'report') plan.mayWrite = true
     if (kind === 'commit' || kind === 'rollback') plan.isChain = isSingle && endsInChain(tokens)
     // MySQL commits before it runs such a statement, so even one that fails has had an effect.
@@ -147,8 +150,10 @@ function addData(work: Work, tokens: Tokens, isSingle: boolean, { isConditional 
     }
   }
   if (!isSingle || isConditional || plan.readsAnything) return
-  const isReadOnce = (table: string): boolean =>
-    found.tables.get(table) === 1 && !reached.some((each) => each.tables.has(table))
+  const timesRead = (table: string): number | undefined =>
+    reached.some((each) => each.tables.has(table)) ? undefined : found.tables.get(table)
+  const isReadOnce = (table: string): boolean => timesRead(table) === 1
+  if (!plan.mayWrite) plan.narrowReads = planNarrowReads(tokens, scope, timesRead)
   const reads = first === 'update' ? returnedRows(work, isReadOnce) : planReads(tokens, scope, isReadOnce)
   for (const { table } of reads) work.tables.delete(table)
   if (reads.length > 0) plan.partialReads = reads

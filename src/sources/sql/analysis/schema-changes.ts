@@ -5,7 +5,7 @@ import type { Dialect } from '../types.ts'
 import { changesOf } from './changes.ts'
 import { EVERY_OPERATION } from './targets.ts'
 
-const NO_KEYS = { columns: [], primaryKey: [], uniqueKeys: [], foreignKeys: [] }
+const NO_KEYS = { columns: [], primaryKey: [], uniqueKeys: [], foreignKeys: [], references: [] }
 
 /** The tables that any write to this one may change, itself included. Undefined stands for every table. */
 function tablesWrittenWith(table: string, dialect: Dialect, catalog: Catalog): string[] | undefined {

@@ -200,3 +200,12 @@ function definition(tokens: Tokens, dialect: Dialect, catalog: Catalog | undefin
   // It is not called a change of schema yet, so that the catalog is waited for and can settle the matter.
   return created.kind === 'schema' && !catalog ? { kind: 'unknown' } : created
 }
+
+/** Whether it may turn the checking of foreign keys off for its connection. */
+export function mayDisableKeys(tokens: Tokens): boolean {
+  return tokens.some(
+    ({ text }, at) =>
+      /(^|[@.])(foreign_key_checks|foreign_keys|session_replication_role)$/.test(text) &&
+      !/^(on|1|true|origin)$/i.test(tokens[at + 2]?.raw ?? 'on'),
+  )
+}

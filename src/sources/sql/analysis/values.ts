@@ -23,6 +23,8 @@ export function valueIn(tokens: Tokens, dialect: Dialect): Value | undefined {
   }
   const { kind, raw, index } = token
   if (kind === 'parameter') return raw === '??' ? undefined : { index, label: raw }
+  // MySQL takes it for a name only under ANSI_QUOTES, and no column is named by a number.
+  if (kind === 'quoted') return INTEGER.test(raw) ? { literal: raw } : undefined
   if (kind === 'number') return INTEGER.test(raw) ? { literal: raw.length < 16 ? Number(raw) : BigInt(raw) } : undefined
   if (kind === 'string') return dialect !== 'sqlite' && raw.includes('\\') ? undefined : { literal: raw }
   return token.syntax === 'null' ? { literal: null } : undefined

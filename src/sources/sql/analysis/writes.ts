@@ -1,5 +1,7 @@
 import type { IsIgnored } from '../../options.ts'
 import type { Column, Relation } from '../catalog/types.ts'
+import { narrowTag } from '../narrow/tags.ts'
+import { narrowTagsOfWrite, type RowChange } from '../narrow/writes.ts'
 import { changedRows, MAX_ROWS, parentTag, tableTag, wholeTable } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import type { Change } from './changes.ts'
@@ -10,22 +12,14 @@ import { assignmentsAt } from './targets.ts'
 import { after, find, inside, pathAt, split, syntaxAt, words } from './tokens.ts'
 import { canonical, resolve, type Value, valueIn } from './values.ts'
 
-interface Parent {
-  column: Column
-  /** One for each new row. Undefined if they are not all known. */
-  values: readonly Value[] | undefined
-  /** The server may put a number of its own in place of NULL. */
-  isKey: boolean
-}
-
 /** How to tell, from a statement's parameters, what it clears of one table. */
 export interface Write {
   table: string
   columns?: readonly string[] | undefined
   /** An UPDATE or DELETE by primary key. */
   key?: readonly Pin[] | undefined
-  /** A plain INSERT. */
-  parents?: readonly Parent[] | undefined
+  /** Undefined if any row may have changed in any way. */
+  rows?: RowChange | undefined
 }
 
 const END_OF_CONDITION = words('returning order limit')
@@ -33,6 +27,7 @@ const AFTER_TABLE = words('set where using from')
 const AFTER_ROWS = new Set(['', 'returning', 'on'])
 const WHERE = words('where')
 const JOINS = words('from using')
+const NO_PINS: ReadonlyMap<string, Pin> = new Map()
 
 /** `tokens` is the statement, if it has no other target than the one that caused this change. */
 export function planWrite(change: Change, tokens: Tokens | undefined, { dialect, catalog }: Scope): Write {
@@ -40,24 +35,51 @@ export function planWrite(change: Change, tokens: Tokens | undefined, { dialect,
   const relation = catalog.relations.get(table)
   const [operation, ...others] = cause.operations
   if (others.length > 0 || !relation || !hasDistinctRows(relation)) return { table, columns }
+  // Another process may know the columns, and have tagged its pages by them.
+  if (relation.columns.length === 0) return { table }
   if (relation.replacesRows && operation !== 'delete') return { table }
-  if (operation === 'insert') return { table, parents: parentsOf(tokens, relation, change, dialect) }
-  if (!tokens || cause.end === undefined) return { table, columns }
+  if (operation === 'insert') {
+    const given = tokens && cause.end ? rowsOf(tokens, cause.end, relation) : undefined
+    return {
+      table,
+      rows: { relation, operation, before: NO_PINS, after: valuesGiven(given, relation, change, dialect) },
+    }
+  }
+  if (operation !== 'delete' && !columns) return { table, key: clausesOf(tokens, change, relation, dialect)?.key }
+  const { key, pins = NO_PINS, given } = clausesOf(tokens, change, relation, dialect) ?? {}
+  const after = valuesGiven(given, relation, change, dialect)
+  // A row that is given a new key needs no tag for it: a page that found no row there depends on the table.
+  return { table, columns, key, rows: { relation, operation: columns ? 'update' : 'delete', before: pins, after } }
+}
 
+/** Column names, and for each row what is given for them. */
+type Given = [names: (string | undefined)[], rows: Tokens[][]]
+
+/** What an UPDATE or DELETE says of the rows that it writes, and what it sets. */
+function clausesOf(
+  tokens: Tokens | undefined,
+  { table, cause }: Change,
+  relation: Relation,
+  dialect: Dialect,
+): { key: Pin[] | undefined; pins: Map<string, Pin>; given: Given | undefined } | undefined {
+  if (!tokens || cause.end === undefined) return undefined
   let at = cause.end
   if (syntaxAt(tokens, at) === 'as') at++
   const alias = isName(tokens[at]) && !AFTER_TABLE.has(syntaxAt(tokens, at)) ? tokens[at++]?.text : table
-  if (alias === undefined || !AFTER_TABLE.has(syntaxAt(tokens, at))) return { table, columns }
+  if (alias === undefined || !AFTER_TABLE.has(syntaxAt(tokens, at))) return undefined
   const where = find(tokens, at, WHERE)
-  const isAlone = find(tokens.slice(0, where), at, JOINS) === where
+  const source = { relation, alias, isAlone: find(tokens.slice(0, where), at, JOINS) === where }
   const equalities = equalitiesIn(tokens.slice(where + 1, find(tokens, where + 1, END_OF_CONDITION)), dialect)
-  const key = pinsOf(relation.primaryKey, { relation, alias, isAlone }, equalities)
-  // A row that is given a new key needs no tag for it: a page that found no row there depends on the table.
-  return { table, columns, key }
+  const pins = equalities.flatMap(({ path }) => pinsOf([path.name], source, equalities) ?? [])
+  return {
+    key: pinsOf(relation.primaryKey, source, equalities),
+    pins: new Map(pins.map((pin) => [pin.column.name, pin])),
+    given: syntaxAt(tokens, at) === 'set' ? rowsOf(tokens, at, relation) : undefined,
+  }
 }
 
 /** The column names and the rows of an INSERT, if it spells them out. */
-function rowsOf(tokens: Tokens, from: number, relation: Relation): [(string | undefined)[], Tokens[][]] | undefined {
+function rowsOf(tokens: Tokens, from: number, relation: Relation): Given | undefined {
   let at = syntaxAt(tokens, from) === 'as' ? from + 2 : from
   if (syntaxAt(tokens, at) === 'set') {
     const { items } = assignmentsAt(tokens, at + 1)
@@ -81,30 +103,32 @@ function rowsOf(tokens: Tokens, from: number, relation: Relation): [(string | un
     : undefined
 }
 
-function parentsOf(
-  tokens: Tokens | undefined,
+/** The columns for which every row is given a plain value that the server will keep. */
+function valuesGiven(
+  given: Given | undefined,
   relation: Relation,
-  { assigned, cause }: Change,
+  { assigned }: Change,
   dialect: Dialect,
-): Parent[] {
-  const keys = parentColumns(relation)
-  const [names, rows] = (keys.length > 0 && tokens && cause.end && rowsOf(tokens, cause.end, relation)) || [[], []]
-  return keys.map((name) => {
-    const column = columnOf(relation, name) as Column
+): RowChange['after'] {
+  const after = new Map<string, Value[]>()
+  if (!given || assigned.includes('*')) return after
+  const [names, rows] = given
+  // An UPDATE may set several columns in one item.
+  if (names.includes(undefined)) return after
+  for (const { name, isComputed } of relation.columns) {
     const place = names.indexOf(name)
-    const isGiven = place >= 0 && place === names.lastIndexOf(name) && !column.isComputed
+    if (place < 0 || place !== names.lastIndexOf(name) || isComputed || assigned.includes(name)) continue
     const values = rows.map((row) => valueIn(row[place] ?? [], dialect))
-    const isKept = isGiven && !assigned.includes(name) && !assigned.includes('*')
-    return {
-      column,
-      values: isKept && values.every((value) => value !== undefined) ? values : undefined,
-      isKey: relation.primaryKey.includes(name),
-    }
-  })
+    if (values.every((value) => value !== undefined)) after.set(name, values)
+  }
+  return after
 }
 
-function parentTags(table: string, { column, values, isKey }: Parent, params: unknown): string[] {
-  const every = [parentTag(table, column.name, undefined)]
+function parentTags(table: string, { relation, after }: RowChange, name: string, params: unknown): string[] {
+  const [column, values] = [columnOf(relation, name) as Column, after.get(name)]
+  // The server may put a number of its own in place of a key's NULL.
+  const isKey = relation.primaryKey.includes(name)
+  const every = [parentTag(table, name, undefined)]
   if (!values) return every
   const tags: string[] = []
   for (const each of values) {
@@ -117,9 +141,24 @@ function parentTags(table: string, { column, values, isKey }: Parent, params: un
   return tags
 }
 
-export function tagsOfWrite({ table, columns, key, parents }: Write, params: unknown, isIgnored: IsIgnored): string[] {
-  if (isIgnored(table) || columns?.every((column) => isIgnored(table, column))) return []
-  if (parents) return [tableTag(table), ...parents.flatMap((parent) => parentTags(table, parent, params))]
+export function tagsOfWrite(write: Write, params: unknown, isIgnored: IsIgnored): string[] {
+  const { table, key, rows } = write
+  if (isIgnoredWrite(write, isIgnored)) return []
+  if (rows?.operation === 'insert')
+    return [tableTag(table), ...parentColumns(rows.relation).flatMap((name) => parentTags(table, rows, name, params))]
   const keys = key && keysOf(key, params)
   return keys ? changedRows(table, keys) : wholeTable(table)
+}
+
+/** `checksKeys` is false if the connection may have foreign keys turned off. */
+export function narrowTagsOf(write: Write, params: unknown, isIgnored: IsIgnored, checksKeys: boolean): string[] {
+  const { table, columns = [], rows } = write
+  if (isIgnoredWrite(write, isIgnored)) return []
+  if (!rows) return [narrowTag(table, '*')]
+  const tags = narrowTagsOfWrite(table, rows, columns, params)
+  return checksKeys || rows.operation !== 'insert' ? tags : [...tags, narrowTag(table, 'unchecked')]
+}
+
+function isIgnoredWrite({ table, columns }: Write, isIgnored: IsIgnored): boolean {
+  return isIgnored(table) || columns?.every((column) => isIgnored(table, column)) === true
 }

@@ -37,7 +37,19 @@ function kinship(definitions: readonly Definition[]): [string, string][] {
   return pairs
 }
 
-function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family: string[]): Relation {
+/** The primary key of the tables with a name. */
+type KeyOf = (table: string) => string[]
+
+function validReferences({ references }: Definition, keyOf: KeyOf): Relation['references'][number][] {
+  return references.flatMap(({ columns: [column, ...others], parent, referenced, isValid }) => {
+    const [target, ...rest] = referenced.length > 0 ? referenced : keyOf(parent)
+    return isValid && column && target && others.length + rest.length === 0
+      ? { column, parent, referenced: target }
+      : []
+  })
+}
+
+function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family: string[], keyOf: KeyOf): Relation {
   const [first] = group
   const kinds = group.map(({ kind }) => kind)
   const names = new Set(first.columns.map(({ name }) => name))
@@ -52,6 +64,7 @@ function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family
     primaryKey,
     uniqueKeys: shared(group.map(({ uniqueKeys }) => uniqueKeys)).filter(isKnown),
     foreignKeys: foreignKeys.filter((key) => key.length === 1 && isKnown(key)).flat(),
+    references: isCertain ? shared(group.map((each) => validReferences(each, keyOf))) : [],
     cascades: distinct(cascades),
     family: distinct(family),
     onRead: distinct(group.flatMap(({ onRead }) => onRead)),
@@ -76,23 +89,25 @@ function assemble({ definitions, routines: bodies, ...schema }: Schema): Catalog
   const hash = createHash('sha256')
 
   const relations = new Map<string, Relation>()
-  for (const [name, group] of sorted(groupBy(definitions, (each) => each.name))) {
-    const primaryKey = distinct(group.flatMap((each) => each.primaryKey))
+  const groups = groupBy(definitions, (each) => each.name)
+  const keyOf: KeyOf = (name) => distinct(groups.get(name)?.flatMap((each) => each.primaryKey) ?? [])
+  for (const [name, group] of sorted(groups)) {
     const cascades = (children.get(name) ?? []).map(({ table, referenced, onDelete, onUpdate }) => ({
       table,
-      referenced: referenced.length > 0 ? referenced : primaryKey,
+      referenced: referenced.length > 0 ? referenced : keyOf(name),
       onDelete,
       onUpdate,
     }))
-    const relation = merge(group, cascades, families.get(name)?.map(([, member]) => member) ?? [])
+    const relation = merge(group, cascades, families.get(name)?.map(([, member]) => member) ?? [], keyOf)
     relations.set(name, relation)
     hash.update(JSON.stringify([name, relation]))
   }
 
   const [routines, types] = [byName(bodies), byName(schema.types ?? [])]
+  const { checksKeys = true } = schema
   const schemas = distinct(schema.schemas.map((name) => name.toLowerCase()))
-  const fingerprint = hash.update(JSON.stringify([[...routines], [...types], schemas])).digest('base64url')
-  return { relations, routines, types, schemas, fingerprint }
+  const fingerprint = hash.update(JSON.stringify([[...routines], [...types], schemas, checksKeys])).digest('base64url')
+  return { relations, routines, types, schemas, checksKeys, fingerprint }
 }
 
 const READERS = { postgres: readPostgres, mysql: readMysql, sqlite: readSqlite }

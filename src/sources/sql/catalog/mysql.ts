@@ -47,7 +47,14 @@ const QUERIES = {
   ),
   engines: select({ name: 'engine' }, `FROM information_schema.engines WHERE transactions = 'YES' ${ALL_ROWS}`),
   columns: sliced(
-    { id: ID, name: 'column_name', type: 'data_type', collated: 'collation_name', extra: 'extra' },
+    {
+      id: ID,
+      name: 'column_name',
+      type: 'data_type',
+      collated: 'collation_name',
+      extra: 'extra',
+      size: 'character_maximum_length',
+    },
     about('columns', 'ORDER BY ordinal_position'),
   ),
   keys: sliced(
@@ -95,7 +102,7 @@ type Rows = Answers<typeof QUERIES>
 /** A call by a quoted or qualified name, which is how a view's definition spells that of a stored function. */
 const STORED_CALL = /`([^`]+)`\(|\.([\w$]+)\s*\(/g
 
-function columnOf({ name, type, collated, extra }: Rows['columns'][number]): Column {
+function columnOf({ name, type, collated, extra, size }: Rows['columns'][number]): Column {
   // The other binary collations ignore trailing spaces, and CHAR drops them.
   const isExact = /^varchar$|text$/.test(type) && /_(nopad|0900)_bin$/.test(collated)
   return {
@@ -107,6 +114,8 @@ function columnOf({ name, type, collated, extra }: Rows['columns'][number]): Col
         : isExact
           ? 'text'
           : 'other',
+    comparesAs: /^(var)?char$/.test(type) ? 'text' : undefined,
+    maxLength: Number(size) || undefined,
     isComputed: /on update|(virtual|stored) generated/i.test(extra),
   }
 }

@@ -57,6 +57,7 @@ const QUERIES = {
       referenced: 'b.attname::text',
       ondelete: action('confdeltype'),
       onupdate: action('confupdtype'),
+      isvalid: 'convalidated::int::text',
     },
     (some) => `FROM pg_constraint f CROSS JOIN unnest(conkey, confkey) WITH ORDINALITY k (own, other, place)
       JOIN pg_class c ON c.oid = confrelid JOIN pg_attribute a ON a.attrelid = conrelid AND a.attnum = own
@@ -192,7 +193,8 @@ function schemaOf(rows: Rows): Schema {
     if (definition) definitions.get(id)?.parents.push(definition)
   }
   addKeys(definitions, rows.keys)
-  addReferences(definitions, rows.references)
+  const valid = new Set(rows.references.filter(({ isvalid }) => isvalid === '1').map(({ keyname }) => keyname))
+  addReferences(definitions, rows.references, (key) => valid.has(key))
   addCode(definitions, rows)
 
   const routines: Schema['routines'] = []

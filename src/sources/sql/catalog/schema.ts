@@ -9,6 +9,8 @@ export interface ForeignKey {
   referenced: string[]
   onDelete: boolean
   onUpdate: boolean
+  /** False if rows from before it was added may break it. */
+  isValid: boolean
 }
 
 /** One relation as its database describes it, before those that share a name are merged. */
@@ -28,6 +30,7 @@ export interface Schema {
   routines: [name: string, code: Code][]
   types?: [name: string, values: string][]
   schemas: string[]
+  checksKeys?: boolean
 }
 
 export const ROW_EVENTS: Trigger['on'] = ['insert', 'update', 'delete']
@@ -123,16 +126,18 @@ export function addKeys(
 export function addReferences(
   definitions: ReadonlyMap<string, Definition>,
   rows: TextRow<'id' | 'keyname' | 'name' | 'parent' | 'referenced' | 'ondelete' | 'onupdate'>[],
+  isValid: (key: string) => boolean = () => true,
 ): void {
   const changesRows = (action: string): boolean => action !== 'RESTRICT' && action !== 'NO ACTION'
   for (const parts of groupBy(rows, (row) => `${row.id}\0${row.keyname}`).values()) {
-    const [{ id, parent, ondelete, onupdate }] = parts
+    const [{ id, keyname, parent, ondelete, onupdate }] = parts
     definitions.get(id)?.references.push({
       columns: parts.map((part) => part.name.toLowerCase()),
       parent: parent.toLowerCase(),
       referenced: parts.map((part) => part.referenced.toLowerCase()).filter(Boolean),
       onDelete: changesRows(ondelete),
       onUpdate: changesRows(onupdate),
+      isValid: isValid(keyname),
     })
   }
 }

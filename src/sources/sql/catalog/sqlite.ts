@@ -92,6 +92,13 @@ function describeTable(definition: Definition, code: string, rows: Answers<Queri
   definition.columns = rows.map(({ name, type, hidden }) => ({
     name: name.toLowerCase(),
     type: typeOf(type),
+    comparesAs: /int/i.test(type)
+      ? undefined
+      : /char|clob|text/i.test(type)
+        ? 'text'
+        : /^uuid$/i.test(type)
+          ? 'uuid'
+          : undefined,
     isComputed: hidden !== '0',
   }))
   const key = rows.filter(({ pk }) => pk !== '0').sort((one, other) => Number(one.pk) - Number(other.pk))
@@ -112,7 +119,7 @@ function describeVirtual(definition: Definition, code: string, byName: ReadonlyM
     for (const shadow of byName.get(`${definition.name}_${suffix}`) ?? []) shadow.parents.push(definition)
 }
 
-function schemaOf(rows: Answers<Queries>, schemas: string[]): Schema {
+function schemaOf(rows: Answers<Queries>, schemas: string[], checksKeys: boolean): Schema {
   // SQLite changes its own tables, such as sqlite_sequence, with no statement that names them.
   const relations = rows.objects.filter(({ type, name }) => type !== 'trigger' && !name.startsWith('sqlite_'))
   const definitions = new Map(
@@ -130,14 +137,21 @@ function schemaOf(rows: Answers<Queries>, schemas: string[]): Schema {
   for (const { type, name, code } of rows.objects)
     if (type === 'trigger') byName.get(name.toLowerCase())?.[0].onWrite.push(triggerOf(code))
   addKeys(definitions, rows.keys)
-  addReferences(definitions, rows.references)
-  return { definitions: [...definitions.values()], routines: [], schemas }
+  addReferences(definitions, rows.references, () => checksKeys)
+  return { definitions: [...definitions.values()], routines: [], schemas, checksKeys }
 }
 
 /** Reads the main, temporary and attached schemas. */
 export function readSqlite(ask: Ask): Awaitable<Schema> {
-  return when(askAll(ask, { schemas: select({ name: 'name' }, 'FROM pragma_database_list') }), (answers) => {
-    const schemas = answers.schemas.map(({ name }) => name)
-    return when(askAll(ask, queriesFor(schemas)), (rows) => schemaOf(rows, schemas))
-  })
+  return when(
+    askAll(ask, {
+      schemas: select({ name: 'name', checks: 'foreign_keys' }, 'FROM pragma_database_list, pragma_foreign_keys'),
+    }),
+    (answers) => {
+      const schemas = answers.schemas.map(({ name }) => name)
+      return when(askAll(ask, queriesFor(schemas)), (rows) =>
+        schemaOf(rows, schemas, answers.schemas[0]?.checks === '1'),
+      )
+    },
+  )
 }

@@ -8,6 +8,10 @@ export interface Column {
   name: string
   /** `text` compares byte for byte. Text under any other collation, like every further type, is `other`. */
   type: 'integer' | 'uuid' | 'text' | 'other'
+  /** For an `other` column that narrow tags can tell apart all the same, such as text under any collation. */
+  comparesAs?: 'uuid' | 'text' | undefined
+  /** The server may cut longer text without an error. */
+  maxLength?: number | undefined
   /** The server may set it in an UPDATE that does not name it: it is generated, or has ON UPDATE. */
   isComputed: boolean
 }
@@ -40,6 +44,8 @@ export interface Relation {
   uniqueKeys: readonly (readonly string[])[]
   /** Its columns that are by themselves a foreign key. */
   foreignKeys: readonly string[]
+  /** Those of them that are known to hold for every row, and what they refer to. */
+  references: readonly { column: string; parent: string; referenced: string }[]
   cascades: readonly Cascade[]
   /** Its partitions and inheritors and its parents, at every depth, which hold the same rows. */
   family: readonly string[]
@@ -60,6 +66,8 @@ export interface Catalog {
   types: ReadonlyMap<string, readonly string[]>
   /** The names that may qualify a table's. */
   schemas: readonly string[]
+  /** False if the connections to it do not check foreign keys. */
+  checksKeys: boolean
   /** Equal for two readings of an unchanged schema. */
   fingerprint: string
 }

@@ -7,7 +7,7 @@ import { WriteSet } from '../../write-set.ts'
 import { EVERY_TABLE } from '../tags.ts'
 import { warnings } from '../warnings.ts'
 import type { Connect, ListenConnection } from './connections.ts'
-import { CHANNEL, namesOfPayload, tagsOfPayload } from './payload.ts'
+import { CHANNEL, namesOfPayload, narrowTagsOfPayload, tagsOfPayload } from './payload.ts'
 import { TRIGGER_FUNCTION } from './triggers.ts'
 
 const PROBE_CHANNEL = `${CHANNEL}_probe`
@@ -134,7 +134,8 @@ export class Listener {
   }
 
   #notified(payload: string): void {
-    this.#heard(tagsOfPayload(payload, this.#host.isIgnored), namesOfPayload(payload))
+    const tags = tagsOfPayload(payload, this.#host.isIgnored)
+    if (tags.length > 0) this.#heard([...tags, ...narrowTagsOfPayload(payload)], namesOfPayload(payload))
   }
 
   #heard(tags: readonly string[], names?: readonly string[]): void {

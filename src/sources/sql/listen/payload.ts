@@ -1,5 +1,6 @@
 import * as z from 'zod'
 import type { IsIgnored } from '../../options.ts'
+import { digestOfText, type Movement, narrowTag, setTag, valuePrefix } from '../narrow/tags.ts'
 import { EVERY_TABLE, MAX_ROWS, parentTag, rowTag, tableTag, wholeTable } from '../tags.ts'
 
 export const CHANNEL = 'pagekeep'
@@ -57,6 +58,37 @@ export function tagsOfPayload(text: string, isIgnored: IsIgnored): string[] {
     ...(byParent ?? [`${tableTag(table)}:by:*`]),
     ...relatives,
   ]
+}
+
+/** The narrow tags for a notification. With none, all of the table's are reached. */
+export function narrowTagsOfPayload(text: string): string[] {
+  const { table: given = '', op, columns, keys, parents } = parse(text) ?? {}
+  const table = given.toLowerCase()
+  if (!parents || (op !== 'INSERT' && !keys) || op === 'TRUNCATE' || (op === 'UPDATE' && !columns)) return []
+  // It does not say which values are integers, and which text.
+  const spellings = (value: string): string[] => [digestOfText(value), ...(/^-?\d+$/.test(value) ? [value] : [])]
+  const isPlain = (values: string[] | null | undefined): values is string[] =>
+    !!values?.every((each) => /^[ -~]*$/.test(each))
+  const moved = (movement: Movement): string[] => [
+    ...(columns?.map((column) => `${valuePrefix(table, movement, column.toLowerCase(), false)}*`) ?? [
+      narrowTag(table, movement),
+      narrowTag(table, `${movement}:~:*`),
+    ]),
+    ...parents
+      .filter(([column]) => columns?.includes(column) !== false)
+      .flatMap(([column, values]) =>
+        (isPlain(values) ? values.flatMap(spellings) : ['*']).map(
+          (value) => valuePrefix(table, movement, column.toLowerCase(), true) + value,
+        ),
+      ),
+  ]
+  if (op === 'INSERT') return moved('in')
+  const firsts = keys?.map(([first = '']) => first)
+  if (!isPlain(firsts)) return []
+  const rows = firsts.flatMap(spellings).map((key) => narrowTag(table, `row:${key}`))
+  if (op === 'DELETE') return [...rows, ...moved('out')]
+  const set = columns?.map((column) => setTag(table, column.toLowerCase())) ?? []
+  return [...rows, narrowTag(table, 'set'), ...set, ...moved('in'), ...moved('out')]
 }
 
 /** What a notification's write set, as `ignore` takes it. */

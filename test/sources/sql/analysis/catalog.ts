@@ -12,6 +12,7 @@ function table(columns: string, rest: Partial<Relation> = {}): Relation {
     primaryKey: ['id'],
     uniqueKeys: [],
     foreignKeys: [],
+    references: [],
     cascades: [],
     family: [],
     onRead: [],
@@ -29,6 +30,7 @@ export const catalog: Catalog = {
   fingerprint: '',
   types: new Map([['mood', ['sad,glad']]]),
   schemas: [],
+  checksKeys: true,
   relations: new Map(
     Object.entries({
       users: table('id name:text'),

@@ -1,0 +1,126 @@
+import { type Pin, valuesOf } from '../analysis/conditions.ts'
+import type { Column } from '../catalog/types.ts'
+import { MAX_ROWS } from '../tags.ts'
+import type { Result } from '../types.ts'
+import type { Output } from './columns.ts'
+import { type Movement, narrowTag, setTag, spell, valuePrefix } from './tags.ts'
+
+/** Where to find a column's values: in the query, or else in its result. */
+interface Values {
+  column: Column
+  pin?: Omit<Pin, 'column'> | undefined
+  output?: Output | undefined
+}
+
+/** A row of the table matters only if this column has one of these values. */
+export interface Filter extends Values {
+  isUnique: boolean
+  isForeignKey: boolean
+  /** The result tells the value only if it has a row. */
+  needsRow?: boolean
+}
+
+/** How to tell, from a query's parameters and result, which writes to one of its tables can change that result. */
+export interface NarrowRead {
+  table: string
+  /** The primary keys of the rows that it shows. */
+  key: Values | undefined
+  /** Whether each row of the result has a row of the table, or else the column that is NULL where it has none. */
+  presence: boolean | Output
+  filters: readonly Filter[]
+  /** A foreign key shows that a new row cannot match. */
+  isReferenced: boolean
+  /** Removing a row that is not shown may change the result, as under OFFSET. */
+  hasHiddenRows: boolean
+  /** The columns that decide which rows are shown, and all that are used. Undefined stands for every column. */
+  decidingColumns: readonly string[] | undefined
+  usedColumns: readonly string[] | undefined
+}
+
+/** Past this many values, a read that knows its rows takes one tag for any deletion in place of one for each value. */
+const MAX_VALUES_BESIDE_KEYS = 4
+
+/** One column of a result, row by row. A cell is undefined if it cannot be found. */
+function cellsOf({ name, place }: Output, { rows, columns }: Result): unknown[] {
+  const [first] = rows
+  const labels = Array.isArray(first) ? (columns ?? []) : Object.keys(Object(first))
+  const lower = name.toLowerCase()
+  const at = labels.findIndex((label) => label.toLowerCase() === lower)
+  const key = Array.isArray(first) ? (place >= 0 ? place : at) : (labels[at] ?? '')
+  return rows.map((row) => (row as Record<string | number, unknown> | null)?.[key])
+}
+
+/** The values as they stand in tags, less NULLs, which equal nothing. Undefined if one has no spelling, or they are many. */
+function spellAll(column: Column, values: readonly unknown[] | undefined): string[] | undefined {
+  const spelled = new Set<string>()
+  for (const value of values ?? [undefined]) {
+    if (value === null) continue
+    const text = spell(column, value)
+    if (text === undefined || spelled.add(text).size > MAX_ROWS) return undefined
+  }
+  return [...spelled]
+}
+
+const givenTo = ({ column, pin }: Values, params: unknown): readonly unknown[] | undefined =>
+  pin && valuesOf({ column, ...pin }, params)
+
+interface Applied {
+  filter: Filter
+  values: string[]
+  /** Those that a new row could have. In a unique column, a value that a shown row has is taken. */
+  vacant: string[]
+}
+
+function apply(
+  filter: Filter,
+  { presence }: NarrowRead,
+  params: unknown,
+  result: Result | undefined,
+): Applied | undefined {
+  const cells = filter.output && result && cellsOf(filter.output, result)
+  const given = filter.pin ? givenTo(filter, params) : cells
+  const values = spellAll(filter.column, given)
+  if (!given || !values || (filter.needsRow && values.length === 0)) return undefined
+  if (!filter.isUnique || !result || presence === false) return { filter, values, vacant: values }
+
+  const keys = presence === true ? undefined : cellsOf(presence, result)
+  const isPresent = (at: number): boolean => at < result.rows.length && (!keys || (keys[at] ?? null) !== null)
+  const taken = new Set(cells?.filter((_cell, at) => isPresent(at)).map(String))
+  const isOneFound = given.length === 1 && result.rows.some((_row, at) => isPresent(at))
+  const missing = isOneFound ? [] : given.filter((value) => !taken.has(String(value)))
+  return { filter, values, vacant: spellAll(filter.column, missing) ?? values }
+}
+
+export function narrowTagsOfRead(read: NarrowRead, params: unknown, result: Result | undefined): string[] {
+  const { table, key, isReferenced } = read
+  let applied: Applied | undefined
+  for (const filter of read.filters) applied ??= apply(filter, read, params, result)
+  const pinned = key?.pin && spellAll(key.column, givenTo(key, params))
+  const keys = pinned ?? (key?.output && result && spellAll(key.column, cellsOf(key.output, result)))
+
+  const tags: string[] = []
+  const addMovement = (movement: Movement, values: readonly string[] | undefined): void => {
+    if (!applied || !values) return void tags.push(narrowTag(table, movement))
+    const prefix = valuePrefix(table, movement, applied.filter.column.name, applied.filter.isForeignKey)
+    for (const value of values) tags.push(prefix + value)
+  }
+  const few = keys && (applied?.values.length ?? 0) > MAX_VALUES_BESIDE_KEYS ? undefined : applied?.values
+  if (isReferenced) tags.push(narrowTag(table, 'unchecked'))
+  else addMovement('in', applied?.vacant)
+  if (keys) {
+    const prefix = narrowTag(table, 'row:')
+    for (const each of keys) tags.push(prefix + each)
+    addMovement('was', few)
+  }
+  if (!keys || (read.hasHiddenRows && !pinned)) addMovement('out', few)
+
+  const columns = keys ? read.decidingColumns : read.usedColumns
+  // An UPDATE of the filter's column is seen by the values that it gives and takes.
+  const seen = isReferenced || !few ? undefined : applied?.filter.column.name
+  // No row matters but those that the query names, and any write to one of them is seen by its key.
+  const isFound = keys && applied?.filter.pin && applied.filter.isUnique && applied.vacant.length === 0
+  if (seen !== undefined && (pinned ? seen === key?.column.name : isFound)) return tags
+  if (!columns) tags.push(narrowTag(table, 'set'))
+  for (const column of columns ?? []) if (column !== seen) tags.push(setTag(table, column))
+  return tags
+}
