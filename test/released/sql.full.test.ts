@@ -108,6 +108,22 @@ describe.skipIf(lacksHistory() || lacks('postgres')).each(releasesWith('sql'))(
           await sites.today.cache('clear', ['pagekeep-sql:*'])
         })
 
+        test('its insert reaches a page with narrow tags, even after a write of today’s that does not', async () => {
+          const { today, [release.name]: released } = sites
+          const path = pathOfQuery('SELECT * FROM posts ORDER BY id LIMIT 1')
+          const unrelated = () => today.ask('sql', "UPDATE posts SET title = 'New' WHERE id = 8")
+          await today.render(path)
+          await unrelated()
+          // Keyv keeps no log, so its pages have no narrow tags.
+          expect(await today.cache('has', path)).toBe(row.name !== 'Keyv')
+          await today.get(path)
+
+          await released.ask('sql', "INSERT INTO posts VALUES (1, 'First')")
+          await unrelated()
+
+          expect((await today.render(path)).text).toContain('First')
+        })
+
         describe.each(bothWays([release]))('from %s to %s', (from, to) => {
           test.each(writesOn(row))('$name', async ({ statements, ends }) => {
             const pages = await renderPages([sites[from], sites[to]])
