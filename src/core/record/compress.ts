@@ -13,37 +13,24 @@ import type { Core } from '../core.ts'
 /** Half of Node's thread pool, which files and DNS need too. */
 const CONCURRENCY = 2
 const MAX_QUEUED = 1000
-/** Pages a second that are compressed before anyone has asked for them. That can take a tenth of a core. */
-const EAGER_RATE = 20
-/** After a second with more pages than this, none are. Few pages of a flood of distinct URLs are asked for again. */
-const FLOOD_RATE = 200
 
-/** Makes each page's encodings once, off the event loop, and stores them with it. */
+/**
+ * Makes a page's encodings once, off the event loop, and stores them with it. That can cost as much as a render, so it waits
+ * for the page's first hit, which many pages never get.
+ */
 export class Compressor {
   readonly #core: Core
   /** Keys alone, so that the queue keeps no evicted page in memory. */
   readonly #queued = new Set<string>()
   readonly #running = new Set<string>()
-  #eager = { second: 0, count: 0, limit: EAGER_RATE }
   #isClosed = false
 
   constructor(core: Core) {
     this.#core = core
-    core.hooks.stored.add((page) => this.#stored(page))
     core.hooks.served.add(
       (page, { headers }) => page.compression === 'pending' && headers['accept-encoding'] && this.#request(page),
     )
     core.hooks.closing.add(() => (this.#isClosed = true))
-  }
-
-  #stored(page: Page): void {
-    const second = Math.floor(performance.now() / 1000)
-    const last = this.#eager
-    if (last.second !== second) {
-      const isFlood = last.second === second - 1 && last.count > FLOOD_RATE
-      this.#eager = { second, count: 0, limit: isFlood ? 0 : EAGER_RATE }
-    }
-    if (page.compression === 'pending' && this.#eager.count++ < this.#eager.limit) this.#request(page)
   }
 
   #request({ key }: Page): void {

@@ -138,9 +138,9 @@ test.for(koaVersions)('$name middleware above reads the plain body, and its chan
   expect([changed.outcome, encodingOf(changed), changed.text]).toEqual(['hit', 'gzip', `${text}footer`])
 })
 
-test('encodings count against the store’s size, and a page beyond the eager rate gets them on demand', async () => {
+test('encodings count against the store’s size', async () => {
   const site = await startSite(frameworks[1], { routes: {} })
-  await Promise.all(Array.from({ length: 100 }, (_, id) => site.cache.put(id === 99 ? '/' : `/${id}`, text)))
+  await site.cache.put('/', text)
   const { bytes } = await site.cache.get('/')
 
   await compressed(site)
@@ -148,25 +148,20 @@ test('encodings count against the store’s size, and a page beyond the eager ra
   expect((await site.cache.get('/')).bytes).toBeGreaterThan(bytes + ours.length)
 })
 
-test('during a flood no page is compressed before it is asked for, and afterwards they are again', async () => {
-  const { cache } = await startSite(frameworks[1], { routes: {} })
-  const start = performance.now()
-  const now = vi.spyOn(performance, 'now')
+test('a page is not compressed until it has a hit from a client that takes encodings', async () => {
+  const routes = { '/missed': () => `missed${text}`, '/plain': () => `plain${text}`, '/': () => text }
+  const site = await startSite(frameworks[1], { routes })
   const brotli = vi.spyOn(zlib, 'brotliCompress')
   onTestFinished(() => vi.restoreAllMocks())
-  const putAt = (second, name, id = 0) => {
-    now.mockReturnValue(start + second * 1000)
-    return cache.put(`/${name}/${id}`, name + text)
-  }
-  const count = (name) => brotli.mock.calls.filter(([body]) => String(body).startsWith(name)).length
 
-  for (let id = 0; id < 201; id++) await putAt(0, 'first', id)
-  await putAt(1, 'during')
-  await putAt(2, 'after')
+  await site.get('/missed', accept('br'))
+  await site.cache.put('/put', `put${text}`)
+  await site.get('/plain')
+  expect((await site.get('/plain')).outcome).toBe('hit')
+  // Pages are compressed in turn, so the others would have come before this one.
+  await compressed(site)
 
-  // Pages are compressed in the order in which they were stored.
-  await expect.poll(() => count('after')).toBe(1)
-  expect([count('first'), count('during')]).toEqual([20, 0])
+  expect(brotli.mock.calls.map(([body]) => String(body))).toEqual([text])
 })
 
 for (const row of sharedStores) {
