@@ -6,6 +6,7 @@ import type { SourceHost } from '../host.ts'
 import type { Instrumentation } from '../instrumentation.ts'
 import { analyze } from './analysis/index.ts'
 import { tablesMisjudged, withoutKeysOf, writesTo } from './analysis/schema-changes.ts'
+import { Shapes } from './analysis/shapes.ts'
 import { BorrowError, type Borrower } from './borrow.ts'
 import { readCatalog } from './catalog/index.ts'
 import { REFRESH_AFTER_MS, type Reading, Server } from './catalog/server.ts'
@@ -31,6 +32,7 @@ export class Database {
     maxSize: STATEMENT_ROOM,
     sizeCalculation: (_effects, sql) => 1000 + 4 * sql.length,
   })
+  readonly #shapes = new Shapes()
   #catalog: Catalog | undefined
   #loading: Promise<void> | undefined
   /** The first moments of that reading, for which writes wait. */
@@ -72,7 +74,7 @@ export class Database {
     if (sql === undefined) return analyze(sql, this.dialect, undefined)
     let effects = this.#statements.get(sql)
     if (!effects) {
-      effects = analyze(sql, this.dialect, this.#catalog)
+      effects = this.#shapes.planOf(sql, this.dialect, this.#catalog) ?? analyze(sql, this.dialect, this.#catalog)
       this.#statements.set(sql, effects)
     }
     return effects
@@ -133,6 +135,7 @@ export class Database {
     this.#generation++
     this.#catalog = tables && this.#catalog && withoutKeysOf(tables, this.#catalog)
     this.#statements.clear()
+    this.#shapes.clear()
     this.#isDue = true
   }
 
@@ -184,6 +187,7 @@ export class Database {
     const hasMissedClock = !before && this.#revealsClock(catalog)
     this.#catalog = catalog
     this.#statements.clear()
+    this.#shapes.clear()
     const { hosts } = this.#instrumentation
     for (const host of hosts) host.allowQualifiers(catalog.schemas)
     if (!before) return hasMissedClock ? this.#instrumentation.discard('any') : undefined

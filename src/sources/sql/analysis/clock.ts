@@ -44,6 +44,9 @@ function instantsOf(value: unknown): readonly number[] {
   return zones.map((zone) => Date.parse(`${day}T${time}${zone}`))
 }
 
+/** Whether a string may stand for a time, now or later. */
+export const mayBeTime = (text: string): boolean => isRelative(text) || instantsOf(text).length > 0
+
 export function instantsIn(tokens: Tokens): readonly number[] {
   let found: number[] | undefined
   for (const { kind, raw } of tokens) {

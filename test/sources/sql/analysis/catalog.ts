@@ -2,7 +2,7 @@ import { analyze } from '../../../../src/sources/sql/analysis/index.ts'
 import type { Catalog, Relation } from '../../../../src/sources/sql/catalog/types.ts'
 
 /** Columns are written `name:type`, and are integers by default. */
-function table(columns: string, rest: Partial<Relation> = {}): Relation {
+export function table(columns: string, rest: Partial<Relation> = {}): Relation {
   return {
     kind: 'table',
     columns: columns.split(' ').map((each) => {
