@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { analyze } from '../../../../src/sources/sql/analysis/index.ts'
 import { Shapes } from '../../../../src/sources/sql/analysis/shapes.ts'
-import { sized } from '../../../support/site.ts'
+import { sized } from '../../../support/size.ts'
 import { generator } from '../installed/narrow/generate.ts'
 import { catalog, table } from './catalog.ts'
 
