@@ -1,6 +1,5 @@
 /* The blog that every part uses, on the servers that the tests start. */
-import { join } from 'node:path'
-import { build } from 'esbuild'
+import { startServer } from '../servers-of-tests.js'
 
 export const [POSTS, AUTHORS, COMMENTS] = [1000, 50, 3000]
 
@@ -25,27 +24,11 @@ export const SET_UP = [
   ...Object.entries(newBlog()).map(([table, rows]) => `INSERT INTO ${table} VALUES ${rows.map(values)}`),
 ]
 
-/** The tests' helpers are TypeScript, which Node 20 does not run. What is used of them here needs no Vitest. */
-async function importHelper(name) {
-  const setup = (bundler) =>
-    bundler.onResolve({ filter: /^vitest$/ }, ({ path }) => ({ path, external: true, sideEffects: false }))
-  const { outputFiles } = await build({
-    entryPoints: [join(import.meta.dirname, `../../test/support/${name}.ts`)],
-    plugins: [{ name: 'no-vitest', setup }],
-    bundle: true,
-    write: false,
-    platform: 'node',
-    format: 'esm',
-  })
-  return import(`data:text/javascript,${encodeURIComponent(outputFiles[0].text)}`)
-}
-
-const starters = { postgres: 'startPostgres', mariadb: 'startMariadb' }
 const running = {}
 
 /** The connection config of a new database with the blog in it. */
 export async function newDatabase(server) {
-  running[server] ??= await (await importHelper(server))[starters[server]]()
+  running[server] ??= await startServer(server)
   const { config, sql } = await running[server].createDatabase()
   for (const statement of SET_UP) await sql(statement)
   return config

@@ -90,7 +90,7 @@ export async function startServer(program, { from, argsFor, ready, signal = 'KIL
       port = await freePort()
       try {
         await launch()
-        return { port, dir, kill, restart: () => kill().then(launch), stop }
+        return { port, dir, pid: () => child.pid, kill, restart: () => kill().then(launch), stop }
       } catch (error) {
         // Another test may have taken the port since it was found free.
         if (tries === 3) throw error
