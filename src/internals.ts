@@ -6,11 +6,13 @@ import type { ResponseCache } from './model/cache.ts'
 import { badInput } from './support/errors.ts'
 import { shared } from './support/shared.ts'
 import type { Popularity } from './warm/popularity.ts'
+import type { Rewarmer } from './warm/rewarm.ts'
 
 /** What the package's other entry points may use of a cache. */
 export interface Internals {
   core: Core
   popularity: Popularity
+  rewarmer: Rewarmer
   invalidator: Invalidator
   runtime: Runtime
   auditor: Auditor

@@ -71,7 +71,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   }
   const invalidator = new Invalidator({ ...core, sweeper, purger, rewarmer })
   const auditor = new Auditor(runtime, popularity, invalidator)
-  const shared: Internals = { core, popularity, invalidator, runtime, auditor, trackedDrivers: new Set() }
+  const shared: Internals = { core, popularity, rewarmer, invalidator, runtime, auditor, trackedDrivers: new Set() }
   warnOfUntrackedDatabase(shared)
   startChecks(runtime)
   startDebugOutput(reporter)

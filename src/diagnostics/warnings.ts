@@ -1,5 +1,5 @@
 import { splitInput } from '../model/key.ts'
-import type { KnownClient } from '../model/known-sources.ts'
+import type { KnownClient, KnownSource } from '../model/known-sources.ts'
 import { MOVE_WRITE, type Refusal, reasons } from '../model/reasons.ts'
 import { show } from '../support/errors.ts'
 import { shared } from '../support/shared.ts'
@@ -89,6 +89,10 @@ export const warnings = defineWarnings({
     'pagekeep cannot find the source of the code that renders a page, so the stored page may outlive a deploy. Set `version` to a build id.',
   PAGEKEEP_MANY_VIEWS: (path: string, max: number) =>
     `pagekeep notices edits to only ${max} of the files and folders in ${show(path)}. If it holds views, give them a folder of their own, or track the engine with pagekeep/templates. Otherwise depend on a smaller folder.`,
+  PAGEKEEP_EVERY_PAGE: ({ tracker, nouns }: KnownSource, name: string) => ({
+    subject: `${tracker} ${name}`,
+    message: `pagekeep: the app read the ${nouns.collection} ${show(name)} before its first request, and a request has now written to it. If the app keeps it in memory, pages that show it go stale, so give ${tracker}() the option \`everyPage: [${show(name)}]\`. This is a guess. If it is wrong, give \`everyPage: []\`.`,
+  }),
   PAGEKEEP_UNTRACKED_DATABASE: ({ name }: KnownClient, advice: string) =>
     `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. ${advice}`,
 })

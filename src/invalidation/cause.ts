@@ -4,7 +4,16 @@ import { sourceOf } from '../model/source-tags.ts'
 import type { Store } from '../model/store.ts'
 import { type Checkable, narrowTagsHold, recordsIn, spell } from './check.ts'
 import type { Cause } from './describe.ts'
-import { ancestors, EVERY_PAGE, fragmentName, hostName, redirectName, tagName, urlName } from './names.ts'
+import {
+  ancestors,
+  EVERY_PAGE,
+  EVERY_PAGE_WRITE,
+  fragmentName,
+  hostName,
+  redirectName,
+  tagName,
+  urlName,
+} from './names.ts'
 import { type Selector, selects } from './selector.ts'
 
 /* The ledger keeps no words, but a page knows what each of its own names stands for, whichever process marked it. */
@@ -53,7 +62,7 @@ export function causeOfMark(page: Checkable, name: string): Cause {
 export async function findMarks(store: Store, page: Checkable, stamp: Stamp): Promise<Mark[]> {
   const since = page.stamp.revision
   const wide = spell(page)
-  const asked = [...wide.hard, ...wide.soft, ...wide.slots]
+  const asked = [...wide.hard, ...wide.soft, ...wide.slots, EVERY_PAGE_WRITE]
   const reset: Mark[] = [{ revision: 0, cause: { kind: 'reset' } }]
   if (stamp.epoch !== page.stamp.epoch) return reset
   if (stamp.revision <= since) return []
@@ -62,10 +71,12 @@ export async function findMarks(store: Store, page: Checkable, stamp: Stamp): Pr
 
   const { hard, soft, slots } = narrowTagsHold(page, page.stamp, records) ? spell(page, page.narrowTags) : wide
   const revisionOf = (name: string | undefined): number => records.marks.peek(name ?? '') ?? 0
+  const causeAt = (revision: number, name: string): Cause =>
+    name === EVERY_PAGE && revision === revisionOf(EVERY_PAGE_WRITE) ? { kind: 'everyPage' } : causeOfMark(page, name)
   const marks: Mark[] = hard.flatMap((name, at) =>
     [revisionOf(name), revisionOf(soft[at])]
       .filter((revision) => revision > since)
-      .map((revision) => ({ revision, name, cause: causeOfMark(page, name) })),
+      .map((revision) => ({ revision, name, cause: causeAt(revision, name) })),
   )
   const written = slots.length > 0 ? Math.min(...slots.map(revisionOf)) : 0
   if (written > since) marks.push({ revision: written, cause: { kind: 'unsafeRequest' } })

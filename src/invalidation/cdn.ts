@@ -98,8 +98,9 @@ export function refittedCdnHeader(settings: Settings, page: Page, res: ServerRes
   return refitted.get(page)
 }
 
-/** The keys to purge, in every spelling that a header may have. */
-export function cdnKeysOf({ tags, fragment }: InvalidationEvent): string[] {
+/** The keys to purge, in every spelling that a header may have. There are none if everything is to be purged. */
+export function cdnKeysOf({ all, tags, fragment }: InvalidationEvent): string[] {
+  if (all) return []
   const keys = [...tags, ...(fragment === undefined ? [] : [fragmentTag(fragment)])].flatMap(spellingsOf)
   return keys.length > 0 ? [...keys, UNLISTED] : []
 }

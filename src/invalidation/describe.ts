@@ -59,6 +59,11 @@ export function describeWrite(tags: readonly string[]): string {
   return hasRecords ? `${write}, ${recordsOf(records, nouns.record)}` : write
 }
 
+/** `describeWrite`, which also says so if the option `everyPage` made the write reach `all` pages. */
+export function describeWriteEvent({ tags, all }: Pick<InvalidationEvent, 'tags' | 'all'>): string {
+  return describeWrite(tags) + (all ? ', which invalidated every page' : '')
+}
+
 /** What a page with these tags read of each collection, such as `posts: row 7` or `comments: rows whose post_id is 7`. */
 export function describeReads(tags: readonly string[]): string[] {
   const known = byCollection(tags).map((all) => {
@@ -94,7 +99,7 @@ function conditionsOf({ selector }: InvalidationEvent): string[] {
 /** What an invalidation reaches, as one short phrase with no control characters and no visitor's values. */
 export function describeInvalidation(event: InvalidationEvent): string {
   const { all, urls, tags, fragment, selector } = event
-  if (all) return 'everything'
+  if (all) return tags.length > 0 ? describeWriteEvent(event) : 'everything'
   if (fragment !== undefined) return named('fragment', [fragment])
   const own = tags.filter((tag) => !sourceOf(tag))
   const needsAll = selector !== undefined && 'match' in selector && selector.match === 'all'
@@ -129,6 +134,7 @@ const CAUSES = {
   redirect: `a ${collectionOr('tag')} was cleared, which ends every redirect that has no tag`,
   key: '`put()` replaced it, or the audit dropped it',
   audit: 'the audit found that it differed from a new render',
+  everyPage: `a write reached a ${collectionOr()} in \`everyPage\`, which invalidated every page`,
   all: 'the whole cache was cleared',
   reset: 'the whole cache was cleared, or the store lost its data',
   floor: 'more invalidations followed it than the store keeps track of',

@@ -50,7 +50,7 @@ export class Invalidator {
       },
     )
     return when(done, (before) => {
-      if (!event.soft && !event.automatic) sweeper.invalidated(event.all)
+      if (!event.soft && !event.automatic) sweeper.invalidated(change.reset === true)
       if (before) outsideRequest(() => rewarmer.start(before)).catch((error) => reporter.error(error))
       reporter.emit('cleared', event)
     })

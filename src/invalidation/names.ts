@@ -71,6 +71,9 @@ function urlNamesOf({ origin, method, path, query }: Identity): string[] {
 /** Every page answers to this, which is how a soft `clear()` keeps its epoch. */
 export const EVERY_PAGE = '*'
 
+/** No page answers to this. It is marked along with `EVERY_PAGE` by a write, to tell that from `clear()`. */
+export const EVERY_PAGE_WRITE = 'everyPage'
+
 /** Soft invalidations are marked under names of their own, so that a later one cannot revive a page. */
 export function softName(hardName: string): string {
   return `~${hardName}`

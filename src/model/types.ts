@@ -164,7 +164,7 @@ export interface RefusalEvent extends RequestEvent {
 }
 
 export interface InvalidationEvent {
-  /** True for `clear()`. */
+  /** True for `clear()`, and for a tracked write that reaches the option `everyPage`. */
   all: boolean
   soft: boolean
   /** True when a visitor's POST, PUT, PATCH or DELETE caused it. */

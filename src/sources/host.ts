@@ -4,9 +4,11 @@ import type { Bound } from '../model/bounds.ts'
 import type { PageSummary } from '../model/page.ts'
 import type { Reason } from '../model/reasons.ts'
 import { collectionTagOf, SourceTags } from '../model/source-tags.ts'
+import { noEffect } from '../options/mistakes.ts'
 import type { Awaitable } from '../support/awaitable.ts'
 import type { Context } from '../tracking/context.ts'
 import type { RenderState } from '../tracking/render-state.ts'
+import { EveryPage, StartUpReads } from './every-page.ts'
 import { Invalidations } from './invalidations.ts'
 import { DEFAULT_SETTINGS, type IsIgnored, type SourceSettings } from './options.ts'
 import { WriteSet } from './write-set.ts'
@@ -39,6 +41,9 @@ export class SourceHost {
   readonly tags: SourceTags
   readonly invalidations: Invalidations
   readonly isIgnored: IsIgnored
+  /** There is none once the app has given `everyPage`. */
+  readonly startUpReads: StartUpReads | undefined
+  readonly #everyPage: EveryPage
   readonly #internals: Internals
   /** Whether the app has said how far its replicas lag, even if that is not at all. */
   readonly hasReplicaLag: boolean
@@ -57,7 +62,10 @@ export class SourceHost {
     this.core = internals.core
     this.tags = new SourceTags(name)
     this.isIgnored = (collection, field) => ignored.has(collection) || ignored.has(`${collection}.${field}`)
-    this.invalidations = new Invalidations(internals, this.tags, this.#settings, this.isIgnored)
+    this.#everyPage = new EveryPage(this.tags, given.everyPage)
+    this.startUpReads = given.everyPage ? undefined : new StartUpReads(this.core.reporter)
+    this.invalidations = new Invalidations(internals, this.tags, this.#settings, this.isIgnored, this.#everyPage)
+    this.#warnOfIgnoredEveryPage()
     this.core.hooks.closing.add(this.close)
   }
 
@@ -65,12 +73,14 @@ export class SourceHost {
     return !this.core.hooks.closing.has(this.close)
   }
 
-  /** Lets a name in `ignore` begin with one of these schemas or databases. Collections still go by their bare names. */
+  /** Lets a name in `ignore` or `everyPage` begin with one of these schemas or databases. Collections still go by their bare names. */
   allowQualifiers(qualifiers: readonly string[]): void {
     for (const name of this.#settings.ignore) {
       const [first = '', ...rest] = name.toLowerCase().split('.')
       if (rest.length > 0 && qualifiers.includes(first)) this.#ignored.add(rest.join('.'))
     }
+    this.#everyPage.allowQualifiers(qualifiers)
+    this.#warnOfIgnoredEveryPage()
   }
 
   /** Whether what this context renders may be stored by our cache. Another cache's page would never hear of writes. */
@@ -99,14 +109,17 @@ export class SourceHost {
     writes.add(tags)
     const own = new WriteSet(this.tags).add(tags)
     const culprits = this.invalidations.unignored(names)
-    if ([...reads].some((tag) => own.reaches(tag))) refuseOwnWrite(context, this.name, culprits)
+    if (this.#everyPage.isReachedBy(tags) || [...reads].some((tag) => own.reaches(tag)))
+      refuseOwnWrite(context, this.name, culprits)
     for (const name of culprits) written.add(name)
   }
 
-  /** Keeps the pages that read this source from being served whenever `isAvailable` is false. */
+  /** Keeps the pages that read this source from being served whenever `isAvailable` is false. With `everyPage` that is all. */
   serveOnlyWhile(isAvailable: () => boolean): void {
-    const check = ({ tags }: PageSummary): Reason | undefined =>
-      isAvailable() || !tags.some((tag) => tag.startsWith(this.tags.prefix)) ? undefined : 'not-listening'
+    const mayShowSource = ({ tags }: PageSummary): boolean =>
+      !this.#everyPage.isEmpty || tags.some((tag) => tag.startsWith(this.tags.prefix))
+    const check = (page: PageSummary): Reason | undefined =>
+      isAvailable() || !mayShowSource(page) ? undefined : 'not-listening'
     this.listen(this.core.hooks.pageChecks, check)
   }
 
@@ -128,6 +141,15 @@ export class SourceHost {
       if (closed instanceof Promise) await closed
     }
     await this.invalidations.close()
+  }
+
+  #warnOfIgnoredEveryPage(): void {
+    const advice = 'It is in `ignore` too, so its writes invalidate no page. Take it out of one of the two.'
+    for (const name of this.#settings.everyPage ?? []) {
+      const lowerCase = name.toLowerCase()
+      const isIgnored = this.#ignored.has(lowerCase) || this.#ignored.has(lowerCase.slice(lowerCase.indexOf('.') + 1))
+      if (isIgnored) this.core.reporter.warn(noEffect('the option `everyPage`', name, advice))
+    }
   }
 
   #boundBy(option: 'maxTtl' | 'clockTtl', kind: Bound['kind']): Bound {

@@ -1,11 +1,17 @@
+import type { ServerResponse } from 'node:http'
 import { clearTimeout, setTimeout } from 'node:timers'
 import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
-import { tagName } from '../invalidation/names.ts'
-import { planTags } from '../invalidation/plan.ts'
+import { EVERY_PAGE, EVERY_PAGE_WRITE, softName, tagName } from '../invalidation/names.ts'
+import { eventOf, type Plan } from '../invalidation/plan.ts'
+import type { Exchange } from '../model/exchange.ts'
 import { NARROW_MARK } from '../model/ledger.ts'
 import { isNarrowTag, type SourceTags } from '../model/source-tags.ts'
+import { isReplayed } from '../node/loopback.ts'
+import { hasClosed } from '../node/protocol.ts'
 import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
+import { currentContext } from '../tracking/context.ts'
+import type { EveryPage } from './every-page.ts'
 import type { IsIgnored, SourceSettings } from './options.ts'
 import { WaitLimit } from './wait-limit.ts'
 import { WriteSet } from './write-set.ts'
@@ -16,15 +22,23 @@ const UNCERTAIN_DELAYS_MS = [1000, 5000, 15_000, 60_000]
 const CDN_WAIT_MS = 125
 /** Results may wait for the store's timeout in a row, but no longer than this, since pools give up after a second or two. */
 const MAX_BURST_MS = 500
+/** With no response to wait for, the app is given this long to reload what it keeps in memory. */
+const RELOAD_MS = 1000
 
 /** What a write reaches, and what it set as `ignore` takes it. */
 interface Change {
   tags: string[]
   names: string[] | undefined
+  soft: boolean
+  rewarm: boolean
 }
 
-/** Has the writer's response wait for `work`, in place of its result. */
-export type HoldResponse = (work: Promise<unknown>) => void
+/** The request that wrote. */
+export interface Writer {
+  exchange?: Exchange | undefined
+  /** Has its response wait for `work`, in place of the write's result. */
+  holdResponse?(work: Promise<unknown>): void
+}
 
 /** The two steps of an invalidation. Neither rejects. */
 interface Progress {
@@ -32,8 +46,6 @@ interface Progress {
   /** The CDN has been purged too, or has been waited for long enough. */
   purged?: Promise<void>
 }
-
-const changeOf = (writes: WriteSet): Change => ({ tags: writes.list(), names: writes.names })
 
 /** Invalidates the pages that one source's writes reach, and does so again where a write may show late. */
 export class Invalidations {
@@ -43,14 +55,23 @@ export class Invalidations {
   readonly #tags: SourceTags
   readonly #settings: SourceSettings
   readonly #isIgnored: IsIgnored
-  /** The tags that are to be invalidated again, by their timer. */
-  readonly #repeats = new Map<NodeJS.Timeout, readonly string[]>()
+  readonly #everyPage: EveryPage
+  /** What is to be invalidated again, by the timer or the response that it waits for. */
+  readonly #repeats = new Map<NodeJS.Timeout, Change>()
+  readonly #afterResponse = new Map<ServerResponse, Change>()
   /** Writes whose CDN purges have not ended. */
   readonly #purges = new Set<Promise<void>>()
   // They are apart so that a slow CDN does not end the wait for a quick store.
   readonly #waitLimits: Record<'store' | 'CDN', WaitLimit>
 
-  constructor(internals: Internals, tags: SourceTags, settings: SourceSettings, isIgnored: IsIgnored) {
+  constructor(
+    internals: Internals,
+    tags: SourceTags,
+    settings: SourceSettings,
+    isIgnored: IsIgnored,
+    everyPage: EveryPage,
+  ) {
+    this.#everyPage = everyPage
     this.#internals = internals
     this.#tags = tags
     this.#settings = settings
@@ -63,11 +84,14 @@ export class Invalidations {
    * Invalidates what tracked writes reach, and gives what their result has to wait for. Once results have waited too much,
    * it calls `holdResponse` instead. It does not reject, since a store that fails keeps the change.
    */
-  invalidate(writes: WriteSet, { isUncertain = false, holdResponse = ignore as HoldResponse } = {}): Awaitable<void> {
-    const change = changeOf(writes)
+  invalidate(
+    writes: WriteSet,
+    { isUncertain, exchange, holdResponse = ignore }: Writer & { isUncertain?: boolean } = {},
+  ): Awaitable<void> {
+    const change = this.#changeOf(writes, exchange)
     for (const delay of isUncertain ? UNCERTAIN_DELAYS_MS : [])
       this.#repeat(change, delay + this.#settings.replicaLag).unref()
-    const { recorded, purged } = this.#start(change)
+    const { recorded, purged } = this.#start(this.#repeatAfterReload(change, exchange))
     const checked = allOf([recorded, ...Array.from(this.checks, (check) => check())])
     if (checked && !this.#mayWaitFor('store', checked)) return holdResponse(Promise.all([checked, purged]))
     if (!purged) return checked
@@ -76,12 +100,15 @@ export class Invalidations {
 
   /** Invalidates what the app says has changed. It rejects if that could not be recorded. */
   changed(tags: readonly string[]): Awaitable<void> {
-    return this.#applyWithLag(changeOf(new WriteSet(this.#tags).add(tags)))
+    const exchange = currentContext()?.render.exchange
+    const change = this.#changeOf(new WriteSet(this.#tags).add(tags), exchange)
+    return this.#applyWithLag(this.#repeatAfterReload(change, exchange))
   }
 
-  /** Invalidates pages whose tags or bounds have turned out to be wrong. It does not reject. */
+  /** Invalidates pages whose tags or bounds have turned out to be wrong, and so never softly. It does not reject. */
   discard(tag: string): Awaitable<void> {
-    return this.#reporting(() => this.#apply({ tags: [tag], names: undefined }))
+    const change = { tags: [tag], names: undefined, soft: false, rewarm: false }
+    return this.#reporting(() => this.#apply(this.#repeatAfterReload(change, undefined)))
   }
 
   unignored(names: readonly string[]): string[] {
@@ -90,11 +117,59 @@ export class Invalidations {
 
   /** What was to be invalidated again is invalidated now, since nobody will later. */
   async close(): Promise<void> {
-    const writes = new WriteSet(this.#tags).add([...this.#repeats.values()].flat())
+    const changes = [...this.#repeats.values(), ...this.#afterResponse.values()]
     for (const timer of this.#repeats.keys()) clearTimeout(timer)
     this.#repeats.clear()
-    if (!writes.isEmpty) await this.#reporting(() => this.#apply(changeOf(writes)))
+    this.#afterResponse.clear()
+    if (changes.length > 0) await this.#reporting(() => this.#apply(this.#merge(changes)))
     await Promise.all(this.#purges)
+  }
+
+  /**
+   * A change of schema is never soft, since other processes look for its tag. A background render's write rewarms
+   * nothing, or two pages that each write what the other reads would be rendered for ever.
+   */
+  #changeOf(writes: WriteSet, exchange: Exchange | undefined): Change {
+    const { soft = false, rewarm = false } = this.#settings
+    const tags = writes.list()
+    return {
+      tags,
+      names: writes.names,
+      soft: soft && !tags.includes(this.#tags.schema),
+      rewarm: rewarm && !(exchange && isReplayed(exchange.req)),
+    }
+  }
+
+  #merge(changes: readonly Change[]): Change {
+    const writes = new WriteSet(this.#tags)
+    for (const { tags, names } of changes) writes.add(tags, names)
+    const [soft, rewarm] = [changes.every((each) => each.soft), changes.some((each) => each.rewarm)]
+    return { tags: writes.list(), names: writes.names, soft, rewarm }
+  }
+
+  /**
+   * Has a change that reaches `everyPage` applied again once the app has reloaded its copy. Gives the change to apply
+   * now, which leaves rewarming until then.
+   */
+  #repeatAfterReload(change: Change, exchange: Exchange | undefined): Change {
+    if (!this.#everyPage.isReachedBy(change.tags)) return change
+    if (exchange && !hasClosed(exchange.res)) this.#repeatAfterResponse(change, exchange.res)
+    else this.#repeat(change, RELOAD_MS)
+    return { ...change, rewarm: false }
+  }
+
+  #repeatAfterResponse(change: Change, res: ServerResponse): void {
+    const earlier = this.#afterResponse.get(res)
+    this.#afterResponse.set(res, earlier ? this.#merge([earlier, change]) : change)
+    if (earlier) return
+    res.once('close', () => {
+      const due = this.#afterResponse.get(res)
+      if (!due) return
+      this.#afterResponse.delete(res)
+      // If the visitor has left, the handler is still at work.
+      if (res.writableEnded) this.#reporting(() => this.#apply(due))
+      else this.#repeat(due, RELOAD_MS)
+    })
   }
 
   #start(change: Change): Progress {
@@ -127,18 +202,33 @@ export class Invalidations {
     return this.#apply(change, purging)
   }
 
-  #apply({ tags, names }: Change, purging?: () => void): Awaitable<void> {
-    const plan = planTags(tags.filter((tag) => !isNarrowTag(tag)))
+  #apply(change: Change, purging?: () => void): Awaitable<void> {
+    const { core, invalidator, rewarmer } = this.#internals
+    // Asking the store for its stamp would delay the record. An older stamp only has more pages looked at.
+    const before = change.rewarm ? core.store.lastStamp() : undefined
+    const applied = outsideRequest(() => invalidator.apply(this.#planOf(change), purging))
+    return before ? when(applied, () => rewarmer.schedule(before)) : applied
+  }
+
+  /** `everyPage` marks the name that every page has. A new epoch would have each process read its schema again. */
+  #planOf({ tags, names, soft }: Change): Plan {
+    const { hasLog } = this.#internals.core.store
+    const all = this.#everyPage.isReachedBy(tags)
     // Listeners and CDNs know only the tags that every release has.
-    if (this.#internals.core.store.hasLog) plan.change = { names: [...tags.map(tagName), NARROW_MARK] }
-    if (names) plan.written = this.unignored(names)
-    return outsideRequest(() => this.#internals.invalidator.apply(plan, purging))
+    const wide = tags.filter((tag) => !isNarrowTag(tag))
+    const marked = [...(all ? [EVERY_PAGE] : []), ...(hasLog ? tags : wide).map(tagName)]
+    const notes = [...(all ? [EVERY_PAGE_WRITE] : []), ...(hasLog ? [NARROW_MARK] : [])]
+    return {
+      change: { names: [...(soft ? marked.map(softName) : marked), ...notes] },
+      event: eventOf({ all, soft, tags: wide }),
+      written: names && this.unignored(names),
+    }
   }
 
   #repeat(change: Change, delayMs: number): NodeJS.Timeout {
     const again = (): unknown => this.#repeats.delete(timer) && this.#reporting(() => this.#apply(change))
     const timer: NodeJS.Timeout = outsideRequest(() => setTimeout(again, delayMs))
-    this.#repeats.set(timer, change.tags)
+    this.#repeats.set(timer, change)
     return timer
   }
 

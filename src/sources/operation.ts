@@ -38,6 +38,16 @@ export class Operation {
     return this.#readers.length > 0
   }
 
+  /** Whether a cache wants to hear of `readAtStartUp`. */
+  get isAtStartUp(): boolean {
+    return this.#instrumentation.hosts.some(({ startUpReads }) => startUpReads?.isStarting)
+  }
+
+  /** Notes that it returned records before the first request. Reads with one `id` count once, and `tags` is called later. */
+  readAtStartUp(id: string, tags: () => readonly string[]): void {
+    for (const { startUpReads } of this.#instrumentation.hosts) startUpReads?.noteRead(id, tags)
+  }
+
   /** A transaction that began with this call. One that began without being asked for belongs to no request. */
   begin({ isImplicit = false } = {}): Transaction {
     return new Transaction(this.#stamps, isImplicit ? undefined : this.#context?.render)
@@ -64,6 +74,7 @@ export class Operation {
       const tags = write.tags(host.isIgnored, host)
       if (tags.length === 0) continue
       if (context && host.owns(context)) host.noteWrite(context, tags, write.names)
+      if (context && mayBeMutation(context)) host.startUpReads?.noteMutation(tags)
       transaction.noteWrite(host, tags, write.names)
     }
   }
@@ -73,7 +84,10 @@ export class Operation {
    * `Instrumentation.inTime`. If the store is too slow for that, the response waits instead. It does not reject.
    */
   enter(transaction: Transaction, state: TransactionState): Awaitable<void> {
-    return transaction.enter(state, (work) => this.holdResponse(this.#instrumentation.inTime(work)))
+    return transaction.enter(state, {
+      exchange: this.#context?.render.exchange,
+      holdResponse: (work) => this.holdResponse(this.#instrumentation.inTime(work)),
+    })
   }
 
   /** Has its request's response wait, and this process's look-ups, for a write whose result is not held. */

@@ -10,6 +10,10 @@ export interface SourceSettings {
   maxTtl: number
   clockTtl: number
   replicaLag: number
+  /** Undefined if the app has not said, and so may be advised to. */
+  everyPage?: readonly string[] | undefined
+  soft?: boolean | undefined
+  rewarm?: boolean | undefined
 }
 
 export const DEFAULT_SETTINGS: SourceSettings = { ignore: [], maxTtl: 3_600_000, clockTtl: 60_000, replicaLag: 0 }
@@ -23,10 +27,15 @@ const name = z
   .trim()
   .regex(/^[^.,]+(\.[^.,]+){0,2}$/)
 
+/** The options that mean the same for every source. */
+export const writeFields = { soft: field.flag, rewarm: field.flag }
+
 /** The options that mean the same for every database. `ignored` describes one item of `ignore`, for an error message. */
 export function databaseFields(ignored: string) {
   return {
     ignore: listOf(name, `${ignored}, or a list of them`),
+    everyPage: listOf(name, "a name such as 'settings', or a list of them"),
+    ...writeFields,
     maxTtl: field.duration,
     clockTtl: field.duration,
     replicaLag: lagField,

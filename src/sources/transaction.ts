@@ -5,7 +5,7 @@ import { type Awaitable, allOf } from '../support/awaitable.ts'
 import type { Context } from '../tracking/context.ts'
 import type { RenderState } from '../tracking/render-state.ts'
 import type { SourceHost } from './host.ts'
-import type { HoldResponse } from './invalidations.ts'
+import type { Writer } from './invalidations.ts'
 import { WriteSet } from './write-set.ts'
 
 /** Where each store's ledger stood, as far as this process knew. */
@@ -67,11 +67,11 @@ export class Transaction {
   }
 
   /** Invalidates what this state calls for. A source calls it through `Operation.enter`. It does not reject. */
-  enter(state: TransactionState, holdResponse: HoldResponse): Awaitable<void> {
+  enter(state: TransactionState, writer: Writer): Awaitable<void> {
     const isDue = (host: SourceHost): boolean => (state === 'open' ? this.#urgent.has(host) : state !== 'rolled-back')
     const due = [...this.#writes].filter(([host]) => isDue(host) && !host.isClosed)
     this.#urgent.clear()
     const isUncertain = state === 'in-doubt'
-    return allOf(due.map(([host, writes]) => host.invalidations.invalidate(writes, { isUncertain, holdResponse })))
+    return allOf(due.map(([host, writes]) => host.invalidations.invalidate(writes, { ...writer, isUncertain })))
   }
 }

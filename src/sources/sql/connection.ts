@@ -33,6 +33,14 @@ function hadNoEffect({ isAtomic, escapesTransaction }: Effects, { isUndone }: Ou
   return isUndone === true && isAtomic && !escapesTransaction
 }
 
+/** The tags of the tables that a query reads, by the catalog as it is when they are asked for. */
+function tablesReadBy(database: Database, sql: string): () => readonly string[] {
+  return () => {
+    const effects = database.effectsOf(sql)
+    return effects.mayWrite ? [] : effects.reads([], undefined)
+  }
+}
+
 /** Follows the queries and transactions of one of a driver's connections. Nothing here throws or rejects. */
 export class Connection {
   readonly watcher: Watcher
@@ -154,6 +162,8 @@ export class Connection {
   #read(query: Query, result: Result | undefined): void {
     const { operation, sql, params } = query
     query.hasRead = true
+    if (sql !== undefined && result?.rows.length && operation.isAtStartUp)
+      operation.readAtStartUp(sql, tablesReadBy(this.#database, sql))
     if (!operation.hasReaders) return
     const effects = this.#database.effectsOf(sql)
     const tags = effects.reads(params, result)

@@ -21,6 +21,12 @@ export { type TriggerOptions, triggerSql } from './listen/triggers.ts'
 export interface SqlOptions {
   /** Tables, or columns, whose writes end no page. @example ['sessions', 'posts.views'] */
   ignore?: string | readonly string[] | undefined
+  /** Tables that the app keeps in memory. A write to one invalidates every page and fragment. @example ['settings'] */
+  everyPage?: string | readonly string[] | undefined
+  /** A write marks its pages stale, so that they may be served while they are rendered again. Default `false`. */
+  soft?: boolean | undefined
+  /** After a write, the most visited of its pages are rendered again in the background. Default `false`. */
+  rewarm?: boolean | undefined
   /** The longest life of a page that read the database and declares no lifetime. Default `'1h'`. */
   maxTtl?: Duration | undefined
   /** The longest life of a page whose query used the clock or chance. Default `'1m'`. */

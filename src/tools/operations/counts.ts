@@ -1,6 +1,6 @@
 import { looksIgnorable } from '../../diagnostics/ignorable.ts'
 import { hideQueryValues } from '../../http/hide-query.ts'
-import { describeWrite } from '../../invalidation/describe.ts'
+import { describeWriteEvent } from '../../invalidation/describe.ts'
 import type { Plan } from '../../invalidation/plan.ts'
 import type { Reason } from '../../model/reasons.ts'
 import { collectionTagOf, sourceOf } from '../../model/source-tags.ts'
@@ -75,7 +75,8 @@ export class WriteCounts {
     const tags = plan.event.tags.filter(sourceOf)
     const tracker = sourceOf(tags[0] ?? '')?.tracker
     if (!tracker) return
-    const [write, written] = [describeWrite(tags.map(collectionTagOf)), namesOf(plan)]
+    const write = describeWriteEvent({ ...plan.event, tags: tags.map(collectionTagOf) })
+    const written = namesOf(plan)
     const ignore = written.every(looksIgnorable) ? written : []
     const id = [tracker, write, ...written].join()
     const kind = this.#kinds.get(id) ?? { write, written, tracker, ignore, writes: 0, pages: 0 }

@@ -32,7 +32,8 @@ export function endingBy(causes: Cause[], time?: number): Ending {
 function causeOfReached(page: PageSummary, { name, cause }: Reached): Cause {
   const marked = causeOfMark(page, name)
   const { kind, subject = '' } = marked
-  const isVague = kind === 'key' || (kind === 'sourceTag' && parseSourceTag(subject)?.kind !== 'record')
+  const isVague =
+    kind === 'key' || kind === 'all' || (kind === 'sourceTag' && parseSourceTag(subject)?.kind !== 'record')
   return isVague && cause ? cause : marked
 }
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import type { Core } from '../../core/core.ts'
-import { type Cause, describeWrite } from '../../invalidation/describe.ts'
+import { type Cause, describeWriteEvent } from '../../invalidation/describe.ts'
 import { EVERY_PAGE, hardName, namesOf } from '../../invalidation/names.ts'
 import type { Plan } from '../../invalidation/plan.ts'
 import { FRAGMENT } from '../../model/key.ts'
@@ -105,7 +105,7 @@ export class RecentPages {
     for (const name of change.reset ? [EVERY_PAGE] : (change.names ?? []).map(hardName)) {
       for (const known of this.#byName.get(name) ?? []) {
         if (known.reached) continue
-        if (isWrite) cause ??= { kind: 'write', subject: describeWrite(event.tags) }
+        if (isWrite) cause ??= { kind: 'write', subject: describeWriteEvent(event) }
         known.reached = { name, time, cause }
         if (time < known.page.lifetime.staleAt) ended++
       }

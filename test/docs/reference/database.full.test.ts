@@ -84,6 +84,27 @@ describe.skipIf(lacksServer('postgres') || lacks('redis-server'))('on PostgreSQL
       expect(Number((await site.get('/posts/7')).cache.ttl)).toBe(6 * 3600)
     },
 
+    async 'everyPage:'(code) {
+      const site = await startBlog()
+      await site.database.sql('CREATE TABLE settings (title text)')
+      await runSample(code, site.scope)
+      await fill(site, site.cache)
+
+      await site.pool.query("INSERT INTO settings VALUES ('New')")
+
+      expect(await outcomes(site)).toEqual(['miss', 'miss'])
+    },
+
+    async 'rewarm:'(code) {
+      const site = await startBlog()
+      await runSample(code, site.scope)
+      await fill(site, site.cache)
+
+      await site.pool.query("UPDATE posts SET title = 'New' WHERE id = 7")
+
+      await expect.poll(async () => (await site.cache.get('/posts/7'))?.body.toString(), { timeout: 5000 }).toBe('New')
+    },
+
     async 'redisStore('(code) {
       const { url } = await ownRedis()
       const site = await startBlog(redisStore({ url, timeout: '10s' }))
