@@ -6,7 +6,7 @@ import { generator } from '../installed/narrow/generate.ts'
 import { catalog, table } from './catalog.ts'
 
 const NOW = Date.parse('2030-05-06T07:08:09Z')
-const QUERIES = sized(30, 300)
+const QUERIES = sized(60, 300)
 
 /** All that a caller can learn from a plan. */
 function seenIn(plan, rows) {
