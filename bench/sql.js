@@ -1,14 +1,13 @@
-/* node bench/sql.js [--only reads,trips,memory,hits] [--write]. `--write` updates those parts of docs/reference/performance.md. */
+/* node bench/sql.js [--only reads,trips,memory] [--write]. `--write` updates those parts of docs/reference/performance.md. */
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { stopDatabases } from './sql/databases.js'
-import { measureHits } from './sql/hits.js'
 import { measureMemory } from './sql/memory.js'
 import { measureReads } from './sql/reads.js'
 import { measureTrips } from './sql/trips.js'
 
-const parts = { reads: measureReads, trips: measureTrips, memory: measureMemory, hits: measureHits }
+const parts = { reads: measureReads, trips: measureTrips, memory: measureMemory }
 const { values } = parseArgs({ options: { only: { type: 'string' }, write: { type: 'boolean' } } })
 const names = values.only?.split(',') ?? Object.keys(parts)
 if (!names.every((name) => Object.hasOwn(parts, name))) {

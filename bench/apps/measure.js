@@ -1,4 +1,4 @@
-/* Plays one scenario to a cached app and to its uncached twin, one request at a time. */
+/* Plays one scenario to a cached app and to its uncached twin. Each has one request at a time. */
 import { setTimeout as sleep } from 'node:timers/promises'
 import { startServer } from '../servers-of-tests.js'
 import { apps } from './apps.js'
@@ -20,29 +20,31 @@ function* steps(traffic, { size, writeEvery, draftEvery }) {
 const usageOf = (sites) => Promise.all(sites.map((site) => site.usage()))
 
 async function play(app, sites, traffic, scenario, profile) {
-  const [cached, twin] = sites
+  const [cached] = sites
   const lastTexts = new Map()
   let [turn, due] = [0, 0]
 
-  async function pace() {
-    if (!scenario.requestsPerSecond) return
-    await sleep(Math.max(0, due - performance.now()))
-    due = performance.now() + 1000 / scenario.requestsPerSecond
+  /** Paced requests go to one site at a time, and each site goes first in turn. */
+  async function askBoth(path) {
+    if (!scenario.requestsPerSecond) return Promise.all(sites.map((site) => site.read(path, turn)))
+    const answers = []
+    for (const at of turn % 2 ? [0, 1] : [1, 0]) {
+      await sleep(Math.max(0, due - performance.now()))
+      due = performance.now() + 1000 / scenario.requestsPerSecond
+      answers[at] = await sites[at].read(path, turn)
+    }
+    return answers
   }
 
   async function read(step) {
     let path = app.reads[step.read](step)
     turn++
     if (scenario.everyUrlNew) path += `${path.includes('?') ? '&' : '?'}visit=${turn}`
-    const answers = new Map()
-    for (const site of turn % 2 ? sites : sites.toReversed()) {
-      await pace()
-      answers.set(site, await site.read(path, turn))
-    }
-    const [text, wanted] = sites.map((site) => withoutNewTimes(answers.get(site).text))
-    const hasChanged = lastTexts.get(path) !== answers.get(twin).text
-    lastTexts.set(path, answers.get(twin).text)
-    const status = answers.get(cached).headers['cache-status']
+    const [ours, theirs] = await askBoth(path)
+    const [text, wanted] = [withoutNewTimes(ours.text), withoutNewTimes(theirs.text)]
+    const hasChanged = lastTexts.get(path) !== theirs.text
+    lastTexts.set(path, theirs.text)
+    const status = ours.headers['cache-status']
     if (text !== wanted) console.error(`Stale: ${path} (${status})`)
     return { isStale: text !== wanted, hasChanged, status }
   }
@@ -50,7 +52,8 @@ async function play(app, sites, traffic, scenario, profile) {
   for (const step of traffic.signIns()) await Promise.all(sites.map((site) => site.write(step)))
   const [, cold] = await usageOf(sites)
   const totals = { reads: 0, stale: 0, idealRenders: 0, revalidated: 0, kinds: {} }
-  for (const step of traffic.everyPage()) totals.stale += (await read(step)).isStale
+  // A page is stored at its first read and compressed at its second. With two processes, each gets one of them.
+  for (const step of traffic.everyPage().flatMap((each) => [each, each])) totals.stale += (await read(step)).isStale
   if (scenario.renderMs) {
     const [, warm] = await usageOf(sites)
     const ownMs = (warm.appMs - cold.appMs) / warm.renders
@@ -63,7 +66,7 @@ async function play(app, sites, traffic, scenario, profile) {
   for (const step of steps(traffic, scenario)) {
     if (step.write) {
       const before = await usageOf(sites)
-      for (const site of sites) await site.write(step)
+      await Promise.all(sites.map((site) => site.write(step)))
       for (const [at, after] of (await usageOf(sites)).entries()) writesMs[at] += after.appMs - before[at].appMs
       continue
     }

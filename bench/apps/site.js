@@ -83,7 +83,11 @@ export async function startSite({ content, node, processes = 1, ...settings }, a
     /** A member keeps to one process, which may hold the session. */
     async write(step) {
       const [wanted, { id }] = [app.writes[step.write](step), step.user]
-      const { headers } = await send(id, wanted, { 'content-type': wanted.type, cookie: cookies.get(id) ?? '' })
+      const { headers } = await send(id, wanted, {
+        'content-type': wanted.type,
+        'content-length': Buffer.byteLength(wanted.body),
+        cookie: cookies.get(id) ?? '',
+      })
       if (headers['set-cookie']) cookies.set(id, headers['set-cookie'].map((line) => line.split(';')[0]).join('; '))
     },
     async usage() {
