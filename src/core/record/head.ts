@@ -82,6 +82,7 @@ export class HeadCapture {
 
 function difference(name: string, before: HeaderValue | undefined, after: HeaderValue): StoredHeader | undefined {
   if (before === undefined) return [name, after]
+  if (before === after) return undefined
   const [old, current] = [[before].flat(), [after].flat()]
   if (current.length >= old.length && old.every((line, at) => line === current[at])) {
     return current.length === old.length ? undefined : [name, current.slice(old.length), true]

@@ -49,7 +49,6 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
     stamp: dependencies.stampIn(store, rendered.stamp) ?? rendered.stamp,
     startedAt: rendered.startedAt,
     lifetime,
-    ...bodies,
     dynamic,
     route: routeOf(request),
     renderTime: Math.round(100 * (performance.now() - rendered.startedAt)) / 100,
@@ -62,6 +61,7 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
     place: request.place,
     form: rendered.form,
     audience: accepted.audience,
+    ...bodies,
   })
   for (const path of dependencies.files.keys())
     if (isTreePath(path) && treeAt(path).isPartial)

@@ -39,15 +39,26 @@ export function buildPage(core: Core, parts: PageParts): Page | Refusal {
 
   const baseKey = baseKeyOf(identity)
   const vary = varyOf(settings, parts.varyFields ?? [], parts.source ?? { headers: {} })
+  // Spreading `parts` into this would take V8's slow path for every field.
   const page = copyPage({
     kind: 'page',
-    status: 200,
-    headers: [],
-    removedHeaders: [],
+    identity,
+    stamp: parts.stamp,
+    lifetime: parts.lifetime,
+    route: parts.route,
+    renderTime: parts.renderTime,
+    status: parts.status ?? 200,
+    statusMessage: parts.statusMessage,
+    headers: parts.headers ?? [],
+    removedHeaders: parts.removedHeaders ?? [],
+    body: parts.body,
+    dynamic: parts.dynamic,
+    encodings: parts.encodings ?? {},
+    compression: parts.compression ?? 'never',
+    place: parts.place,
+    form: parts.form,
+    audience: parts.audience,
     bytes: 0,
-    encodings: {},
-    compression: 'never',
-    ...parts,
     key: baseKey + memberOf(vary),
     baseKey,
     vary,

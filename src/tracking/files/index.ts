@@ -9,6 +9,7 @@ import { type FileTree, isTreePath, treeAt, treePath } from './tree.ts'
 
 const MAX_WATCHED = 50_000
 const MAX_TREES = 100
+const MAX_PATHS = 500
 
 interface Check {
   turn: number
@@ -31,6 +32,8 @@ export class Files {
   readonly #settings: FileSettings
   readonly #watched = new LRUCache<string, Watched>({ maxSize: MAX_WATCHED, sizeCalculation: () => 1 })
   readonly #trees = new LRUCache<string, Check & { tree: FileTree }>({ max: MAX_TREES })
+  /** Working a path out costs more than looking at its file. */
+  readonly #relatives = new LRUCache<string, string>({ max: MAX_PATHS })
   readonly #loaded = new Map<string, string>()
   /** Folders with too much in them to follow. Each is measured again when its own entries change. */
   readonly #tooLarge = new WeakSet<FileState>()
@@ -121,7 +124,12 @@ export class Files {
 
   #relative(path: string): string {
     const { root } = this.#settings
-    return relative(root, resolve(root, path)).replaceAll(sep, '/') || '.'
+    let found = this.#relatives.get(path)
+    if (found === undefined) {
+      found = relative(root, resolve(root, path)).replaceAll(sep, '/') || '.'
+      this.#relatives.set(path, found)
+    }
+    return found
   }
 
   #tree(path: string): FileTree {

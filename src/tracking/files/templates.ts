@@ -88,7 +88,7 @@ export function dependOnViews(dependencies: Dependencies, views: ViewFolders): (
     for (const folder of views.folders.map((given) => resolve(given))) {
       const path = treePath(folder, isProject(folder) ? views.extension : '')
       try {
-        target.addFile(path, views.isKept ? treeAt(path).refresh().loadedHash : undefined)
+        target.addFile(path, views.isKept ? treeAt(path).scanOnce().loadedHash : undefined)
       } catch {
         // The cache reads the folder again before it stores the page, and reports what is wrong with it then.
         target.addFile(path, 'unreadable')

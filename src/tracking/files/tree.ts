@@ -60,6 +60,11 @@ export class FileTree {
     return this.#stopWatching ? this : this.scan()
   }
 
+  /** Looks at the disk only if it never has. A page is stored only if a later `scan` agrees. */
+  scanOnce(): this {
+    return this.hash === '' ? this.scan() : this
+  }
+
   scan(): this {
     if (!this.#stopWatching && this.#entries.size > MAX_UNWATCHED) outsideRequest(() => this.#watch())
     const previous = this.#entries

@@ -144,6 +144,14 @@ describe('the views folder', () => {
     expect([(await site.get('/')).outcome, (await site.get('/')).outcome]).toEqual(['miss', 'hit'])
   })
 
+  test('with view cache on, the render that first meets an edit is not stored, and the next one is', async () => {
+    const site = await start(express, (app, folder) => useEngine(app, folder).enable('view cache') && render)
+    await site.folder.write('views/parts/part.ejs', 'new')
+
+    expect((await site.get('/other')).reason).toBe('file-changed')
+    expect([(await site.get('/other')).outcome, (await site.get('/other')).outcome]).toEqual(['miss', 'hit'])
+  })
+
   test('a fragment that a view makes ends with the folder', async () => {
     const files = { 'views/page.ejs': "<%- pageCache.fragment('side', () => include('parts/part')) %>" }
     const site = await start(koa, setUps.at(-2)[2], { files })

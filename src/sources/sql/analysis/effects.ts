@@ -61,9 +61,10 @@ export class Plan implements Effects {
 
   narrow(tags: readonly string[], params: unknown, result: Result | undefined): readonly string[] | undefined {
     if (this.narrowReads.length === 0) return undefined
-    const narrowed = this.narrowReads.map(({ table }) => tableTag(table))
-    const others = tags.filter((tag) => !narrowed.includes(collectionTagOf(tag)))
-    return others.concat(...this.narrowReads.map((read) => narrowTagsOfRead(read, params, result)))
+    const narrowed = this.narrowReads.map(({ tableTag }) => tableTag)
+    const narrow = tags.filter((tag) => !narrowed.includes(collectionTagOf(tag)))
+    for (const read of this.narrowReads) for (const tag of narrowTagsOfRead(read, params, result)) narrow.push(tag)
+    return narrow
   }
 
   narrowWrites(params: unknown, isIgnored: IsIgnored, checksKeys: boolean): readonly string[] {

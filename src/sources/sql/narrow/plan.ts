@@ -3,6 +3,7 @@ import type { Scope } from '../analysis/follow.ts'
 import { isName, type Tokens } from '../analysis/lexer.ts'
 import { find, syntaxAt, words } from '../analysis/tokens.ts'
 import type { Column, Relation } from '../catalog/types.ts'
+import { tableTag } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import {
   columnsUsed,
@@ -130,6 +131,7 @@ class Planner {
     const output = own ?? this.#linksOf(key).map(outputOf).find(Boolean)
     return {
       table: table.name,
+      tableTag: tableTag(table.name),
       key: column && { column, pin: this.#valuesOf(key), output },
       presence: own ?? (!table.isOptional && isShown(select)),
       filters: this.#filtersOf(table, relation),

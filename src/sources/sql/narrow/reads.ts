@@ -23,6 +23,8 @@ export interface Filter extends Values {
 /** How to tell, from a query's parameters and result, which writes to one of its tables can change that result. */
 export interface NarrowRead {
   table: string
+  /** The tag of the whole table, which is among those that the narrow ones replace. */
+  tableTag: string
   /** The primary keys of the rows that it shows. */
   key: Values | undefined
   /** Whether each row of the result has a row of the table, or else the column that is NULL where it has none. */
@@ -43,6 +45,8 @@ const MAX_VALUES_BESIDE_KEYS = 4
 /** One column of a result, row by row. A cell is undefined if it cannot be found. */
 function cellsOf({ name, place }: Output, { rows, columns }: Result): unknown[] {
   const [first] = rows
+  if (!Array.isArray(first) && Object.hasOwn(Object(first), name))
+    return rows.map((row) => (row as Record<string, unknown> | null)?.[name])
   const labels = Array.isArray(first) ? (columns ?? []) : Object.keys(Object(first))
   const lower = name.toLowerCase()
   const at = labels.findIndex((label) => label.toLowerCase() === lower)
@@ -53,7 +57,8 @@ function cellsOf({ name, place }: Output, { rows, columns }: Result): unknown[] 
 /** The values as they stand in tags, less NULLs, which equal nothing. Undefined if one has no spelling, or they are many. */
 function spellAll(column: Column, values: readonly unknown[] | undefined): string[] | undefined {
   const spelled = new Set<string>()
-  for (const value of values ?? [undefined]) {
+  // A join repeats each value for many rows.
+  for (const value of new Set(values ?? [undefined])) {
     if (value === null) continue
     const text = spell(column, value)
     if (text === undefined || spelled.add(text).size > MAX_ROWS) return undefined
@@ -91,6 +96,18 @@ function apply(
   return { filter, values, vacant: spellAll(filter.column, missing) ?? values }
 }
 
+const setTags = new WeakMap<readonly string[], Map<string, string>>()
+
+/** The `set` tag of each of a read's columns. They are spelled once, and all its pages share the strings. */
+function setTagsOf(table: string, columns: readonly string[]): Map<string, string> {
+  let tags = setTags.get(columns)
+  if (!tags) {
+    tags = new Map(columns.map((column) => [column, setTag(table, column)]))
+    setTags.set(columns, tags)
+  }
+  return tags
+}
+
 export function narrowTagsOfRead(read: NarrowRead, params: unknown, result: Result | undefined): string[] {
   const { table, key, isReferenced } = read
   let applied: Applied | undefined
@@ -121,6 +138,6 @@ export function narrowTagsOfRead(read: NarrowRead, params: unknown, result: Resu
   const isFound = keys && applied?.filter.pin && applied.filter.isUnique && applied.vacant.length === 0
   if (seen !== undefined && (pinned ? seen === key?.column.name : isFound)) return tags
   if (!columns) tags.push(narrowTag(table, 'set'))
-  for (const column of columns ?? []) if (column !== seen) tags.push(setTag(table, column))
+  else for (const [column, tag] of setTagsOf(table, columns)) if (column !== seen) tags.push(tag)
   return tags
 }
