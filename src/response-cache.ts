@@ -61,7 +61,12 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const origins = new Origins(core)
   const popularity = new Popularity(core)
   const rewarmer = new Rewarmer(runtime, popularity)
-  const sweeper = new Sweeper({ store, scan: () => scan(core), onError: (error) => reporter.error(error) })
+  const sweeper = new Sweeper({
+    store,
+    scan: () => scan(core),
+    spares: (page) => core.hooks.revalidator?.mayRevalidate(page) === true,
+    onError: (error) => reporter.error(error),
+  })
   core.hooks.stored.add(() => sweeper.stored())
   core.hooks.closing.add(() => sweeper.close())
   const purger = settings.cdn?.purge && new Purger(settings.cdn.purge, store, reporter)

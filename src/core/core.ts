@@ -1,12 +1,22 @@
 import type { Reporter } from '../diagnostics/reporter.ts'
 import { InvalidationHooks } from '../invalidation/hooks.ts'
+import type { Stamp } from '../model/ledger.ts'
 import type { Page, PageSummary } from '../model/page.ts'
 import type { Reason } from '../model/reasons.ts'
+import type { RevalidationOutcome } from '../model/revalidation.ts'
 import type { Store } from '../model/store.ts'
 import type { Settings } from '../options/settings.ts'
 import type { Awaitable } from '../support/awaitable.ts'
 import type { Files } from '../tracking/files/index.ts'
 import type { CacheRequest } from './policy/classify.ts'
+
+/** Can show that what invalidated a page has not changed it. */
+export interface Revalidator {
+  /** `valid` if an earlier check has shown that. Undefined for a page that is none of its business. It does not reject. */
+  revalidate(page: PageSummary, stamp: Stamp): Awaitable<RevalidationOutcome | 'valid' | undefined>
+  /** Whether an invalidated page is worth keeping for that. */
+  mayRevalidate(page: PageSummary): boolean
+}
 
 /** How everything outside the request's path hears of what happens on it. */
 export class Hooks extends InvalidationHooks {
@@ -17,6 +27,8 @@ export class Hooks extends InvalidationHooks {
   readonly missed = new Set<(page: Page) => void>()
   /** Gives a reason not to use a page that is otherwise good, for something that may have changed unheard. */
   readonly pageChecks = new Set<(page: PageSummary) => Reason | undefined>()
+  /** Asked about a page that has been invalidated, and is otherwise fresh. */
+  revalidator: Revalidator | undefined
   /** Awaited by `close()`, before the store is released. */
   readonly closing = new Set<() => Awaitable<unknown>>()
 }

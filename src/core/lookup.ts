@@ -3,6 +3,7 @@ import type { ForwardReason } from '../model/decision.ts'
 import { ANY_ORIGIN, onAnyOrigin } from '../model/key.ts'
 import type { Stamp } from '../model/ledger.ts'
 import { ageOf, type Entry, type Identity, type Page, type PageSummary } from '../model/page.ts'
+import type { RevalidationOutcome } from '../model/revalidation.ts'
 import { inTime, readEntry } from '../model/store.ts'
 import { tokenOf } from '../node/loopback.ts'
 import { type Awaitable, when } from '../support/awaitable.ts'
@@ -24,6 +25,8 @@ export interface Lookup extends Usability {
   forward: ForwardReason
   /** The visitor has asked for something newer than this page, and so waits for nobody's render. */
   isDeclined?: true
+  /** What came of trying to revalidate the page. */
+  revalidation?: RevalidationOutcome | undefined
 }
 
 type Read = (key: string) => Awaitable<Entry | undefined>
@@ -131,9 +134,23 @@ function assess(search: Search, key: string, page: Entry | undefined, absent: Fo
     const reason = isOpen && page.place === 'mount' ? 'inner-cache' : undefined
     return { use: 'none', reason, stamp, key, page: undefined, forward: absent }
   }
-  return when(checkLedger(core.store, asRequested(page, wanted.identity), stamp), (verdict) => {
+  const requested = asRequested(page, wanted.identity)
+  return when(checkLedger(core.store, requested, stamp), (verdict) => {
     const { use, reason } = usabilityOf(core, page, verdict)
-    return { use, reason, stamp, key, page, forward: 'stale' }
+    const lookup: Lookup = { use, reason, stamp, key, page, forward: 'stale' }
+    return verdict === 'valid' || requested !== page ? lookup : revalidate(core, lookup, page)
+  })
+}
+
+/** Gives an invalidated page a second chance. Its lifetime and its files count as they did. */
+function revalidate(core: Core, lookup: Lookup, page: Page): Awaitable<Lookup> {
+  const { revalidator } = core.hooks
+  if (!revalidator || usabilityOf(core, page, 'valid').use !== 'fresh') return lookup
+  return when(revalidator.revalidate(page, lookup.stamp), (outcome): Lookup => {
+    const revalidation = outcome === 'valid' ? undefined : outcome
+    if (outcome !== 'valid' && outcome !== 'revalidated') return { ...lookup, revalidation }
+    const { use, reason } = usabilityOf(core, page, 'valid')
+    return { ...lookup, use, reason, revalidation: use === 'fresh' ? revalidation : undefined }
   })
 }
 

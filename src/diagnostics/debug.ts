@@ -3,6 +3,7 @@ import { hideQueryValues } from '../http/hide-query.ts'
 import { describeInvalidation } from '../invalidation/describe.ts'
 import { type Decision, isBypass } from '../model/decision.ts'
 import { type Refusal, reasons } from '../model/reasons.ts'
+import { revalidationFailures } from '../model/revalidation.ts'
 import type { InvalidationEvent } from '../model/types.ts'
 import { hasClosed } from '../node/protocol.ts'
 import { nameMatcher } from '../options/patterns.ts'
@@ -16,13 +17,14 @@ const MAX_URL = 200
 const MAX_NOTE = 120
 
 type Outcome = 'hit' | 'bypass' | 'stored' | 'not stored'
-type Why = Pick<Decision, 'reason' | 'note'>
+type Why = Pick<Decision, 'reason' | 'note' | 'revalidation'>
 
-function inWords({ reason, note }: Why): string {
+function inWords({ reason, note, revalidation }: Why): string {
   if (!reason) return ''
   // The note of `query-credential` is a piece of the query, of which the URL already shows all that is safe.
   const detail = note && note !== reason && reason !== 'query-credential' ? `: ${printableUpTo(note, MAX_NOTE)}` : ''
-  return `: ${reasons[reason][0]} (${reason}${detail})`
+  const failure = revalidation && revalidation !== 'revalidated' && revalidationFailures[revalidation]
+  return `: ${reasons[reason][0]} (${reason}${detail})${failure ? ` Not revalidated: ${failure} (${revalidation})` : ''}`
 }
 
 /** Such as `GET /posts/7 miss, stored, 4.1 ms: The page was invalidated. (invalidated)`. */
@@ -70,8 +72,9 @@ function print(line: string): void {
 
 /** Prints one line for each request, when its outcome is known. */
 class DebugLog implements RequestObserver {
-  hit(request: Reported, isStale: boolean): void {
-    this.#settle(request, 'hit', isStale ? { reason: 'stale-while-revalidate' } : {})
+  hit(request: Reported, isStale: boolean, isRevalidated: boolean): void {
+    const reason = isStale ? 'stale-while-revalidate' : isRevalidated ? 'revalidated' : undefined
+    this.#settle(request, 'hit', { reason })
   }
 
   forwarded({ exchange, isBackground, arrivedAt = performance.now() }: Reported, decision: Decision): void {
@@ -88,7 +91,8 @@ class DebugLog implements RequestObserver {
 
   /** The reason is that of the miss: why the page that was there could not be used. */
   stored(request: Reported): void {
-    this.#settle(request, 'stored', { reason: unprinted.get(request.exchange.req)?.reason })
+    const { reason, revalidation } = unprinted.get(request.exchange.req) ?? {}
+    this.#settle(request, 'stored', { reason, revalidation })
   }
 
   skipped(request: Reported, refusal: Refusal): void {

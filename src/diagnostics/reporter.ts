@@ -5,6 +5,7 @@ import type { Exchange } from '../model/exchange.ts'
 import { inputsOf } from '../model/key.ts'
 import type { Page } from '../model/page.ts'
 import type { Reason, Refusal } from '../model/reasons.ts'
+import type { RevalidationOutcome } from '../model/revalidation.ts'
 import { StoreError } from '../model/store.ts'
 import type { CacheEvents, CacheStats, RequestEvent } from '../model/types.ts'
 import { attempt, ignore } from '../support/awaitable.ts'
@@ -76,7 +77,7 @@ function requestEvent<More extends object>(
 
 /** Hears of each request with its exchange, which events leave out. It must not throw. */
 export interface RequestObserver {
-  hit?(request: Reported, isStale: boolean): void
+  hit?(request: Reported, isStale: boolean, isRevalidated: boolean): void
   forwarded?(request: Reported, decision: Decision): void
   stored?(request: Reported): void
   skipped?(request: Reported, refusal: Refusal): void
@@ -89,6 +90,7 @@ export class Reporter {
   readonly #warned = new Set<string>()
   readonly #counts = { hits: 0, misses: 0, bypasses: 0, stores: 0, errors: 0 }
   readonly #reasons: CacheStats['reasons'] = {}
+  #revalidations: CacheStats['revalidations']
   readonly #drifts: CacheStats['drifts'] = { stale: 0, input: 0, volatile: 0 }
   readonly #listeners: Listeners = byEvent((): never[] => [])
 
@@ -127,15 +129,16 @@ export class Reporter {
     for (const listener of this.#listeners[name]) attempt(() => listener(event), recover)
   }
 
-  hit(request: Reported, page: Page, age: number, stale: boolean): void {
-    this.#counts.hits++
-    for (const observer of this.observers) observer.hit?.(request, stale)
+  hit(request: Reported, page: Page, age: number, stale: boolean, isRevalidated = false): void {
+    if (isRevalidated) this.#countRevalidation('revalidated')
+    else this.#counts.hits++
+    for (const observer of this.observers) observer.hit?.(request, stale, isRevalidated)
     if (this.#isHeard('hit')) this.emit('hit', requestEvent(request, page.route, { age, stale }))
   }
 
   /** A request that went on to the app. */
   forwarded(request: Reported, decision: Decision & { page?: Page | undefined }): void {
-    const { reason, note } = decision
+    const { reason, note, revalidation } = decision
     for (const observer of this.observers) observer.forwarded?.(request, decision)
     if (reason && isBypass(decision)) {
       this.#counts.bypasses++
@@ -143,6 +146,7 @@ export class Reporter {
       if (this.#isHeard('bypass')) this.emit('bypass', requestEvent(request, routeOf(request), { reason, note }))
     } else {
       this.#counts.misses++
+      if (revalidation && revalidation !== 'revalidated') this.#countRevalidation(revalidation)
       if (this.#isHeard('miss'))
         this.emit('miss', requestEvent(request, decision.page?.route ?? routeOf(request), { reason }))
     }
@@ -191,11 +195,17 @@ export class Reporter {
       hitRatio: hits / (hits + misses) || 0,
       reasons: { ...this.#reasons },
       drifts: { ...this.#drifts },
+      ...(this.#revalidations && { revalidations: { ...this.#revalidations } }),
     }
   }
 
   #isHeard(name: EventName): boolean {
     return this.#listeners[name].length > 0 || channels[name].hasSubscribers
+  }
+
+  #countRevalidation(outcome: RevalidationOutcome): void {
+    this.#revalidations ??= {}
+    this.#revalidations[outcome] = (this.#revalidations[outcome] ?? 0) + 1
   }
 
   #countReason(reason: Reason): void {

@@ -111,7 +111,7 @@ export function narrowTagsHold({ narrowTags }: Checkable, since: Stamp, { lastWi
   return narrowTags !== undefined && lastWide !== undefined && lastWide <= since.revision
 }
 
-function checkByRecords(page: Checkable, since: Stamp, names: Names, records: LedgerRecords): Verdict {
+export function checkByRecords(page: Checkable, since: Stamp, names: Names, records: LedgerRecords): Verdict {
   const { stamp, floor, marks, selectors } = records
   if (since.epoch !== stamp.epoch || since.revision < floor) return 'invalid'
   if ((selectors.at(-1)?.revision ?? 0) <= since.revision && !mayBeMarked(names, records, since.revision)) {

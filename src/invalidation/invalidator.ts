@@ -1,10 +1,11 @@
 import type { Reporter } from '../diagnostics/reporter.ts'
-import { type Stamp, sizeOf } from '../model/ledger.ts'
+import { mayBeSourceName, type Stamp, sizeOf } from '../model/ledger.ts'
 import { inTime, type Store } from '../model/store.ts'
 import type { Settings } from '../options/settings.ts'
 import { type Awaitable, allOf, attempt, outsideRequest, when } from '../support/awaitable.ts'
 import { toError } from '../support/errors.ts'
 import type { InvalidationHooks } from './hooks.ts'
+import { BY_HAND } from './names.ts'
 import { checkInvalidate, type Plan, planInvalidate, planTags, planWritten, withUntaggedRedirects } from './plan.ts'
 import type { Purger } from './purger.ts'
 import { applyRules } from './rules.ts'
@@ -87,7 +88,9 @@ export class Invalidator {
 
   #record(plan: Plan, purging: (() => void) | undefined): Awaitable<void> {
     const { store, settings, hooks, purger } = this.#parts
-    const change = withUntaggedRedirects(settings, plan)
+    let change = withUntaggedRedirects(settings, plan)
+    const { names = [] } = change
+    if (!plan.isTrackedWrite && names.some(mayBeSourceName)) change = { ...change, names: [...names, BY_HAND] }
     const recorded = store.record(change)
     for (const listener of hooks.invalidating) listener({ ...plan, change })
     return hooks.invalidated.size === 0 && !purger ? recorded : this.#passOn(plan, recorded, purging)

@@ -74,6 +74,19 @@ export const EVERY_PAGE = '*'
 /** No page answers to this. It is marked along with `EVERY_PAGE` by a write, to tell that from `clear()`. */
 export const EVERY_PAGE_WRITE = 'everyPage'
 
+/** No page answers to this. It is marked along with a source's tags by anything but a tracked write. */
+export const BY_HAND = 'byHand'
+
+/** No page answers to this. Where a ledger has no log, it shows that a collection's tags were marked by a tracked write. */
+export function writtenName(collectionTag: string): string {
+  return name('w', collectionTag)
+}
+
+/** The names that a page answers to for one of its tags. */
+export function tagNamesOf(tag: string): string[] {
+  return [name('t', tag), ...ancestors(tag, ':').map((namespace) => name('n', namespace))]
+}
+
 /** Soft invalidations are marked under names of their own, so that a later one cannot revive a page. */
 export function softName(hardName: string): string {
   return `~${hardName}`

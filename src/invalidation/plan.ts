@@ -34,6 +34,8 @@ export interface Plan {
   mistakes?: Warning[] | undefined
   /** For a write to a source, the collections and fields that `ignore` would have to list for it to end no page. */
   written?: readonly string[] | undefined
+  /** Only what a tracked write has invalidated can be revalidated. */
+  isTrackedWrite?: boolean | undefined
 }
 
 const urlList = listOf(z.union([z.string(), z.instanceof(URL).transform(String)]), 'a URL or a list of URLs')

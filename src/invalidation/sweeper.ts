@@ -12,6 +12,8 @@ interface SweeperParts {
   store: Store
   /** Every stored page, in batches, with what it is still good for. */
   scan(): AsyncIterable<{ page: PageSummary; use: string; reason?: Reason | undefined }[]>
+  /** Whether an invalidated page may yet be of use. */
+  spares?(page: PageSummary): boolean
   onError(error: unknown): void
 }
 
@@ -58,14 +60,14 @@ export class Sweeper {
   }
 
   async #sweep(): Promise<void> {
-    const { store } = this.#parts
+    const { store, spares } = this.#parts
     const startedAt = performance.now()
     this.#dueAt = Number.POSITIVE_INFINITY
     for await (const batch of this.#parts.scan()) {
       if (this.#isClosed) return
       // Another host's files and clock may differ from ours; only the ledger speaks for all.
       const dead = batch.filter(({ use, reason }) => use === 'none' && (!store.isShared || reason === 'invalidated'))
-      await Promise.all(dead.map(({ page }) => store.delete(page.key)))
+      await Promise.all(dead.map(({ page }) => spares?.(page) || store.delete(page.key)))
     }
     this.#restUntil = performance.now() + REST * (performance.now() - startedAt)
   }

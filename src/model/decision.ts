@@ -1,5 +1,6 @@
 import type { Page } from './page.ts'
 import { type Reason, reasons } from './reasons.ts'
+import type { RevalidationOutcome } from './revalidation.ts'
 
 /** Why a request went on to the app (RFC 9211 §2.2). */
 export type ForwardReason = 'bypass' | 'method' | 'uri-miss' | 'vary-miss' | 'stale' | 'request'
@@ -15,6 +16,8 @@ export interface Decision {
   /** The page came from a render that the request waited for. */
   collapsed?: boolean | undefined
   stored?: boolean | undefined
+  /** What came of trying to revalidate the stored page. */
+  revalidation?: RevalidationOutcome | undefined
   /** Seconds of freshness left. */
   ttl?: number | undefined
 }

@@ -181,6 +181,7 @@ export const reasons = {
     'Restart the app, so that the engine compiles the new file.',
   ],
   invalidated: ['The page was invalidated.', `${NO_ACTION}, because the next render is stored.`],
+  revalidated: ['A write reached the page, but its reads gave the same results, so it was served.', `${NO_ACTION}.`],
   expired: ['The stored page reached the end of its lifetime.', `${NO_ACTION}, because the next render is stored.`],
   'stale-while-revalidate': ['The page was served stale, while it is rendered again.', `${NO_ACTION}.`],
   'stale-if-error': ['The app failed, and the old page was served instead.', 'Fix the error in the app.'],

@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type { HeaderValues } from '../http/headers.ts'
 import type { DriftEvent } from './audit.ts'
 import type { Reason } from './reasons.ts'
+import type { RevalidationOutcome } from './revalidation.ts'
 
 /** Milliseconds, or text with a unit: `'90s'`, `'5 minutes'`, `'1h 30m'`. */
 export type Duration = number | string
@@ -136,6 +137,8 @@ export interface CacheStats {
   reasons: Partial<Record<Reason, number>>
   /** How many pages the audit has found to differ from a new render, by kind. */
   drifts: Record<DriftEvent['kind'], number>
+  /** Requests that were served after a check, which are not among `hits`, and misses by why they were not. Absent until there is one. */
+  revalidations?: Partial<Record<RevalidationOutcome, number>>
 }
 
 export interface TagCount {

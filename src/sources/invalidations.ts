@@ -2,11 +2,11 @@ import type { ServerResponse } from 'node:http'
 import { clearTimeout, setTimeout } from 'node:timers'
 import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
-import { EVERY_PAGE, EVERY_PAGE_WRITE, softName, tagName } from '../invalidation/names.ts'
+import { EVERY_PAGE, EVERY_PAGE_WRITE, softName, tagName, writtenName } from '../invalidation/names.ts'
 import { eventOf, type Plan } from '../invalidation/plan.ts'
 import type { Exchange } from '../model/exchange.ts'
 import { NARROW_MARK } from '../model/ledger.ts'
-import { isNarrowTag, type SourceTags } from '../model/source-tags.ts'
+import { collectionTagOf, isNarrowTag, type SourceTags } from '../model/source-tags.ts'
 import { isReplayed } from '../node/loopback.ts'
 import { hasClosed } from '../node/protocol.ts'
 import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
@@ -31,6 +31,7 @@ interface Change {
   names: string[] | undefined
   soft: boolean
   rewarm: boolean
+  isTrackedWrite?: boolean
 }
 
 /** The request that wrote. */
@@ -88,7 +89,7 @@ export class Invalidations {
     writes: WriteSet,
     { isUncertain, exchange, holdResponse = ignore }: Writer & { isUncertain?: boolean } = {},
   ): Awaitable<void> {
-    const change = this.#changeOf(writes, exchange)
+    const change = { ...this.#changeOf(writes, exchange), isTrackedWrite: true }
     for (const delay of isUncertain ? UNCERTAIN_DELAYS_MS : [])
       this.#repeat(change, delay + this.#settings.replicaLag).unref()
     const { recorded, purged } = this.#start(this.#repeatAfterReload(change, exchange))
@@ -211,14 +212,17 @@ export class Invalidations {
   }
 
   /** `everyPage` marks the name that every page has. A new epoch would have each process read its schema again. */
-  #planOf({ tags, names, soft }: Change): Plan {
+  #planOf({ tags, names, soft, isTrackedWrite }: Change): Plan {
     const { hasLog } = this.#internals.core.store
     const all = this.#everyPage.isReachedBy(tags)
     // Listeners and CDNs know only the tags that every release has.
     const wide = tags.filter((tag) => !isNarrowTag(tag))
     const marked = [...(all ? [EVERY_PAGE] : []), ...(hasLog ? tags : wide).map(tagName)]
     const notes = [...(all ? [EVERY_PAGE_WRITE] : []), ...(hasLog ? [NARROW_MARK] : [])]
+    if (isTrackedWrite && !hasLog && this.#settings.revalidate)
+      notes.push(...new Set(wide.map((tag) => writtenName(collectionTagOf(tag)))))
     return {
+      isTrackedWrite,
       change: { names: [...(soft ? marked.map(softName) : marked), ...notes] },
       event: eventOf({ all, soft, tags: wide }),
       written: names && this.unignored(names),

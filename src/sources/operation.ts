@@ -48,6 +48,16 @@ export class Operation {
     for (const { startUpReads } of this.#instrumentation.hosts) startUpReads?.noteRead(id, tags)
   }
 
+  /** The response of the request that asked. */
+  get response(): { writableEnded: boolean } | undefined {
+    return this.#context?.render.exchange?.res
+  }
+
+  /** Whether its own request began this transaction. */
+  began(transaction: Transaction): boolean {
+    return this.#context !== undefined && transaction.beganIn(this.#context.render)
+  }
+
   /** A transaction that began with this call. One that began without being asked for belongs to no request. */
   begin({ isImplicit = false } = {}): Transaction {
     return new Transaction(this.#stamps, isImplicit ? undefined : this.#context?.render)
@@ -55,7 +65,7 @@ export class Operation {
 
   /** Makes the pages that are being rendered for its caller depend on what it read. */
   read(read: Read, transaction?: Transaction): void {
-    this.#eachReader((host, context) => {
+    this.eachReader((host, context) => {
       host.noteRead(context, read)
       transaction?.noteRead(host, context, read.tags)
     })
@@ -63,7 +73,7 @@ export class Operation {
 
   /** Keeps those pages from being stored, since they show something else than its result. */
   fail(): void {
-    this.#eachReader((_host, { dependencies }) => dependencies.refuse({ reason: 'query-failed' }))
+    this.eachReader((_host, { dependencies }) => dependencies.refuse({ reason: 'query-failed' }))
   }
 
   /** Adds what it wrote to a transaction, which invalidates it when it commits. */
@@ -108,7 +118,8 @@ export class Operation {
     })
   }
 
-  #eachReader(action: (host: SourceHost, context: Context) => void): void {
+  /** Calls `action` for each render that may show its result, with the cache that may store that render. */
+  eachReader(action: (host: SourceHost, context: Context) => void): void {
     for (const context of this.#readers)
       for (const host of this.#instrumentation.hosts) if (host.owns(context)) action(host, context)
   }

@@ -14,6 +14,7 @@ export interface SourceSettings {
   everyPage?: readonly string[] | undefined
   soft?: boolean | undefined
   rewarm?: boolean | undefined
+  revalidate?: boolean | undefined
 }
 
 export const DEFAULT_SETTINGS: SourceSettings = { ignore: [], maxTtl: 3_600_000, clockTtl: 60_000, replicaLag: 0 }

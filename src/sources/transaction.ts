@@ -44,12 +44,16 @@ export class Transaction {
     return this.#writes.size > 0
   }
 
+  beganIn(render: RenderState): boolean {
+    return this.#beganIn?.deref() === render
+  }
+
   /** A read may see the data as it was when the transaction began, so the render is dated from then. */
   noteRead(host: SourceHost, { render, dependencies }: Context, tags: readonly string[]): void {
     const writes = this.#writes.get(host)
     // What it has written may be rolled back, which invalidates nothing.
     if (writes && tags.some((tag) => writes.reaches(tag))) dependencies.refuse({ reason: 'invalidated' })
-    if (tags.length === 0 || this.#beganIn?.deref() === render) return
+    if (tags.length === 0 || this.beganIn(render)) return
     const { store } = host.core
     dependencies.backdate(store, this.#stamps.find(([each]) => each === store)?.[1])
     const collections = readAcrossRequests.get(host) ?? new Set()

@@ -11,6 +11,7 @@ import { hitOn } from './head.ts'
 
 const FRESH: Decision = {}
 const STALE: Decision = { reason: 'stale-while-revalidate' }
+const REVALIDATED: Decision = { reason: 'revalidated' }
 const COLLAPSED: Decision = { forward: 'uri-miss', collapsed: true }
 
 /** Makes a usable page into this visitor's hit. It is refused only if a replacer fails. */
@@ -30,8 +31,10 @@ function countHit(runtime: Runtime, request: CacheRequest, result: CoalesceResul
   const { settings, reporter, hooks, background } = runtime
   const isStale = result.lookup.use === 'stale'
   const now = settings.now()
-  const hit = hitOn(page, now, isStale ? STALE : result.waited ? COLLAPSED : FRESH, pieces)
-  if (!request.isBackground) reporter.hit(request, page, Math.floor(ageOf(page, now) / 1000), isStale)
+  const isRevalidated = result.lookup.revalidation === 'revalidated'
+  const decision = isStale ? STALE : isRevalidated ? REVALIDATED : result.waited ? COLLAPSED : FRESH
+  const hit = hitOn(page, now, decision, pieces)
+  if (!request.isBackground) reporter.hit(request, page, Math.floor(ageOf(page, now) / 1000), isStale, isRevalidated)
   for (const listener of hooks.served) listener(page, request, isStale)
   if (isStale) background.render(request, result.lookup, inputsToRepeat(page.vary))
   return hit

@@ -26,6 +26,8 @@ export interface Statement {
   setup?: string
   sql: string
   params?: readonly unknown[] | undefined
+  /** The options of one of the app's queries. Rows are then parsed as that query's were, and are not text. */
+  parsing?: object | undefined
 }
 
 /** Each field is the server's text. */
@@ -35,6 +37,8 @@ export type TextRows = (string | null)[][]
 export interface Borrowable {
   /** `next` is the text of the app's query that will follow ours, if one is being kept back. */
   state(next: string | undefined): ConnectionState
+  /** For one that stands for a whole pool: whether a statement would open no further connection. */
+  readonly hasIdleConnection?: boolean
   /** Sends the statement at once, where no tracker sees it. */
   run(statement: Statement): Promise<TextRows>
 }
@@ -61,15 +65,15 @@ const KINDS: Record<string, BorrowError['kind']> = {
 }
 
 /** Has the server end the statement in time. On PostgreSQL it also cannot write, and fails instead of waiting for a lock. */
-function limited(dialect: Dialect, { sql, params }: Statement, limitMs: number): Statement {
+function limited(dialect: Dialect, { sql, params, parsing }: Statement, limitMs: number): Statement {
   if (dialect === 'postgres') {
     const settings = { statement_timeout: limitMs, lock_timeout: 1, transaction_read_only: 'on', jit: 'off' }
     const calls = Object.entries(settings).map(([name, value]) => `pg_catalog.set_config('${name}', '${value}', true)`)
-    return { setup: `SELECT ${calls.join(', ')}`, sql, params }
+    return { setup: `SELECT ${calls.join(', ')}`, sql, params, parsing }
   }
   // MariaDB and MySQL each take the other's form for a comment.
   const hinted = sql.replace(/^\s*select\b/i, `$& /*+ MAX_EXECUTION_TIME(${limitMs}) */`)
-  return { sql: `/*M! SET STATEMENT max_statement_time = ${limitMs / 1000} FOR */ ${hinted}`, params }
+  return { sql: `/*M! SET STATEMENT max_statement_time = ${limitMs / 1000} FOR */ ${hinted}`, params, parsing }
 }
 
 /** What a driver throws is the app's to hear, and must not keep the other queries back. */
@@ -88,8 +92,7 @@ interface Job {
   reject(error: unknown): void
 }
 
-export interface BorrowOptions {
-  params?: readonly unknown[]
+export interface BorrowOptions extends Pick<Statement, 'params' | 'parsing'> {
   limitMs?: number
   /** Which connections will do. By default, all. */
   accepts?(connection: Borrowable): boolean
@@ -180,9 +183,12 @@ export class Borrower {
   }
 
   /** Runs one statement that only reads. It rejects with a `BorrowError`, or with the server's own refusal. */
-  run(sql: string, { params, limitMs = LIMIT_MS, accepts = () => true }: BorrowOptions = {}): Promise<TextRows> {
+  run(
+    sql: string,
+    { params, parsing, limitMs = LIMIT_MS, accepts = () => true }: BorrowOptions = {},
+  ): Promise<TextRows> {
     return new Promise((resolve, reject) => {
-      const statement = limited(this.#dialect, { sql, params }, limitMs)
+      const statement = limited(this.#dialect, { sql, params, parsing }, limitMs)
       this.#waiting.add({ statement, accepts, since: performance.now(), resolve, reject })
       this.#poll ??= outsideRequest(() => setInterval(() => this.#dispatch(), POLL_MS).unref())
       // The caller may be within a driver's call, whose query is not yet in its queue.

@@ -5,6 +5,7 @@ import type { IsIgnored } from '../options.ts'
 import type { Transaction, TransactionState } from '../transaction.ts'
 import { type Borrowable, Loan } from './borrow.ts'
 import type { Database } from './database.ts'
+import { type Asked, Repeater } from './revalidate/repeater.ts'
 import { sqlTags } from './tags.ts'
 import type { Effects, Outcome, Result } from './types.ts'
 import type { Watcher } from './watcher.ts'
@@ -16,6 +17,10 @@ export interface Query {
   readonly sql: string | undefined
   readonly params: unknown
   hasRead: boolean
+  /** There is one while a cache revalidates. */
+  readonly asked: Asked | undefined
+  /** The driver's options that decide how its rows are parsed. */
+  parsing?: object | undefined
 }
 
 /** What a statement's outcome means for the transaction that it ran in. */
@@ -46,6 +51,7 @@ export class Connection {
   readonly watcher: Watcher
   /** An adapter hands results to the app through this, so that they wait for the writes that came before them. */
   readonly deliveries = new DeliveryQueue()
+  readonly repeater: Repeater
   /** It changes with MySQL's USE. */
   #database: Database
   readonly #loan: Loan | undefined
@@ -61,6 +67,7 @@ export class Connection {
   constructor(watcher: Watcher, database: Database, borrowable?: Borrowable) {
     this.watcher = watcher
     this.#database = database
+    this.repeater = new Repeater(watcher, borrowable)
     this.#loan = borrowable && new Loan(borrowable)
     if (this.#loan) database.borrower?.add(this.#loan)
   }
@@ -76,7 +83,8 @@ export class Connection {
 
   /** To be called in the async context of the code that asked, unless the operation was made there. */
   start(sql: string | undefined, params?: unknown, operation = new Operation(this.watcher)): Query {
-    return { operation, sql, params, hasRead: false }
+    const asked = operation.guard(() => this.repeater.start(this.#database, sql, params, operation.hasReaders))
+    return { operation, sql, params, hasRead: false, asked: asked as Asked | undefined }
   }
 
   /** Calls `send`, which gives a query to the driver: at once, or after statements of ours that need the connection. */
@@ -126,6 +134,7 @@ export class Connection {
 
   /** The server has rolled back and started afresh. */
   reset(): void {
+    this.repeater.reset()
     this.#inTurn(undefined, () => {
       this.#transaction = undefined
       this.#altered = undefined
@@ -169,7 +178,9 @@ export class Connection {
     const tags = effects.reads(params, result)
     if (tags.length > 0) this.watcher.hasSeenRead = true
     const usesClock = (!effects.mayWrite || tags.length > 0) && effects.usesClock(params, Date.now())
-    operation.read({ tags, narrowTags: effects.narrow(tags, params, result), usesClock }, this.#transaction)
+    const read = { tags, narrowTags: effects.narrow(tags, params, result), usesClock }
+    operation.read(read, this.#transaction)
+    this.repeater.read(query, this.#database, read, result, this.#transaction)
   }
 
   #note(query: Query, outcome: Outcome): Awaitable<void> {
@@ -181,6 +192,7 @@ export class Connection {
     if (inTransaction) this.#transaction ??= operation.begin({ isImplicit: !effects.mayWrite })
     if (outcome.hasFailed) operation.fail()
     else if (!query.hasRead) this.#read(query, outcome.result)
+    this.repeater.end(query, outcome)
     if (!effects.mayWrite && (inTransaction || !this.#transaction)) return undefined
 
     const transaction = this.#transaction ?? operation.begin()

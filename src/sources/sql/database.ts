@@ -59,6 +59,10 @@ export class Database {
     return this.#catalog?.checksKeys === true
   }
 
+  get catalog(): Catalog | undefined {
+    return this.#catalog
+  }
+
   get hasCatalog(): boolean {
     return this.#catalog !== undefined
   }

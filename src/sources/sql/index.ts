@@ -3,7 +3,7 @@ import { Counter } from '../../diagnostics/counter.ts'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { Duration } from '../../model/types.ts'
-import { checkOptions } from '../../options/check.ts'
+import { checkOptions, field } from '../../options/check.ts'
 import { badInput } from '../../support/errors.ts'
 import { SourceHost } from '../host.ts'
 import { databaseFields } from '../options.ts'
@@ -12,6 +12,7 @@ import { attach } from './drivers/index.ts'
 import { connectorFor } from './listen/connections.ts'
 import { Listener } from './listen/index.ts'
 import { type PrismaExtension, prismaExtension, warnOfBarePrisma } from './prisma.ts'
+import { startRevalidating } from './revalidate/index.ts'
 import { EVERY_TABLE } from './tags.ts'
 import { warnings } from './warnings.ts'
 import type { Watcher } from './watcher.ts'
@@ -27,6 +28,8 @@ export interface SqlOptions {
   soft?: boolean | undefined
   /** After a write, the most visited of its pages are rendered again in the background. Default `false`. */
   rewarm?: boolean | undefined
+  /** A page that a write has reached is served if its reads still give the same results. Default `false`. */
+  revalidate?: boolean | undefined
   /** The longest life of a page that read the database and declares no lifetime. Default `'1h'`. */
   maxTtl?: Duration | undefined
   /** The longest life of a page whose query used the clock or chance. Default `'1m'`. */
@@ -48,10 +51,10 @@ export interface SqlTracking {
   close(): Promise<void>
 }
 
-const fields = databaseFields("a table such as 'sessions' or a column such as 'posts.views'") satisfies Record<
-  keyof SqlOptions,
-  z.ZodType
->
+const fields = {
+  ...databaseFields("a table such as 'sessions' or a column such as 'posts.views'"),
+  revalidate: field.flag,
+} satisfies Record<keyof SqlOptions, z.ZodType>
 
 /** Pages stored with no read seen in any render, after which the app is taken to use another copy of the driver. */
 const MAX_UNSEEN_PAGES = 20
@@ -84,6 +87,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
     throw error
   }
   host.allowQualifiers(['public', ...watcher.databases.flatMap(({ schemas }) => schemas)])
+  if (given.revalidate) startRevalidating(host)
   followSchema(host, () => watcher.reload())
   return {
     get ready() {

@@ -16,6 +16,8 @@ export interface Result {
   /** Objects by column name, or arrays in the order of `columns`. */
   rows: readonly unknown[]
   columns?: readonly string[] | undefined
+  /** The app asked for no more than the first row. */
+  isFirstRow?: boolean | undefined
 }
 
 /** What some SQL text may do. It is worked out once for a text and a catalog, and errs toward doing more. */

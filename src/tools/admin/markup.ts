@@ -1,3 +1,5 @@
+import { revalidationFailures } from '../../model/revalidation.ts'
+
 function list(name: string, title: string, hint: string, columns: string[]): string {
   return `<section id="${name}" class="wide" aria-labelledby="${name}-title">
     <div class="bar">
@@ -38,6 +40,12 @@ export const markup = `<header class="bar"><h1>Page cache</h1><button id="refres
     <h2 id="activity-title">Hit ratio</h2>
     <p class="quiet">This process alone<span id="pid"></span>, since it started.</p>
     <dl>${figure('ratio', 'Hit ratio')}${figure('hits', 'Hits')}${figure('misses', 'Misses')}${figure('bypasses', 'Bypasses')}${figure('errors', 'Errors')}</dl>
+    <ul id="revalidations" hidden>${Object.entries({
+      revalidated: 'Served after a check. These are not among the hits.',
+      ...revalidationFailures,
+    })
+      .map(([outcome, meaning]) => `<li data-outcome="${outcome}" hidden><b></b> ${meaning}</li>`)
+      .join('')}</ul>
     <div class="chart">
       <div class="quiet" aria-hidden="true"><span>100%</span><span>50%</span><span>0%</span></div>
       <svg id="chart" role="img" viewBox="0 0 600 100" preserveAspectRatio="none">

@@ -29,7 +29,8 @@ export class Metrics {
 
   async read(): Promise<string> {
     const size = await this.#readSize()
-    const { hits: hit, misses: miss, bypasses: bypass, stores, errors, reasons, drifts } = this.#operations.counts()
+    const counts = this.#operations.counts()
+    const { hits: hit, misses: miss, bypasses: bypass, stores, errors, reasons, drifts, revalidations } = counts
     const refusals = Object.fromEntries(reasons.map(({ reason, count }) => [reason, count]))
     return [
       family('requests_total', 'Requests that reached the cache.', { hit, miss, bypass }, 'result'),
@@ -37,6 +38,9 @@ export class Metrics {
       family('not_stored_total', 'Bypasses, and responses that were not stored.', refusals, 'reason'),
       family('invalidations_total', 'Invalidations.', this.#invalidations, 'result'),
       family('drifts_total', 'Pages that the audit found to differ.', drifts, 'kind'),
+      revalidations
+        ? family('revalidations_total', 'Pages served after a check, or why not.', revalidations, 'result')
+        : '',
       family('errors_total', 'Error events.', errors),
       family('pages', 'Live pages in the store.', size?.pages),
       family('bytes', 'Size of the live pages in the store.', size?.bytes),

@@ -2,7 +2,17 @@ import { hasMethods } from '../../../support/objects.ts'
 import { needs, type Patches } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { connectionsOf, type End, NOTHING, paramsOf, resultOf, startSync, watchCall, watchIterator } from './sqlite.ts'
+import {
+  connectionsOf,
+  type End,
+  NOTHING,
+  paramsOf,
+  readRows,
+  resultOf,
+  startSync,
+  watchCall,
+  watchIterator,
+} from './sqlite.ts'
 import { EarlyStatements } from './sqlite-early.ts'
 
 interface Handle {
@@ -18,6 +28,7 @@ interface Statement {
   readonly source?: string
   safeIntegers(isOn: boolean): Statement
   all(): Row[]
+  get(): unknown
   columns(): { name: string }[]
 }
 
@@ -47,6 +58,10 @@ function install(driver: Driver, watcher: Watcher, patches: Patches): void {
   const connectionOf = connectionsOf<Handle>(
     watcher,
     (handle) => (statements) => untracked(() => statements.map((sql) => handle.prepare(sql).safeIntegers(false).all())),
+    (handle) => (sql, params, isFirstRow) =>
+      handle.open && !handle.inTransaction
+        ? untracked(() => readRows(handle.prepare(sql), params, isFirstRow))
+        : undefined,
   )
 
   function start(handle: Handle, sql: string | undefined, params?: unknown): End {

@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream'
 import { bound, type Method } from '../../patch.ts'
 import type { Result } from '../types.ts'
 import { failRender } from './connecting.ts'
+import { parsingOf } from './mysql-borrow.ts'
 import { Call, type MysqlSession } from './mysql-session.ts'
 import type { Statement } from './mysql-text.ts'
 
@@ -65,7 +66,8 @@ function resultOf({ opts, _responseIndex, _columns }: Command, value: unknown): 
 export function watchCommand(command: Command, session: MysqlSession, info: Info, driverListeners: Set<unknown>): void {
   const kind = kindOf(command)
   if (kind === 'Query' || kind === 'Batch') {
-    watchQuery(command, new Call(session, statementOf(command, kind === 'Batch')), info, driverListeners)
+    const statement = { ...statementOf(command, kind === 'Batch'), parsing: parsingOf(command.opts) }
+    watchQuery(command, new Call(session, statement), info, driverListeners)
     return
   }
   // These do not wait their turn: `execute` needs its statement at once, and a ping has a time limit.

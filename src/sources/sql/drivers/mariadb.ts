@@ -95,11 +95,12 @@ class Link {
     }
   }
 
-  #ask({ sql, params }: Statement): Promise<TextRows> {
+  #ask({ sql, params, parsing }: Statement): Promise<TextRows> {
     return new Promise((resolve, reject) => {
       this.#isAsking = true
       try {
-        this.#connection.query({ sql, values: params, opts: AS_TEXT }, resolve, reject)
+        const opts = parsing ? { ...AS_TEXT, typeCast: undefined, ...parsing } : AS_TEXT
+        this.#connection.query({ sql, values: params, opts }, resolve, reject)
       } finally {
         this.#isAsking = false
       }

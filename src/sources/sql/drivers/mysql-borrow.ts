@@ -26,6 +26,8 @@ const NOTABLE = /row_count|found_rows|warning|error|diagnostics|transaction|lock
 export class Leftovers {
   #isFresh: boolean
   #answeredAt = performance.now()
+  /** That of the request which made the latest statement. */
+  #response: WeakRef<{ writableEnded: boolean }> | undefined
   #hasAsked = false
   #hasCountedRows = false
   #hasSetTransaction = false
@@ -37,7 +39,8 @@ export class Leftovers {
   }
 
   /** To be told of each of the app's statements as it is answered. */
-  note(sql = '', hasFailed = false): void {
+  note(sql = '', hasFailed = false, response?: { writableEnded: boolean }): void {
+    this.#response = response && new WeakRef(response)
     this.#isFresh = false
     this.#answeredAt = performance.now()
     if (!hasFailed && this.#hasCountedRows && SELECTS.test(sql)) this.#hasCountedRows = false
@@ -62,22 +65,24 @@ export class Leftovers {
       if (ASKS.test(next)) return false
       if (SELECTS.test(next) || (!this.#hasCountedRows && (WRITES.test(next) || BEGINS.test(next)))) return true
     }
-    return !isKept && performance.now() - this.#answeredAt >= QUIET_MS
+    const hasEnded = this.#response !== undefined && this.#response.deref()?.writableEnded !== false
+    return !isKept && (hasEnded || performance.now() - this.#answeredAt >= QUIET_MS)
   }
 }
 
 export type Answer = (error: { fatal?: boolean } | null, rows: unknown, fields?: unknown[]) => void
 
-/** Has `send` run a query of mysql or mysql2 with options that give each field as text, whatever the app's are. */
+/** Has `send` run a query of mysql or mysql2 with options that give each field as text, whatever the app's are, or else with `parsing`. */
 export function textRows(
   connection: EventEmitter & { _pool?: unknown },
   isAppWaiting: () => boolean,
   send: (options: object, answer: Answer) => void,
+  parsing?: object,
 ): Promise<TextRows> {
   const values: (string | null)[] = []
   const typeCast = (field: { string(): string | null }): unknown => values.push(field.string())
   return new Promise((resolve, reject) =>
-    send({ typeCast, nestTables: false }, (error, _rows, fields = []) => {
+    send({ ...(parsing ?? { typeCast }), nestTables: false }, (error, parsed, fields = []) => {
       if (error) {
         reject(error)
         // The driver tells a query of a lost connection instead of emitting it, and the app would never hear.
@@ -85,9 +90,20 @@ export function textRows(
           connection.emit('error', error)
         return
       }
+      if (parsing) return resolve(parsed as TextRows)
       const rows: TextRows = []
       for (let at = 0; at < values.length; at += fields.length) rows.push(values.slice(at, at + fields.length))
       resolve(rows)
     }),
   )
+}
+
+const PARSING = `typeCast rowsAsArray dateStrings timezone supportBigNumbers bigNumberStrings decimalNumbers jsonStrings
+  bigIntAsNumber decimalAsNumber autoJsonMap`.split(/\s+/)
+
+/** Those of a query's options that decide how its rows are parsed. */
+export function parsingOf(options: object = {}): object {
+  const parsing: Record<string, unknown> = {}
+  for (const name of PARSING) if (name in options) parsing[name] = (options as typeof parsing)[name]
+  return parsing
 }

@@ -72,6 +72,7 @@ export class MysqlSession {
     this.status = isFresh ? AUTOCOMMIT : 0
     this.#leftovers = new Leftovers(isFresh)
     this.connection = new Connection(watcher, databaseOf(watcher, driver.config), { state, run })
+    if (!isFresh) this.connection.repeater.forget()
   }
 
   get inTransaction(): boolean {
@@ -93,9 +94,9 @@ export class MysqlSession {
   }
 
   /** One of the app's statements has ended. */
-  answered(sql: string | undefined, hasFailed: boolean): void {
+  answered({ sql, operation }: Query, hasFailed: boolean): void {
     this.#isInDoubt = hasFailed
-    this.#leftovers.note(sql, hasFailed)
+    this.#leftovers.note(sql, hasFailed, operation.response)
   }
 
   /** The server has rolled back and started afresh, as it does for `changeUser`. */
@@ -118,15 +119,16 @@ export class Call {
   readonly #scope = new AsyncResource('pagekeep.sql')
   #state: 'open' | 'unsure' | 'answered' = 'open'
 
-  constructor(session: MysqlSession, { sql, params }: Statement) {
+  constructor(session: MysqlSession, { sql, params, parsing }: Statement) {
     this.session = session
     this.#query = session.connection.start(sql, params)
+    this.#query.parsing = parsing
   }
 
   succeeded(result: Result | undefined): void {
     const { connection, inTransaction } = this.session
     this.#state = 'answered'
-    this.session.answered(this.#query.sql, false)
+    this.session.answered(this.#query, false)
     connection.end(this.#query, { result, inTransaction })
     if (!result) this.#followUse(Number.POSITIVE_INFINITY)
   }
@@ -141,7 +143,7 @@ export class Call {
     if ((error as { errno: number }).errno === DEADLOCK) session.status &= ~IN_TRANSACTION
     const { connection, inTransaction } = session
     this.#state = 'answered'
-    session.answered(this.#query.sql, true)
+    session.answered(this.#query, true)
     // A procedure may have opened a transaction and written before it failed. The next status will tell.
     connection.end(this.#query, { hasFailed: true, isUndone: true, inTransaction, isStatusDoubtful: !inTransaction })
     this.#followUse(completed)
@@ -151,7 +153,7 @@ export class Call {
   abandon(): void {
     if (this.#state !== 'open') return
     this.#state = 'unsure'
-    this.session.answered(this.#query.sql, true)
+    this.session.answered(this.#query, true)
     this.session.connection.end(this.#query, { hasFailed: true, inTransaction: undefined })
   }
 

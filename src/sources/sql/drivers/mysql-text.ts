@@ -4,6 +4,8 @@ import type { Wrapper } from '../../patch.ts'
 export interface Statement {
   sql: string | undefined
   params?: unknown
+  /** The driver's options that decide how its rows are parsed. */
+  parsing?: object | undefined
 }
 
 /** A call of the driver's `format`, which puts values into the text on the client. */

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events'
 import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
-import { type Answer, textRows } from './mysql-borrow.ts'
+import { type Answer, parsingOf, textRows } from './mysql-borrow.ts'
 import { Call, type DriverConnection, type Lending, MysqlSession, resultOf } from './mysql-session.ts'
 import { type Formatting, notingFormat, statementOf } from './mysql-text.ts'
 
@@ -43,7 +43,7 @@ function watchQuery(
   latest: Formatting | undefined,
   enqueue: () => unknown,
 ): void {
-  const call = new Call(session, statementOf(query.sql, latest))
+  const call = new Call(session, { ...statementOf(query.sql, latest), parsing: parsingOf(query) })
   const callback = query._callback
   query[CALL] = call
   if (callback) {
@@ -65,7 +65,7 @@ function lendingOf(driver: Module, protocol: Protocol, isFresh: boolean, enqueue
   return {
     isFresh,
     activity: () => (isClosed(protocol) || protocol._ended ? 'closed' : _queue.length > 0 ? 'busy' : 'idle'),
-    run: ({ sql, params }) =>
+    run: ({ sql, params, parsing }) =>
       textRows(
         _connection,
         () => _queue.some((sequence) => sequence[CALL]),
@@ -73,6 +73,7 @@ function lendingOf(driver: Module, protocol: Protocol, isFresh: boolean, enqueue
           const query = driver.createQuery({ ...options, sql: params ? _connection.format(sql, params) : sql }, answer)
           enqueue.call(protocol, Object.assign(query, { _connection }))
         },
+        parsing,
       ),
   }
 }

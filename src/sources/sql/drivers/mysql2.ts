@@ -5,7 +5,7 @@ import { ownerOf } from '../../../support/objects.ts'
 import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
-import { type Answer, textRows } from './mysql-borrow.ts'
+import { type Answer, parsingOf, textRows } from './mysql-borrow.ts'
 import type { Config } from './mysql-databases.ts'
 import {
   Call,
@@ -33,6 +33,8 @@ interface Command extends EventEmitter {
   parameters?: unknown
   options?: { nestTables?: unknown }
   onResult?: Method<unknown>
+  _queryOptions?: object
+  _executeOptions?: object
   _rows: unknown[]
   _resultIndex: number
   [CALL]?: Call
@@ -116,7 +118,7 @@ function preparedStatement({ statement, sql = statement?.query, parameters }: Co
 }
 
 function watchQuery(connection: Connection, session: MysqlSession, command: Command, statement: Statement): void {
-  const call = new Call(session, statement)
+  const call = new Call(session, { ...statement, parsing: parsingOf(command._queryOptions ?? command._executeOptions) })
   const callback = command.onResult
   const readStatus = (): void => {
     // Older versions keep the flags only on the results of writes.
@@ -185,14 +187,17 @@ function lendingOf(connection: Connection, isFresh: boolean, { createQuery, addC
         return 'closed'
       return _command ? 'busy' : 'idle'
     },
-    run: ({ sql, params }) =>
+    run: ({ sql, params, parsing }) =>
       textRows(
         connection,
         () => connection._commands.length > 0,
         (options, answer) => {
+          // The app's own format gives `?` no known meaning.
+          if (params && connection.config.queryFormat) throw new Error('the connection has a `queryFormat`')
           const text = params ? connection.format(sql, params) : sql
           addCommand.call(connection, createQuery({ ...options, sql: text }, undefined, answer, connection.config))
         },
+        parsing,
       ),
   }
 }

@@ -6,6 +6,7 @@ import {
   type End,
   NOTHING,
   paramsOf,
+  readRows,
   resultOf,
   startSync,
   statusAfterProbe,
@@ -28,6 +29,7 @@ interface Statement {
   /** A method in the first versions, such as Node 22.9. */
   readonly sourceSQL: string | (() => string)
   all(): Row[]
+  get(): unknown
   columns(): { name: string }[]
   setReadBigInts(isOn: boolean): void
   setReturnArrays?(isOn: boolean): void
@@ -78,6 +80,8 @@ function install(driver: Driver, watcher: Watcher, patches: Patches): void {
           return statement.all()
         }),
       ),
+    (handle) => (sql, params, isFirstRow) =>
+      inTransaction(handle) === false ? untracked(() => readRows(handle.prepare(sql), params, isFirstRow)) : undefined,
   )
 
   function start(handle: Handle, sql: string | undefined, params?: unknown): End {

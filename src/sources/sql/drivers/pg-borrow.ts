@@ -6,14 +6,13 @@ const AS_TEXT = { getTypeParser: () => String }
 /** Makes the statement one query of pg's, so that nothing can come between its parts, and has `send` submit it. */
 export function runStatement(
   { Query }: ClientClass,
-  { setup = '', sql, params }: Statement,
+  { setup = '', sql, params, parsing }: Statement,
   send: (query: object) => void,
 ): Promise<TextRows> {
   return new Promise((resolve, reject) => {
     const query = new Query({
       ...(params?.length ? { text: sql, values: params } : { text: `${setup}; ${sql}` }),
-      rowMode: 'array',
-      types: AS_TEXT,
+      ...(parsing ?? { rowMode: 'array', types: AS_TEXT }),
       callback: (error: unknown, results: { rows: TextRows }[]) =>
         error ? reject(error) : resolve([results].flat().at(-1)?.rows ?? []),
     })

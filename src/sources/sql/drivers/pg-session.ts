@@ -33,6 +33,7 @@ export class PgSession implements Borrowable {
     this.#client = client
     this.#run = run
     this.connection = connection
+    if (client.hasExecuted) connection.repeater.forget()
     if (!client.hasExecuted || client._txStatus === 'I') this.#inTransaction = false
     const onReady = (message?: { status?: string }): void => {
       this.#inTransaction = message?.status === undefined ? undefined : message.status !== 'I'

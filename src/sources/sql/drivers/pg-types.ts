@@ -21,6 +21,7 @@ export interface Client extends EventEmitter {
   hasExecuted?: boolean
   _Promise: PromiseConstructor
   _ending: boolean
+  _types: unknown
   _queryable: boolean
   _connecting: boolean
   _connected: boolean

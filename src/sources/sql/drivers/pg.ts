@@ -20,6 +20,8 @@ interface Config {
   values?: unknown
   callback?: unknown
   submit?: unknown
+  rowMode?: unknown
+  types?: unknown
 }
 
 /** A query that speaks the protocol itself: a Query, a cursor, a stream of rows or a COPY. */
@@ -149,6 +151,7 @@ function send(client: Client, session: PgSession, original: Method<Client>, args
         tell = (error, result) => (error ? reject(error) : resolve(result))
       }).catch(withCallersStack)
   const query = session.start(textOf(client, config), values || config.values)
+  if (query.asked) query.parsing = { rowMode: config.rowMode, types: config.types ?? client._types }
   const done: Callback = (...answer) => {
     const [error, result] = answer
     if (error) session.failed(query, error, () => tell(...answer))

@@ -32,10 +32,15 @@ export class PostgresLender implements Borrowable {
     return this.open.size > 0 ? 'busy' : 'idle'
   }
 
-  async run({ setup = '', sql, params }: Statement): Promise<TextRows> {
+  get hasIdleConnection(): boolean {
+    return this.open.size === 0 && !this.#sql.stats?.leased
+  }
+
+  async run({ setup = '', sql, params, parsing }: Statement): Promise<TextRows> {
     const rows = params?.length
-      ? await this.#inTransaction(setup, sql, params)
-      : ((await this.#send(this.#sql.unsafe(`${setup}; ${sql}`))).at(-1) as RawRows)
+      ? await this.#inTransaction(setup, sql, params, parsing)
+      : ((await this.#send(this.#sql.unsafe(`${setup}; ${sql}`), parsing)).at(-1) as RawRows)
+    if (parsing) return rows as TextRows
     return Array.from(rows, (row) => Array.from(row, (field) => field?.toString() ?? null))
   }
 
@@ -64,12 +69,12 @@ export class PostgresLender implements Borrowable {
   }
 
   /** Parameters rule out a string of several statements. */
-  #inTransaction(setup: string, sql: string, params: readonly unknown[]): Promise<RawRows> {
+  #inTransaction(setup: string, sql: string, params: readonly unknown[], parsing?: object): Promise<RawRows> {
     this.isSending = true
     try {
       return this.#sql.begin(async (inner) => {
         await this.#send(inner.unsafe(setup))
-        return this.#send(inner.unsafe(sql, [...params]))
+        return this.#send(inner.unsafe(sql, [...params]), parsing)
       }) as Promise<RawRows>
     } finally {
       this.isSending = false
@@ -77,10 +82,10 @@ export class PostgresLender implements Borrowable {
   }
 
   /** It goes past `handle`, and so past the tracker, and past the app's `debug` if it is written at once. */
-  #send(query: Pending): Promise<unknown[]> {
+  #send(query: Pending, parsing?: object): Promise<unknown[]> {
     const { options } = this.#sql
     const { debug } = options
-    Object.assign(query, { executed: true, isRaw: true, untransformed: true })
+    Object.assign(query, { executed: true }, parsing ?? { isRaw: true, untransformed: true })
     if (typeof debug === 'function') options.debug = ignore
     try {
       query.handler(query)

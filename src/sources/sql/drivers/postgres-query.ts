@@ -3,6 +3,7 @@ import { Operation } from '../../operation.ts'
 import { bound } from '../../patch.ts'
 import { Connection, type Query } from '../connection.ts'
 import type { Database } from '../database.ts'
+import { UNUSABLE } from '../revalidate/values.ts'
 import type { Outcome, Result } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
 import type { PostgresLender } from './postgres-borrow.ts'
@@ -33,6 +34,21 @@ export function follow(pending: Pending, source: Source): void {
   const { database, lender } = source
   database.load()
   if (database.borrower) lender?.admit(pending, database.borrower)
+}
+
+const BOOLEAN = 16
+/** Numbers, text and UUIDs, whose text is sent as it is. */
+const PLAIN_TYPES = new Set([20, 21, 23, 25, 700, 701, 1042, 1043, 1700, 2950])
+
+/** Version 3 replaces a query's values with their text, which it would serialize again. */
+function beforeSerializing(params: unknown, { statement }: Pending): unknown {
+  if (!Array.isArray(params)) return params
+  const types = statement?.types ?? []
+  const values = params.map((text, at) => {
+    if (text === null || PLAIN_TYPES.has(types[at] ?? 0)) return text
+    return types[at] === BOOLEAN ? text === 't' : UNUSABLE
+  })
+  return values.includes(UNUSABLE) ? UNUSABLE : values
 }
 
 type InContext = <Value>(action: () => Value) => Value
@@ -140,8 +156,12 @@ class Followed {
     const pending = this.#pending
     // In version 4, reading `parameters` builds the query, which throws if that is why it failed.
     const values = 'built' in pending ? pending.built?.values : pending.parameters
-    this.#query ??= this.#connection.start(this.#text, values, this.#operation)
-    return this.#query
+    if (this.#query) return this.#query
+    const query = this.#connection.start(this.#text, values, this.#operation)
+    if (query.asked) query.parsing = { isRaw: pending.isRaw }
+    if (query.asked && !('built' in pending)) query.asked.params = beforeSerializing(query.asked.params, pending)
+    this.#query = query
+    return query
   }
 
   get #connection(): Connection {

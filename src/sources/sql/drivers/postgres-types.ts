@@ -37,6 +37,7 @@ export interface Pending extends Promise<unknown> {
   strings: readonly string[]
   executed: boolean
   active: boolean
+  statement?: { types?: number[] } | null
   isRaw?: true | 'values'
   onlyDescribe?: boolean
   forEachFn?: Callback

@@ -1,5 +1,6 @@
 import type { Method } from '../../patch.ts'
 import { Connection } from '../connection.ts'
+import type { RunOnHandle } from '../revalidate/repeater.ts'
 import type { Ask, Result } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
 
@@ -7,12 +8,14 @@ import type { Watcher } from '../watcher.ts'
 export function connectionsOf<Handle extends object>(
   watcher: Watcher,
   askOn: (handle: Handle) => Ask,
+  runOn: (handle: Handle) => RunOnHandle,
 ): (handle: Handle) => Connection {
   const known = new WeakMap<Handle, Connection>()
   return (handle) => {
     let connection = known.get(handle)
     if (!connection) {
       connection = new Connection(watcher, watcher.database('sqlite', askOn(handle)))
+      connection.repeater.runOnHandle = runOn(handle)
       known.set(handle, connection)
     }
     return connection
@@ -37,14 +40,28 @@ export function paramsOf(args: readonly unknown[]): unknown {
 export function resultOf(method: string, value: unknown, columns?: () => { name: string }[]): Result | undefined {
   if (method !== 'get' && method !== 'all') return undefined
   const rows = method === 'all' ? (value as unknown[]) : value === undefined ? [] : [value]
-  if (rows.length === 0 || isPlainObject(rows[0])) return { rows }
+  const isFirstRow = method === 'get'
+  if (rows.length === 0 || isPlainObject(rows[0])) return { rows, isFirstRow }
   if (!columns || !Array.isArray(rows[0])) return undefined
   return {
     rows,
+    isFirstRow,
     get columns() {
       return columns().map(({ name }) => name)
     },
   }
+}
+
+/** A synchronous driver's statement. */
+export interface Readable {
+  get(...args: unknown[]): unknown
+  all(...args: unknown[]): unknown[]
+}
+
+/** Runs it with what `paramsOf` gave. */
+export function readRows(statement: Readable, params: unknown, isFirstRow: boolean): unknown[] {
+  const args = params === undefined ? [] : [params].flat()
+  return isFirstRow ? [statement.get(...args) ?? []].flat() : statement.all(...args)
 }
 
 export type HasTransaction = () => boolean | undefined

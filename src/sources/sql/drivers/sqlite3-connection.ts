@@ -19,10 +19,19 @@ export class Sqlite3Connection {
   #lastProbe: Promise<unknown> = Promise.resolve()
   #running = 0
   #started = 0
+  #writes = 0
 
   constructor(connection: Connection, probe: () => Promise<boolean | undefined>) {
     this.#connection = connection
     this.#probe = probe
+  }
+
+  /** Gives what `read` does, unless it may have seen a write that is not committed. */
+  async whileIdle<Value>(read: () => Promise<Value>): Promise<Value | undefined> {
+    if (this.#running > 0 || this.inTransaction !== false) return undefined
+    const writes = this.#writes
+    const value = await read()
+    return writes === this.#writes ? value : undefined
   }
 
   /** `staysOpen` is for a statement that stops at its first row, whose write is committed only when it is reset. */
@@ -32,6 +41,7 @@ export class Sqlite3Connection {
     const isWrite = connection.mayWrite(query)
     // What it reads may have been rolled back by the time it calls back.
     if (isStream || connection.hasWrites) connection.stream(connection.start(sql, params))
+    if (isWrite) this.#writes++
     const wasIdle = this.#running++ === 0
     const number = ++this.#started
 

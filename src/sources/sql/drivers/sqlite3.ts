@@ -9,7 +9,7 @@ import { EarlyStatements } from './sqlite-early.ts'
 import { type Finish, Sqlite3Connection } from './sqlite3-connection.ts'
 
 interface Handle extends EventEmitter {
-  all(sql: string, callback: (error: Error | null, rows: Row[]) => void): unknown
+  all(sql: string, params: unknown, callback: (error: Error | null, rows: Row[]) => void): unknown
 }
 
 interface Statement extends EventEmitter {
@@ -113,13 +113,17 @@ function install({ Database, Statement }: Driver, watcher: Watcher, patches: Pat
     }
   }
 
-  const rowsOf = (handle: Handle, sql: string): Promise<Row[]> =>
+  const rowsOf = (handle: Handle, sql: string, params: unknown = []): Promise<Row[]> =>
     new Promise((resolve, reject) => {
-      untracked(() => handle.all(sql, (error, rows) => (error ? reject(error) : resolve(rows))))
+      untracked(() => handle.all(sql, params, (error, rows) => (error ? reject(error) : resolve(rows))))
     })
   const connectionOf = connectionsOf<Handle>(
     watcher,
     (handle) => (statements) => Promise.all(statements.map((sql) => rowsOf(handle, sql))),
+    (handle) => (sql, params, isFirstRow) =>
+      links
+        .get(handle)
+        ?.whileIdle(async () => (await rowsOf(handle, sql, params)).slice(0, isFirstRow ? 1 : undefined)),
   )
 
   function linkOf(handle: Handle): Sqlite3Connection {

@@ -48,6 +48,11 @@ export function startActivity(kit: Kit, chart: typeof drawChart): () => Promise<
     find('#ratio').textContent = activity.hits + activity.misses > 0 ? percent(activity.hitRatio) : '–'
     for (const name of ['hits', 'misses', 'bypasses', 'errors'] as const)
       find(`#${name}`).textContent = count(activity[name])
+    for (const [outcome, times] of Object.entries(activity.revalidations ?? {})) {
+      const item = `#revalidations [data-outcome="${outcome}"]`
+      find(`${item} b`).textContent = `${count(times)} × ${outcome === 'revalidated' ? '' : 'not '}revalidated`
+      for (const shown of [item, '#revalidations']) find(shown).hidden = false
+    }
     chart(kit, activity.history)
     const reasons = activity.reasons.map((each) => {
       const examples = (activity.examples[each.reason] ?? []).map(({ method, url }) =>
