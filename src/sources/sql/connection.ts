@@ -106,7 +106,7 @@ export class Connection {
     return operation.guard(() => this.#database.effectsOf(sql).mayWrite) !== false
   }
 
-  /** For rows that reach the app before the query ends, as from a stream. The page then depends on whole tables. */
+  /** For rows that reach the app before the query ends, as from a stream. Its tags then come from its text alone. */
   stream(query: Query): void {
     this.deliveries.hold(this.#inTurn(query, () => this.#read(query, undefined)))
   }

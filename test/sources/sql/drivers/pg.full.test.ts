@@ -73,7 +73,7 @@ describe.skipIf(lacksServer('postgres'))('pg', () => {
     ],
     [
       'events',
-      'Eight',
+      'hit',
       (pool, id) =>
         withClient(
           pool,
@@ -82,12 +82,12 @@ describe.skipIf(lacksServer('postgres'))('pg', () => {
     ],
     [
       'a cursor',
-      'Eight',
+      'hit',
       (pool, id) => withClient(pool, async (client) => (await client.query(new Cursor(READ, [id])).read(5))[0].title),
     ],
     [
       'a stream',
-      'Eight',
+      'hit',
       (pool, id) =>
         withClient(pool, async (client) => (await client.query(new QueryStream(READ, [id])).toArray())[0].title),
     ],
