@@ -65,37 +65,28 @@ const refused = (promise) => expect(promise).rejects.toThrow()
 
 describe.skipIf(lacksServer('mysql'))('mariadb', () => {
   test.each([
-    ['a single value', ({ pool }, id) => pool.query(READ, id), true],
-    ['arrays', ({ pool }, id) => pool.execute({ sql: READ, rowsAsArray: true }, [id]), true],
-    ['named values', ({ pool }, id) => pool.query(NAMED, { id }), true],
+    ['a single value', ({ pool }, id) => pool.query(READ, id)],
+    ['arrays', ({ pool }, id) => pool.execute({ sql: READ, rowsAsArray: true }, [id])],
+    ['named values', ({ pool }, id) => pool.query(NAMED, { id })],
     [
       'execute without pipelining',
       ({ pool }, id) => pool.execute(READ, [id]),
-      true,
       { pipelining: false, prepareCacheLength: 0 },
     ],
-    ['a prepared statement', ({ connection }, id) => prepared(connection, READ, (it) => it.execute([id])), true],
-    [
-      'named values, prepared',
-      ({ connection }, id) => prepared(connection, NAMED, (it) => it.execute({ id }, NAMED)),
-      false,
-    ],
-    ['nested tables', ({ pool }, id) => pool.query({ sql: READ, nestTables: true }, [id]), false],
-    ['queryStream', ({ connection }, id) => connection.queryStream(READ, [id]).toArray(), false],
-    [
-      'executeStream',
-      ({ connection }, id) => prepared(connection, READ, (it) => it.executeStream([id]).toArray()),
-      false,
-    ],
-    ["the callback API's stream", ({ plain }, id) => plain.queryStream(READ, [id]).toArray(), false],
-    ['events', ({ plain }, id) => collect(plain.query(READ, [id])), false],
-  ])('reads by %s', async (_name, read, isByRow, options) => {
+    ['a prepared statement', ({ connection }, id) => prepared(connection, READ, (it) => it.execute([id]))],
+    ['named values, prepared', ({ connection }, id) => prepared(connection, NAMED, (it) => it.execute({ id }, NAMED))],
+    ['nested tables', ({ pool }, id) => pool.query({ sql: READ, nestTables: true }, [id])],
+    ['queryStream', ({ connection }, id) => connection.queryStream(READ, [id]).toArray()],
+    ['executeStream', ({ connection }, id) => prepared(connection, READ, (it) => it.executeStream([id]).toArray())],
+    ["the callback API's stream", ({ plain }, id) => plain.queryStream(READ, [id]).toArray()],
+    ['events', ({ plain }, id) => collect(plain.query(READ, [id]))],
+  ])('reads by %s', async (_name, read, options) => {
     const site = await start({ read, options })
     expect((await site.get('/7')).text).toContain('Seven')
 
     await site.pool.query(WRITE)
 
-    expect(await site.outcomes()).toEqual(['miss', isByRow ? 'hit' : 'miss'])
+    expect(await site.outcomes()).toEqual(['miss', 'hit'])
     expect((await site.get('/7')).text).toContain('New')
     expect(site.events.error).toEqual([])
   })

@@ -45,7 +45,7 @@ describe.skipIf(lacksServer('postgres'))('postgres, in its own ways,', () => {
     ['values', 'hit', async (sql, id) => (await read(sql, id).values())[0][1]],
     ['begin', 'hit', (sql, id) => sql.begin((inner) => byTemplate(inner, id))],
     ['renamed columns', 'hit', byTemplate, { transform: postgres.camel }],
-    ['changed values', undefined, byTemplate, { transform: hideIds }],
+    ['changed values', 'hit', byTemplate, { transform: hideIds }],
     [
       'parsers for one query',
       undefined,
@@ -58,15 +58,15 @@ describe.skipIf(lacksServer('postgres'))('postgres, in its own ways,', () => {
       async (sql, id) => (await read(sql, id).transform(false))[0].title,
       { transform: postgres.camel },
     ],
-    ['raw', undefined, async (sql, id) => String((await read(sql, id).raw())[0][1])],
+    ['raw', 'hit', async (sql, id) => String((await read(sql, id).raw())[0][1])],
     [
       'forEach',
-      undefined,
+      'hit',
       (sql, id) => new Promise((resolve) => read(sql, id).forEach(({ title }) => void resolve(title))),
     ],
     [
       'a cursor',
-      undefined,
+      'hit',
       async (sql, id) => {
         let text = ''
         for await (const [{ title }] of read(sql, id).cursor()) text += title

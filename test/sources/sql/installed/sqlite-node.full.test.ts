@@ -66,7 +66,7 @@ function declareTests() {
   describe('node:sqlite', () => {
     testDriver(driver, {
       ...synchronousWays,
-      reads: [...synchronousWays.reads, ['arrays', asArrays, true]],
+      reads: [...synchronousWays.reads, ['arrays', asArrays]],
       writes: [...synchronousWays.writes, ['a changeset', applyChangeset]],
     })
 

@@ -76,7 +76,7 @@ export async function startPosts(driver, { early, store, warnings = false } = {}
 
 /** Each of `reads` is `[name, read(db, id), whether it tells rows apart]`, and each of `writes` renames post 7. */
 export function testDriver(driver, { reads, writes, prototypes, statementsKeepText = true }) {
-  test.each(reads)('reads by %s', async (_name, read, isByRow) => {
+  test.each(reads)('reads by %s', async (_name, read) => {
     const site = await startPosts(driver, { early: (db) => read(db, 7) })
     site.read = (id) => read(site.db, id)
     await site.fill()
@@ -84,7 +84,7 @@ export function testDriver(driver, { reads, writes, prototypes, statementsKeepTe
 
     await driver.exec(site.db, WRITE)
 
-    expect(await site.outcomes()).toEqual(['miss', isByRow ? 'hit' : 'miss'])
+    expect(await site.outcomes()).toEqual(['miss', 'hit'])
     expect((await site.get('/7')).text).toContain('New')
     expect(site.events.error).toEqual([])
   })
@@ -183,9 +183,9 @@ export const synchronous = {
 
 export const synchronousWays = {
   reads: [
-    ['get', (db, id) => db.prepare(READ).get(id), true],
-    ['named values', (db, id) => db.prepare('SELECT * FROM posts WHERE id = :id').all({ id }), true],
-    ['iterate', (db, id) => [...db.prepare(READ).iterate(id)], false],
+    ['get', (db, id) => db.prepare(READ).get(id)],
+    ['named values', (db, id) => db.prepare('SELECT * FROM posts WHERE id = :id').all({ id })],
+    ['iterate', (db, id) => [...db.prepare(READ).iterate(id)]],
   ],
   writes: [
     ['get', (db) => db.prepare(`${WRITE} RETURNING id`).get()],

@@ -45,9 +45,9 @@ describe('libsql', () => {
     ...synchronousWays,
     reads: [
       // `get` adds how long it took to the row.
-      ['get', (db, id) => db.prepare(READ).get(id).title, true],
+      ['get', (db, id) => db.prepare(READ).get(id).title],
       ...synchronousWays.reads.filter(([name]) => name !== 'get'),
-      ['raw, as @libsql/client does', (db, id) => db.prepare(READ).raw(true).all([id]), true],
+      ['raw, as @libsql/client does', (db, id) => db.prepare(READ).raw(true).all([id])],
     ],
     writes: [...synchronousWays.writes, ['transaction()', (db) => db.transaction(() => db.exec(WRITE))()]],
     statementsKeepText: false,
@@ -68,10 +68,10 @@ describe('better-sqlite3', () => {
     ...synchronousWays,
     reads: [
       ...synchronousWays.reads,
-      ['bind', (db, id) => db.prepare(READ).bind(id).get(), true],
-      ['raw', (db, id) => db.prepare(READ).raw().all([id]), true],
-      ['pluck', (db, id) => db.prepare('SELECT title FROM posts WHERE id = ?').pluck().get(id), false],
-      ['expand', (db, id) => db.prepare(READ).expand().get(id), true],
+      ['bind', (db, id) => db.prepare(READ).bind(id).get()],
+      ['raw', (db, id) => db.prepare(READ).raw().all([id])],
+      ['pluck', (db, id) => db.prepare('SELECT title FROM posts WHERE id = ?').pluck().get(id)],
+      ['expand', (db, id) => db.prepare(READ).expand().get(id)],
     ],
     writes: [
       ...synchronousWays.writes,
@@ -124,12 +124,12 @@ describe('sqlite3', () => {
   }
   testDriver(callbacks, {
     reads: [
-      ['get', (db, id) => call(db, 'get', READ, id), true],
-      ['named values', (db, $id) => call(db, 'all', 'SELECT * FROM posts WHERE id = $id', { $id }), true],
-      ['a prepared statement', (db, id) => prepared(db, READ, 'get', id), true],
-      ['each', each, false],
-      ['each with one callback', (db, id) => call(db, 'each', READ, id), false],
-      ['map', (db, id) => call(db, 'map', READ, id), false],
+      ['get', (db, id) => call(db, 'get', READ, id)],
+      ['named values', (db, $id) => call(db, 'all', 'SELECT * FROM posts WHERE id = $id', { $id })],
+      ['a prepared statement', (db, id) => prepared(db, READ, 'get', id)],
+      ['each', each],
+      ['each with one callback', (db, id) => call(db, 'each', READ, id)],
+      ['map', (db, id) => call(db, 'map', READ, id)],
     ],
     writes: [
       ['run', (db) => call(db, 'run', WRITE)],
