@@ -20,7 +20,8 @@ const cache = responseCache({
   warnings: false,
 })
 
-trackSql(cache, pg)
+// The process with holes revalidates, so the soak covers both ways, and the two side by side.
+trackSql(cache, pg, { revalidate: holes !== undefined })
 const pool = new pg.Pool(JSON.parse(database))
 let failures = 0
 cache.on('clearFailed', () => failures++)

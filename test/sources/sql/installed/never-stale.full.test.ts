@@ -25,7 +25,7 @@ const [ROUNDS, SHORT_ROUNDS, RACING, CHECKED] = [100, 30, 4, 18]
 
 const newDatabase = useDatabases()
 
-async function startBlog(dialect, { store, opening, inFragments }) {
+async function startBlog(dialect, { store, opening, inFragments, revalidate }) {
   const database = await newDatabase(dialect)
   const pool = pools[dialect](database)
   const writes = []
@@ -53,7 +53,7 @@ async function startBlog(dialect, { store, opening, inFragments }) {
     committed.open()
   }
   const site = await startSite(frameworks[3], { options: { store }, above: opening ? [inTransaction] : [], routes })
-  const tracking = trackSql(site.cache, pool.driver)
+  const tracking = trackSql(site.cache, pool.driver, { revalidate })
   // A busy machine may otherwise reuse a connection just as the server closes it.
   site.server.keepAliveTimeout = 0
   const agent = new Agent({ keepAlive: true })
@@ -89,7 +89,7 @@ async function run(dialect, { rounds = ROUNDS, stopsAtFirst = false, ...app } = 
   const site = await startBlog(dialect, app)
   const random = randomFrom(SEED)
   const paths = (length) => Array.from({ length }, () => anyPath(random))
-  const tally = { reads: 0, hits: 0, writes: 0, refused: 0, stale: [] }
+  const tally = { reads: 0, hits: 0, revalidated: 0, writes: 0, refused: 0, stale: [] }
   for (let round = 0; round < rounds && !(stopsAtFirst && tally.stale.length > 0); round++) {
     const writes = Array.from({ length: random.pick([1, 1, 2]) }, () => anyWrite(random, dialect))
     const release = app.opening && (await site.hold(random.pick(writes[0].paths)))
@@ -114,23 +114,28 @@ async function run(dialect, { rounds = ROUNDS, stopsAtFirst = false, ...app } = 
     await Promise.all([racing, released])
   }
   expect(site.events.error).toEqual([])
+  tally.revalidated = (await site.cache.stats()).revalidations?.revalidated ?? 0
   return tally
 }
 
-const summary = ({ stale, reads, hits, writes, refused }) =>
-  `${stale.length} stale in ${reads} reads, ${hits} hits; ${writes} writes, ${refused} refused by the database`
+const summary = ({ stale, reads, hits, revalidated, writes, refused }) =>
+  `${stale.length} stale in ${reads} reads, ${hits} hits, ${revalidated} revalidations; ${writes} writes, ${refused} refused by the database`
 
 async function expectNoneStale(dialect, options, annotate) {
   const tally = await run(dialect, options)
   await annotate(summary(tally))
   expect(tally.stale.slice(0, 3)).toEqual([])
   expect(tally.hits).toBeGreaterThan(tally.reads / 4)
+  if (options.revalidate) expect(tally.revalidated).toBeGreaterThan(0)
   expect(tally.refused).toBeLessThan(tally.writes / 2)
 }
 
 for (const dialect of Object.keys(pools)) {
   describe.skipIf(lacksServer(dialect))(dialect, { timeout: 180_000 }, () => {
     test('no page is stale, and many are hits', ({ annotate }) => expectNoneStale(dialect, {}, annotate))
+
+    test('no page is stale with revalidate', ({ annotate }) =>
+      expectNoneStale(dialect, { revalidate: true, rounds: SHORT_ROUNDS }, annotate))
 
     test('no page is stale when fragments read the database', ({ annotate }) =>
       expectNoneStale(dialect, { inFragments: true, rounds: SHORT_ROUNDS }, annotate))
@@ -159,6 +164,9 @@ describe.skipIf(stores[1].skip || lacksServer('postgres'))(`postgres, on ${store
   const newBacking = useBackings(stores[1])
   test('no page is stale, and many are hits', ({ annotate }) =>
     expectNoneStale('postgres', { store: newBacking().open(), rounds: SHORT_ROUNDS }, annotate))
+
+  test('no page is stale with revalidate', ({ annotate }) =>
+    expectNoneStale('postgres', { store: newBacking().open(), revalidate: true, rounds: SHORT_ROUNDS }, annotate))
 
   test.for([{ what: 'pages' }, { what: 'fragments', inFragments: true }])(
     'no page is stale when $what are read in transactions from above the cache',

@@ -110,7 +110,7 @@ export async function startPage(
   { read, setUp = [], tracked, options, framework = frameworks[1] } = {},
 ) {
   const app = await client.open(database)
-  onTestFinished(app.end)
+  onTestFinished(() => app.end())
   const { query } = app
   const routes = {
     'POST /run': async () => String(void (await query(...statement))),
