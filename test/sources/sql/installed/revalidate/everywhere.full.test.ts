@@ -1,7 +1,13 @@
+import mysql2 from 'mysql2'
+import pg from 'pg'
 import { describe, expect, test } from 'vitest'
+import { cacheAdmin } from '../../../../../src/tools/admin/index.ts'
+import { watchDebug } from '../../../../support/debug.ts'
 import { frameworks } from '../../../../support/site.ts'
 import { stores, useBackings } from '../../../../support/stores.ts'
-import { useDatabases } from '../../contract.ts'
+import { lacksServer, useDatabases } from '../../contract.ts'
+import * as knex from '../orms/knex.js'
+import * as sequelize from '../orms/sequelize.js'
 import { clients, onSqlite, startPage } from './clients.ts'
 
 const newDatabase = useDatabases()
@@ -26,6 +32,39 @@ test.for(clients)('$name: a page is rendered only if its reads differ', async (c
 test.for(frameworks)('$name: a page is rendered only if its reads differ', async (framework) =>
   expectRevalidation(await startPage(onSqlite, undefined, { framework })),
 )
+
+test.for([
+  { name: 'Sequelize on PostgreSQL', orm: sequelize, dialect: 'postgres', driver: pg, driverName: 'pg' },
+  { name: 'Knex on MariaDB', orm: knex, dialect: 'mysql', driver: mysql2, driverName: 'mysql2' },
+])('$name: joins in a transaction are revalidated', async ({ orm, dialect, driver, driverName }, { skip }) => {
+  skip(lacksServer(dialect))
+  function open(database) {
+    const blog = orm.open(database, driverName)
+    return { driver, blog, query: () => blog.setTitle(7, 'Seven'), end: blog.close }
+  }
+  const read = (_query, { blog }) => blog.transaction(async (inner) => [await inner.article(8), await inner.posts()])
+  const site = await startPage({ open }, await newDatabase(dialect), { read })
+  await site.visit()
+  await site.blog.setTitle(7, 'Other')
+  await site.run('the first title again')
+  expect(await site.visit()).toBe('revalidated')
+})
+
+test('debug output, the metrics and the admin page tell of revalidations', async () => {
+  const lines = watchDebug()
+  const site = await startPage(onSqlite, undefined)
+  site.app.use(cacheAdmin(site.cache, { path: '/_cache', token: 'a long enough secret token' }))
+  await expectRevalidation(site)
+  const read = async (path) =>
+    (await site.get(`/_cache/${path}`, { authorization: 'Bearer a long enough secret token' })).text
+
+  expect(lines.filter((line) => /^GET \/ hit.*\(revalidated\)$/.test(line))).toHaveLength(2)
+  expect(lines.at(-1)).toContain('Not revalidated: A read gave another result. (changed)')
+  const metrics = await read('metrics')
+  expect(metrics).toContain('pagekeep_revalidations_total{result="revalidated"} 2')
+  expect(metrics).toContain('pagekeep_revalidations_total{result="changed"} 1')
+  expect(await read('')).toContain('data-outcome="changed"')
+})
 
 test('it is off by default', async () => {
   const site = await startPage(onSqlite, undefined, { tracked: { revalidate: undefined } })
