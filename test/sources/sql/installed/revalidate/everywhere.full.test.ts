@@ -53,10 +53,10 @@ test.for([
 test('debug output, the metrics and the admin page tell of revalidations', async () => {
   const lines = watchDebug()
   const site = await startPage(onSqlite, undefined)
-  site.app.use(cacheAdmin(site.cache, { path: '/_cache', token: 'a long enough secret token' }))
+  site.app.use(cacheAdmin(site.cache, { path: '/_cache', token: 'a-long-enough-secret-token' }))
   await expectRevalidation(site)
   const read = async (path) =>
-    (await site.get(`/_cache/${path}`, { authorization: 'Bearer a long enough secret token' })).text
+    (await site.get(`/_cache/${path}`, { authorization: 'Bearer a-long-enough-secret-token' })).text
 
   expect(lines.filter((line) => /^GET \/ hit.*\(revalidated\)$/.test(line))).toHaveLength(2)
   expect(lines.at(-1)).toContain('Not revalidated: A read gave another result. (changed)')
