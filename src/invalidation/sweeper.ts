@@ -7,6 +7,8 @@ const AFTER_INVALIDATION_MS = 1000
 const AFTER_STORE_MS = 5 * 60_000
 /** A sweep is followed by a rest this many times as long, which caps its share of the processor. */
 const REST = 20
+/** Under steady writes, sweeping every second would cost a quiet site a large share of its time. */
+const MIN_REST_MS = 30_000
 
 interface SweeperParts {
   store: Store
@@ -26,6 +28,7 @@ export class Sweeper {
   #timer: NodeJS.Timeout | undefined
   #dueAt = Number.POSITIVE_INFINITY
   #restUntil = 0
+  #sweptAt = Number.NEGATIVE_INFINITY
   #sweeping: Promise<void> = Promise.resolve()
   #isClosed = false
 
@@ -38,7 +41,9 @@ export class Sweeper {
   }
 
   invalidated(everything: boolean): void {
-    if (everything || !this.#parts.store.isShared) this.#schedule(AFTER_INVALIDATION_MS)
+    if (everything) this.#schedule(AFTER_INVALIDATION_MS)
+    else if (!this.#parts.store.isShared)
+      this.#schedule(Math.max(AFTER_INVALIDATION_MS, this.#sweptAt + MIN_REST_MS - performance.now()))
   }
 
   async close(): Promise<void> {
@@ -62,6 +67,7 @@ export class Sweeper {
   async #sweep(): Promise<void> {
     const { store, spares } = this.#parts
     const startedAt = performance.now()
+    this.#sweptAt = startedAt
     this.#dueAt = Number.POSITIVE_INFINITY
     for await (const batch of this.#parts.scan()) {
       if (this.#isClosed) return

@@ -55,7 +55,7 @@ describe.skipIf(lacks('postgres') || lacks('curl'))('the guide to pages that are
         const { pool, sql } = await newPosts()
         await sql('ALTER TABLE users ADD last_seen_at timestamptz; ALTER TABLE posts ADD views integer')
         const byline = async (_req, res) =>
-          res.json((await pool.query('SELECT title, name FROM posts JOIN users ON users.id = user_id')).rows)
+          res.json((await pool.query('SELECT title, users.* FROM posts JOIN users ON users.id = user_id')).rows)
         const [plain, cache] = [responseCache(), responseCache()]
         const sites = [await serveBelow(plain, byline), await serveBelow(cache, byline)]
         const tracking = trackSql(plain, pg)

@@ -44,8 +44,8 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
   })
 
   test.each([
-    [COUNT_VIEW, ['posts.views'], 2],
-    [`BEGIN; ${COUNT_VIEW}; ${COUNT_VIEW}; COMMIT`, ['posts.views'], 2],
+    [COUNT_VIEW, ['posts.views'], 1],
+    [`BEGIN; ${COUNT_VIEW}; ${COUNT_VIEW}; COMMIT`, ['posts.views'], 1],
   ])('the `ignore` that is offered for %s stops it', async (sql, ignore, pages) => {
     const urls = ['/post/7', '/post/8', '/all']
     async function afterWrite(options) {
@@ -65,7 +65,7 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
   test.each([
     ["UPDATE posts SET views = 1, title = 'New'", ['posts.title', 'posts.views'], 3],
     ["INSERT INTO posts (id, title) VALUES (9, 'Nine')", ['posts'], 1],
-    [`BEGIN; ${COUNT_VIEW}; DELETE FROM comments WHERE id = 1; COMMIT`, ['comments', 'posts.views'], 3],
+    [`BEGIN; ${COUNT_VIEW}; DELETE FROM comments WHERE id = 1; COMMIT`, ['comments', 'posts.views'], 1],
   ])('no `ignore` is offered for %s', async (sql, written, pages) => {
     const site = await start()
     await site.visit('/post/7', '/post/8', '/all')

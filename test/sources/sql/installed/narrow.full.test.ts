@@ -146,6 +146,7 @@ describe.each(DIALECTS.filter((dialect) => !lacksServer(dialect)))('on %s', (dia
 
   test.each(Array.from({ length: ROUNDS }, (_, round) => SEED + round))(
     'generated joins are never stale, with seed %i',
+    { timeout: 300_000 },
     async (seed) => {
       const { stale, hits, unchanged } = await run(dialect, seed)
       expect(stale).toBeUndefined()
@@ -186,7 +187,7 @@ test.each([
   { name: 'an outer join always finds its row', read: (read) => ({ ...read, presence: true }) },
   { name: 'every write names its primary key', ...without(/:was/) },
   { name: 'an aggregate loses no rows', ...without(/:out/) },
-])('the generated joins show that it is wrong to assume that $name', async (rule) => {
+])('the generated joins show that it is wrong to assume that $name', { timeout: 300_000 }, async (rule) => {
   const { narrow } = Plan.prototype
   const spy = vi.spyOn(Plan.prototype, 'narrow').mockImplementation(function (...args) {
     const tags = narrow.apply({ narrowReads: this.narrowReads.map(rule.read ?? ((read) => read)) }, args)

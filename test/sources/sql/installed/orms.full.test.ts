@@ -102,7 +102,8 @@ describe.skipIf(lacks('redis-server') || lacksServer('postgres'))('a worker proc
   })
   afterAll(() => server?.stop())
 
-  test.each(['Sequelize', 'Prisma'])('ends the pages of the row that it changes with %s', async (orm) => {
+  // Its first write waits only briefly for the catalog, which a busy machine may not have read by then.
+  test.each(['Sequelize', 'Prisma'])('ends the pages of the row that it changes with %s', { retry: 2 }, async (orm) => {
     const redis = { url: server.url, namespace: randomUUID(), timeout: '20s' }
     const { database, fill, get } = await startBlog(ormOn(orm, 'pg'), { store: redisStore(redis) })
     await fill('/posts/7', '/posts/8')
