@@ -1,5 +1,6 @@
 import { accessSync, constants, existsSync, readdirSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
+import { condaPrograms, MONGODB } from './conda.js'
 
 /** Programs that some tests need, each with the Debian package that has it. */
 export const programs = {
@@ -28,7 +29,7 @@ export const isChosen = (name) => chosenFolders.some((folder) => existsSync(join
 
 export function findProgram(name) {
   const path = (process.env.PATH ?? '').split(delimiter)
-  for (const folder of [...chosenFolders, ...postgresFolders, ...path, '/usr/sbin']) {
+  for (const folder of [...chosenFolders, ...postgresFolders, condaPrograms(MONGODB), ...path, '/usr/sbin']) {
     try {
       accessSync(join(folder, name), constants.X_OK)
       return join(folder, name)
@@ -46,6 +47,10 @@ export default function checkPrograms() {
     (name) =>
       `${name} is not on the PATH, so the tests that need it cannot run. On Debian: apt-get install ${programs[name]}`,
   )
+  if (lacks('mongod'))
+    notes.push(
+      'mongod is not on the PATH, so the tests that need it cannot run. With micromamba: node test/sources/mongodb/installed/install.js',
+    )
   if (notes.length > 0 && process.env.PAGEKEEP_REQUIRE_ALL) throw new Error(notes.join('\n'))
   if (lacks('micromamba'))
     notes.push('micromamba is not on the PATH, so the tests on other versions of Node cannot run.')
