@@ -22,6 +22,8 @@ export interface KnownClient {
   readonly isEsModule?: true
   /** A global that it sets to true as it loads, for one that may be generated outside `node_modules`. */
   readonly global?: string
+  /** Its module is known by having all of these. So is a class of that name, or an instance of one. */
+  readonly exports?: readonly string[]
 }
 
 export interface KnownDriver extends KnownClient {
@@ -34,8 +36,6 @@ export interface KnownDriver extends KnownClient {
 export interface UntrackableClient extends KnownClient {
   /** What to do instead, in whole sentences. */
   readonly advice: string
-  /** Its module is known by having all of these. So is a class of that name, or an instance of one. */
-  readonly exports?: readonly string[]
 }
 
 /**
@@ -74,7 +74,30 @@ export const knownSources: readonly KnownSource[] = [
       { name: 'node:sqlite', argument: 'sqlite' },
     ],
   },
+  {
+    name: 'mongo',
+    tracker: 'trackMongo',
+    entryPoint: 'pagekeep/mongodb',
+    nouns: { store: 'database', collection: 'collection', record: 'document' },
+    bounds: {
+      maxTtl: 'the limit for a page that read the database',
+      clockTtl: 'since a query used the time, chance or documents that expire',
+    },
+    drivers: [
+      { name: 'mongoose', argument: 'mongoose', exports: ['Mongoose'] },
+      { name: 'mongodb', argument: 'mongodb', exports: ['MongoClient'], keyvAdapter: '@keyv/mongo' },
+    ],
+  },
 ]
+
+/** Every driver, with the line that tracks it. */
+export const trackableClients: readonly (KnownDriver & { advice: string })[] = knownSources.flatMap(
+  ({ drivers, tracker, entryPoint }) =>
+    drivers.map((driver) => {
+      const call = `Add \`${tracker}(cache, ${driver.argument})\`, with \`import { ${tracker} } from '${entryPoint}'\`.`
+      return { ...driver, advice: `${call} It must be given the cache that is mounted. ${driver.caveat ?? ''}`.trim() }
+    }),
+)
 
 export const PRISMA_GLOBAL = 'NODE_CLIENT'
 
@@ -85,8 +108,6 @@ const switchTo = (driver: string): string =>
 
 /** Clients that no tracker takes. One that is built on another comes before it. */
 export const untrackableClients: readonly UntrackableClient[] = [
-  { name: 'mongoose', exports: ['Mongoose'], advice: BY_HAND },
-  { name: 'mongodb', exports: ['MongoClient'], keyvAdapter: '@keyv/mongo', advice: BY_HAND },
   { name: 'mssql', exports: ['ConnectionPool', 'TYPES'], advice: BY_HAND },
   { name: 'tedious', advice: BY_HAND },
   { name: '@electric-sql/pglite', exports: ['PGlite'], isEsModule: true, advice: BY_HAND },

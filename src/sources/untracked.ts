@@ -2,17 +2,10 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
-import { type KnownClient, knownSources, untrackableClients } from '../model/known-sources.ts'
+import { type KnownClient, trackableClients, untrackableClients } from '../model/known-sources.ts'
 import type { Page } from '../model/page.ts'
 import { packageNameOf, requireFrom } from '../support/modules.ts'
 import { Inspector, loadedFiles } from '../tracking/code/inspect.ts'
-
-const DRIVERS = knownSources.flatMap(({ drivers, tracker, entryPoint }) =>
-  drivers.map((driver) => {
-    const call = `Add \`${tracker}(cache, ${driver.argument})\`, with \`import { ${tracker} } from '${entryPoint}'\`.`
-    return { ...driver, advice: `${call} It must be given the cache that is mounted. ${driver.caveat ?? ''}`.trim() }
-  }),
-)
 
 /** ORMs load their driver when it is first needed, so one look is not enough. */
 const LOOK_AT = [1, 10, 100]
@@ -57,7 +50,7 @@ export function warnOfUntrackedDatabase({ core, trackedDrivers }: Internals): vo
     if (!declaresNothing || !LOOK_AT.includes(++count)) return
     // Once something is tracked, such a client may be an ORM that is built on it, or hold only sessions.
     const others = trackedDrivers.size === 0 ? untrackableClients : []
-    const clients = [...DRIVERS.filter(({ name }) => !trackedDrivers.has(name)), ...others]
+    const clients = [...trackableClients.filter(({ name }) => !trackedDrivers.has(name)), ...others]
     const loaded = loadedPackages(settings.root, clients)
     const client = clients.find(
       ({ name, keyvAdapter }) => loaded.has(name) && !(keyvAdapter && loaded.has(keyvAdapter)),

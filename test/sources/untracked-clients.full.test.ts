@@ -49,7 +49,7 @@ test.each([
   ['mariadb', 'require', 'trackSql(cache, mariadb)'],
   ['mariadb', 'import', 'separate copies'],
   ['libsql', 'require', 'trackSql(cache, Database)'],
-  ['mongodb', 'require', 'cache.invalidate()'],
+  ['mongodb', 'require', 'trackMongo(cache, mongodb)'],
   ['mssql', 'require', 'cache.invalidate()'],
   ['@prisma/client', 'require', 'driver adapter'],
   ['@electric-sql/pglite', 'import', 'cache.invalidate()'],

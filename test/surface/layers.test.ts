@@ -84,7 +84,10 @@ test('the core loads no store, which it knows only by its interface', () => {
 })
 
 /** Words that belong to one source, and the folder that may use them. */
-const SOURCE_WORDS = [{ folder: 'sources/sql/', words: /sql(?!ite3\?)|postgres|mariadb|prisma/i }]
+const SOURCE_WORDS = [
+  { folder: 'sources/sql/', words: /sql(?!ite3\?)|postgres|mariadb|prisma/i },
+  { folder: 'sources/mongodb/', words: /mongo/i },
+]
 /** The table of known drivers, and the command that prints triggers. */
 const MAY_NAME_SOURCES = ['model/known-sources.ts', 'tools/cli/program.ts']
 /** Keyv has adapters for databases, which it uses as stores. */

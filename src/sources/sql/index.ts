@@ -6,11 +6,12 @@ import type { Duration } from '../../model/types.ts'
 import { checkOptions, field } from '../../options/check.ts'
 import { badInput } from '../../support/errors.ts'
 import { SourceHost } from '../host.ts'
+import type { Listener } from '../listener.ts'
 import { databaseFields } from '../options.ts'
 import { followSchema } from '../schema.ts'
 import { attach } from './drivers/index.ts'
 import { connectorFor } from './listen/connections.ts'
-import { Listener } from './listen/index.ts'
+import { listenToPostgres } from './listen/index.ts'
 import { type PrismaExtension, prismaExtension, warnOfBarePrisma } from './prisma.ts'
 import { startRevalidating } from './revalidate/index.ts'
 import { EVERY_TABLE } from './tags.ts'
@@ -78,7 +79,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
     const attached = attach(driver, host)
     const { name, missing } = attached
     watcher = attached.watcher
-    if (listen !== undefined) listener = new Listener(host, connectorFor({ name, driver, config: listen }))
+    if (listen !== undefined) listener = listenToPostgres(host, connectorFor({ name, driver, config: listen }))
     if (missing) reporter.warn(warnings.PAGEKEEP_SQL_UNSUPPORTED(name, missing))
     else warnOfUnseenQueries(host, watcher, name)
     internals.trackedDrivers.add(name)

@@ -1,4 +1,4 @@
-import { untrackableClients } from '../../../model/known-sources.ts'
+import { trackableClients, untrackableClients } from '../../../model/known-sources.ts'
 
 /** The value is not shown, since a pool or client holds its password. */
 function describe(given: unknown): string {
@@ -11,7 +11,7 @@ function describe(given: unknown): string {
 /** The error for something that no adapter has recognised. A client that is known gets its own advice. */
 export function refusal(given: unknown): TypeError {
   const names = [Object(given).name, Object(given).constructor?.name]
-  const client = untrackableClients.find(({ exports }) =>
+  const client = [...trackableClients, ...untrackableClients].find(({ exports }) =>
     exports?.every((name) => name in Object(given) || names.includes(name)),
   )
   if (client) return new TypeError(`pagekeep: trackSql() cannot track ${client.name}. ${client.advice}`)
