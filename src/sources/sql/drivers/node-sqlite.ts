@@ -120,10 +120,11 @@ function install(driver: Driver, watcher: Watcher, patches: Patches): void {
   }
 
   const scratch = new driver(':memory:')
-  const statements = Object.getPrototypeOf(scratch.prepare(NOTHING))
+  const sample = scratch.prepare(NOTHING)
+  const statements = Object.getPrototypeOf(sample)
   if (scratch.createTagStore) patchTagStores(Object.getPrototypeOf(scratch.createTagStore()))
   scratch.close()
-  needs(statements, 'run', 'get', 'all', 'sourceSQL', 'setReadBigInts')
+  needs(sample, 'run', 'get', 'all', 'sourceSQL', 'setReadBigInts')
 
   for (const name of WAYS_TO_RUN) {
     patches.method<Statement>(statements, name, function (original, args) {

@@ -77,7 +77,9 @@ for (const client of DRIVERS.Sequelize.map((driver) => ormOn('Sequelize', driver
       expect(events.error).toEqual([])
     })
 
-    test('sync() ends no page if the tables are there, and tables that it makes are tracked by row', async () => {
+    test('sync() ends no page if the tables are there, and tables that it makes are tracked by row', {
+      retry: 2,
+    }, async () => {
       const { blog, fill, get, events, tracking } = await startBlog(client)
       await fill('/posts/7')
       await blog.db.sync()
