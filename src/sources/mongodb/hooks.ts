@@ -56,8 +56,20 @@ export function install(driver: Driver, watcher: Watcher): () => void {
   patches.method<Server>(driver.Server.prototype, 'getMore', function (original, args) {
     return follow(this, original, args, { getMore: args[1], collection: (args[0] as Namespace).collection })
   })
+  // A query that finds no server fails here, before it is a command.
   patches.method(driver.Topology.prototype, 'selectServer', function (original, args) {
-    return original.apply(this, bindCallbacks(args))
+    const operation = new Operation(watcher)
+    const callback = args.at(-1)
+    if (typeof callback === 'function') {
+      const selected = bound((error, server) => {
+        if (error) operation.fail()
+        callback(error, server)
+      })
+      return original.call(this, ...args.slice(0, -1), selected)
+    }
+    const selected = original.apply(this, args) as Promise<unknown>
+    if (operation.hasReaders) selected.catch(() => operation.fail())
+    return selected
   })
   // This has the catalog read, and `listen` started, before the first query.
   patches.method<Client>(driver.MongoClient.prototype, 'db', function (original, args) {
@@ -103,6 +115,12 @@ function patchBuffering({ Collection, Connection, Aggregate }: Mongoose, patches
       return original.apply(this, args)
     })
   }
+  // A call leaves the queue this way only when it has timed out.
+  patches.method(Collection.prototype, 'removeQueue', function (original, args) {
+    const hasTimedOut = original.apply(this, args)
+    if (hasTimedOut) new Operation(watcher).fail()
+    return hasTimedOut
+  })
   type Buffering = { buffer?: boolean }
   watch<Buffering>(Collection, '_shouldBufferCommands', ({ buffer }) => buffer)
   watch<{ readyState: number }>(Connection, '_shouldBufferCommands', ({ readyState }) => readyState !== 1)

@@ -15,7 +15,7 @@ const NO_REPLICA_SET =
   '`listen` needs a replica set or a sharded cluster, and this server is standalone. A replica set of one will do: start mongod with --replSet, and run rs.initiate()'
 /** The options of the app's client that say how to reach its servers. */
 const CONNECTION_OPTIONS =
-  /^(tls|tlsCAFile|tlsCRLFile|tlsCertificateKeyFile|ca|cert|crl|key|pfx|passphrase|secureContext|servername|rejectUnauthorized|checkServerIdentity|family|lookup|proxy(Host|Port|Username|Password)|replicaSet|directConnection|loadBalanced|serverApi)$/
+  /^(tls|tlsCAFile|tlsCRLFile|tlsCertificateKeyFile|ca|cert|crl|key|pfx|passphrase|secureContext|servername|rejectUnauthorized|checkServerIdentity|family|lookup|proxy(Host|Port|Username|Password)|replicaSet|directConnection|serverApi)$/
 
 interface Address {
   url: string
@@ -36,7 +36,7 @@ function addressOf({ s: { options } }: Topology): Address {
   }
   const copied = Object.entries(options).filter(([name]) => CONNECTION_OPTIONS.test(name))
   return {
-    url: `mongodb://${hosts.join(',')}`,
+    url: `mongodb://${hosts.join(',')}${options.loadBalanced ? '/?loadBalanced=true' : ''}`,
     options: Object.fromEntries([...copied, ...Object.entries(login)].filter(([, value]) => value !== undefined)),
   }
 }

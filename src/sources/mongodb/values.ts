@@ -1,9 +1,8 @@
+import { hasPresent } from '../clock.ts'
 import type { Keys } from './tags.ts'
 
 export type Document = Record<string, unknown>
 
-/** A date this near to the present was most likely made from the clock. */
-const NEAR_NOW_MS = 60_000
 /** Operators whose result can change with no write. Search indexes follow their collections late. */
 const CLOCK_OPERATORS =
   /^\$(rand|sample|sampleRate|where|function|accumulator|currentDate|search|searchMeta|vectorSearch|\w+Stats)$/
@@ -78,7 +77,7 @@ export interface Inputs {
 /** Searches a filter, projection or pipeline at every depth. */
 export function inputsOf(value: unknown, found: Inputs = { joined: [], usesClock: false }): Inputs {
   if (typeof value === 'string') found.usesClock ||= value.startsWith('$$NOW') || value.startsWith('$$CLUSTER_TIME')
-  else if (value instanceof Date) found.usesClock ||= Math.abs(value.getTime() - Date.now()) < NEAR_NOW_MS
+  else if (value instanceof Date) found.usesClock ||= hasPresent([value.getTime()], Date.now())
   else if (Array.isArray(value)) for (const item of value) inputsOf(item, found)
   else {
     for (const [name, operand] of Object.entries(fieldsOf(value))) {

@@ -1,9 +1,10 @@
 import { collectionTagOf } from '../../../model/source-tags.ts'
+import { hasPresent } from '../../clock.ts'
 import type { IsIgnored } from '../../options.ts'
 import { type NarrowRead, narrowTagsOfRead } from '../narrow/reads.ts'
 import { ANY_TABLE, EVERY_TABLE, tableTag } from '../tags.ts'
 import type { Effects, Result } from '../types.ts'
-import { hasPresent, holdsPresent } from './clock.ts'
+import { holdsPresent } from './clock.ts'
 import { type Read, tagsOfRead } from './reads.ts'
 import { narrowTagsOf, tagsOfWrite, type Write } from './writes.ts'
 
