@@ -2,6 +2,7 @@ import { Operation } from '../operation.ts'
 import { bindCallbacks, bound, type Method, Patches } from '../patch.ts'
 import { Call } from './call.ts'
 import { type Client, type Db, type Driver, type Mongoose, mongoosesOn, type Server, type Session } from './driver.ts'
+import { AWAIT_MS } from './listen.ts'
 import { mongoTags } from './tags.ts'
 import type { Document } from './values.ts'
 import type { Watcher } from './watcher.ts'
@@ -52,8 +53,9 @@ export function install(driver: Driver, watcher: Watcher): () => void {
     }
     return held(call, original.apply(this, args))
   })
-  // Early in version 4 this is no command.
+  // Early in version 4 this is no command, and a change stream does not pass on how long it may wait.
   patches.method<Server>(driver.Server.prototype, 'getMore', function (original, args) {
+    if (watcher.ownTopologies.has(this.s.topology)) args[2] = { ...Object(args[2]), maxAwaitTimeMS: AWAIT_MS }
     return follow(this, original, args, { getMore: args[1], collection: (args[0] as Namespace).collection })
   })
   // A query that finds no server fails here, before it is a command.

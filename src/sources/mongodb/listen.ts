@@ -8,7 +8,7 @@ import { type Document, fieldsOf, keysOf } from './values.ts'
 import type { Watcher } from './watcher.ts'
 
 /** How long the server waits for an event before it answers that there is none. */
-const AWAIT_MS = 20
+export const AWAIT_MS = 20
 /** MongoDB 6.0, which is the first to report new views and indexes. */
 const EXPANDED_EVENTS_WIRE_VERSION = 17
 const NO_REPLICA_SET =

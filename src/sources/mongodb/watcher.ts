@@ -7,7 +7,7 @@ import { type Document, fieldsOf } from './values.ts'
 /** The server's own databases. */
 const INTERNAL = ['admin', 'config', 'local', '$external']
 /** The app's client may have other defaults. */
-export const PLAIN_VALUES = { raw: false, promoteValues: true, promoteLongs: true, readPreference: 'primary' }
+const PLAIN_VALUES = { raw: false, promoteValues: true, promoteLongs: true, readPreference: 'primary' }
 
 export type OnDatabase = (topology: Topology, name: string) => void
 
