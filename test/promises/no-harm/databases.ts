@@ -1,8 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import mysql2 from 'mysql2/promise'
 import pg from 'pg'
+import { trackMongo } from '../../../src/sources/mongodb/index.ts'
 import { trackSql } from '../../../src/sources/sql/index.ts'
+import { requireInstalled } from '../../sources/mongodb/installed/versions.ts'
 import { startMariadb } from '../../support/mariadb.ts'
+import { startMongodb } from '../../support/mongodb.ts'
 import { startPostgres } from '../../support/postgres.ts'
 import { lacks } from '../../support/requirements.ts'
 
@@ -69,6 +72,46 @@ function sqlWorkload({ sql }, pool, take, query) {
   }
 }
 
+/** MongoDB has no limit for a user, so only the pool bounds the connections. */
+async function mongodbWorkload(url, size) {
+  const { MongoClient } = requireInstalled('mongodb-6')
+  const client = await MongoClient.connect(url, { maxPoolSize: size })
+  const [notes, posts] = await Promise.all(['notes', 'posts'].map((name) => client.db().createCollection(name)))
+  await posts.insertOne({ _id: 1, total: 0 })
+  const add = (_id, total, options) => notes.updateOne({ _id }, { $inc: { total } }, options)
+  const inTransaction = (end) => async (_id, value) => {
+    const session = client.startSession()
+    try {
+      session.startTransaction()
+      const result = [await add(_id, value, { session }), await notes.findOne({ _id }, { session })]
+      await session[end]()
+      return result
+    } finally {
+      await session.endSession()
+    }
+  }
+  return {
+    steps: {
+      read: (_id) => notes.findOne({ _id }),
+      insert: (_id, total) => notes.insertOne({ _id, total }),
+      update: add,
+      remove: (_id) => notes.deleteOne({ _id }),
+      commit: inTransaction('commitTransaction'),
+      rollBack: inTransaction('abortTransaction'),
+      async migrate(id, value) {
+        await client.db().createCollection(`all_posts${id}`, { viewOn: 'posts', pipeline: [] })
+        return posts.updateMany({}, { $set: { [`added${id}`]: value } })
+      },
+    },
+    async dump() {
+      const reader = await MongoClient.connect(url)
+      const all = (name) => reader.db().collection(name).find().sort({ _id: 1 }).toArray()
+      return Promise.all(['notes', 'posts'].map(all)).finally(() => reader.close())
+    },
+    close: () => client.close(),
+  }
+}
+
 export const databases = [
   {
     name: 'PostgreSQL',
@@ -109,5 +152,12 @@ export const databases = [
       }
       return sqlWorkload(database, pool, () => pool.getConnection(), query)
     },
+  },
+  {
+    name: 'MongoDB',
+    skip: lacks('mongod'),
+    start: () => startMongodb(),
+    track: (cache) => trackMongo(cache, requireInstalled('mongodb-6')),
+    open: (server, size) => mongodbWorkload(server.createDatabase().url, size),
   },
 ]
