@@ -1,7 +1,9 @@
 import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
 
-const STARTERS = { postgres: 'startPostgres', mariadb: 'startMariadb', redis: 'startRedis' }
+const MONGODB_PACKAGES = join(import.meta.dirname, '../test/sources/mongodb/installed/package.json')
+const STARTERS = { postgres: 'startPostgres', mariadb: 'startMariadb', mongodb: 'startMongodb', redis: 'startRedis' }
 
 /**
  * Starts a server with its helper in test/support. Those are TypeScript, which Node 20 does not run, so the one function is
@@ -20,6 +22,8 @@ export async function startServer(name) {
       resolveDir: join(import.meta.dirname, '../test/support'),
     },
     plugins: [{ name: 'packages', setup }],
+    // The one helper that asks where it is loads a driver from this folder.
+    define: { 'import.meta.url': JSON.stringify(pathToFileURL(MONGODB_PACKAGES)) },
     bundle: true,
     write: false,
     platform: 'node',

@@ -51,12 +51,17 @@ const columns = {
   'Database ÷ twin': ({ cached, twin }) => ratio(cached.databaseMs, twin.databaseMs),
 }
 
+/** No release tracks MongoDB, and without revalidation the `revalidate` scenario is the default one. */
+const canRun = ({ source }, scenario) =>
+  source !== 'mongodb' || (options.build === 'today' && scenario !== 'revalidate')
+
 const [rows, pageRows] = [[], []]
 for (const scenarioName of options.scenario) {
   const scenario = { ...scenarios[scenarioName], size: options.size ?? scenarios[scenarioName].size }
   // A release has none of the options of `trackSql` that the scenarios set.
   if (options.build !== 'today') scenario.tracking = undefined
   for (const name of options.app) {
+    if (!canRun(apps[name], scenarioName)) continue
     const profile = profiles && join(profiles, `${name}-${scenarioName}.cpuprofile`)
     const result = await measure({ name, scenario, entryPoints, node, seed: options.seed, profile })
     if (profile) console.error(`Wrote ${profile}`)

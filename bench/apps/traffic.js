@@ -34,6 +34,7 @@ export function newTraffic(content, seed) {
   const favorites = new Set(content.favorites.map(({ userId, postId }) => `${userId} ${postId}`))
   const follows = new Set(content.follows.map(({ followerId, followedId }) => `${followerId} ${followedId}`))
   let [lastPostId, lastUserId] = [posts.length, content.users.length]
+  let lastCommentId = content.comments.length
   let draft
 
   /** Adds the pair or removes it, and says whether it is now there. */
@@ -54,7 +55,13 @@ export function newTraffic(content, seed) {
     tag: () => content.tags.map((tag) => ({ tag })),
   }
   const writes = {
-    comment: (user) => ({ write: 'comment', user, post: zipf(posts), form: { body: words(25) } }),
+    comment: (user) => ({
+      write: 'comment',
+      user,
+      comment: { id: ++lastCommentId },
+      post: zipf(posts),
+      form: { body: words(25) },
+    }),
     favorite(user) {
       const post = zipf(posts)
       return { write: toggle(favorites, user, post) ? 'favorite' : 'unfavorite', user, post }

@@ -12,9 +12,9 @@ import { newDatabase } from './databases.js'
 const [PAIRS, WARM_UP_PAGES, TURNS, PAGES] = [3, 300, 40, 10]
 const INSTALLED = join(import.meta.dirname, '../../test/sources/sql/installed/')
 
-async function startReader(settings) {
+async function startReader({ script = join(import.meta.dirname, 'reader.js'), ...settings }) {
   const pinned = isInstalled('taskset') ? ['taskset', '-c', SERVER_CORE] : []
-  const [program, ...args] = [...pinned, process.execPath, join(import.meta.dirname, 'reader.js')]
+  const [program, ...args] = [...pinned, process.execPath, script]
   const child = spawn(program, [...args, JSON.stringify(settings)], { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] })
   let waiting
   child.on('message', (time) => waiting.resolve(time)).on('exit', () => waiting.reject(new Error('a reader ended')))
@@ -47,15 +47,20 @@ export async function measureReads() {
       ? [{ name: 'better-sqlite3', from: INSTALLED }]
       : []),
   ]
+  return compareReads(drivers, 'A read by primary key', 1.05)
+}
+
+/** A table with a row for each driver. One with a `script` is timed by that in place of reader.js. */
+export async function compareReads(drivers, heading, mostRatio) {
   const rows = []
   for (const settings of drivers) {
     const pairs = []
     while (pairs.length < PAIRS) pairs.push(await timePair(settings))
     const times = [0, 1].map((side) => `${median(pairs.flat().map((turn) => turn[side])).toFixed(1)} µs`)
     const [ratio, each] = [ratioOf(pairs.flat()), pairs.map((turns) => ratioOf(turns).toFixed(2))]
-    rows.push([settings.name, ...times, `${ratio.toFixed(3)} (${each.join(', ')})`, met(ratio <= 1.05)])
+    rows.push([settings.name, ...times, `${ratio.toFixed(3)} (${each.join(', ')})`, met(ratio <= mostRatio)])
   }
   return `Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}.
 
-${table(['A read by primary key', 'Untracked', 'Tracked', 'Ratio (and of each pair)', 'At most 1.05'], rows)}`
+${table([heading, 'Untracked', 'Tracked', 'Ratio (and of each pair)', `At most ${mostRatio.toFixed(2)}`], rows)}`
 }

@@ -11,7 +11,7 @@ import { COMMENTS, newDatabase } from './databases.js'
 
 const TIMES = 100
 
-async function startRelay(url) {
+export async function startRelay(url) {
   const relay = { trips: 0 }
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ host: '127.0.0.1', port: new URL(url).port, noDelay: true })

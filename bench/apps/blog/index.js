@@ -20,7 +20,7 @@ async function seed({ url, sql }, content) {
   await sql('ANALYZE')
 }
 
-const post = (path, form = {}) => ({
+export const post = (path, form = {}) => ({
   method: 'POST',
   path,
   type: 'application/x-www-form-urlencoded',
