@@ -10,6 +10,8 @@ import { newBlog } from './sql/databases.js'
 import { compareReads } from './sql/reads.js'
 import { startRelay } from './sql/trips.js'
 
+/** One pair of processes for each package, since these reads take far longer than SQL's. */
+const PAIRS = 1
 const TIMES = 100
 const mongodb = requireForMongodb('mongodb-6')
 const [server, redis] = await Promise.all([startServer('mongodb'), startServer('redis')])
@@ -56,7 +58,7 @@ try {
   console.log(`${await measureTrips()}\n`)
   const script = join(import.meta.dirname, 'mongodb/reader.js')
   const readers = ['mongodb-6', 'mongoose-8'].map((name) => ({ name, url, script }))
-  console.log(await compareReads(readers, 'A read by `_id`', 1.1))
+  console.log(await compareReads(readers, 'A read by `_id`', 1.1, PAIRS))
 } finally {
   await client.close()
   await Promise.all([server.stop(), redis.stop()])

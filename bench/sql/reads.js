@@ -51,11 +51,11 @@ export async function measureReads() {
 }
 
 /** A table with a row for each driver. One with a `script` is timed by that in place of reader.js. */
-export async function compareReads(drivers, heading, mostRatio) {
+export async function compareReads(drivers, heading, mostRatio, pairCount = PAIRS) {
   const rows = []
   for (const settings of drivers) {
     const pairs = []
-    while (pairs.length < PAIRS) pairs.push(await timePair(settings))
+    while (pairs.length < pairCount) pairs.push(await timePair(settings))
     const times = [0, 1].map((side) => `${median(pairs.flat().map((turn) => turn[side])).toFixed(1)} µs`)
     const [ratio, each] = [ratioOf(pairs.flat()), pairs.map((turns) => ratioOf(turns).toFixed(2))]
     rows.push([settings.name, ...times, `${ratio.toFixed(3)} (${each.join(', ')})`, met(ratio <= mostRatio)])
