@@ -28,7 +28,10 @@ export class SourceTags {
   readonly any: string
   /** Invalidates every page that read this source. */
   readonly every: string
-  /** No page has it. Other processes see from it that they must read the schema again. */
+  /**
+   * A change of schema invalidates it, and other processes see from this that they must read the schema again. A page has
+   * it if it depends on a definition, such as that of a function or of a collection that does not exist yet.
+   */
   readonly schema: string
 
   constructor(source: string) {
