@@ -27,6 +27,7 @@ import { Origins } from './pages/origins.ts'
 import { putPage } from './pages/put.ts'
 import { countTags, gatherStats, listEntries, scan } from './pages/scan.ts'
 import { warnOfUntrackedDatabase } from './sources/untracked.ts'
+import { warnOfUntrackedOrigins } from './sources/untracked-origins.ts'
 import { memoryStore } from './stores/memory/index.ts'
 import { currentContext } from './tracking/context.ts'
 import { Files } from './tracking/files/index.ts'
@@ -78,6 +79,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const auditor = new Auditor(runtime, popularity, invalidator)
   const shared: Internals = { core, popularity, rewarmer, invalidator, runtime, auditor, trackedDrivers: new Set() }
   warnOfUntrackedDatabase(shared)
+  warnOfUntrackedOrigins(core)
   startChecks(runtime)
   startDebugOutput(reporter)
   let closing: Promise<void> | undefined

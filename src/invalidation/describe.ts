@@ -69,7 +69,8 @@ export function describeReads(tags: readonly string[]): string[] {
   const known = byCollection(tags).map((all) => {
     const [collection, noun] = [shown(all[0].collection), all[0].source.nouns.record]
     const read = all.filter(({ kind }) => kind !== 'detail')
-    if (read.length === 0 || read.some(({ values }) => !values)) return `${collection}: any ${noun}`
+    if (read.length === 0 || read.some(({ values }) => !values))
+      return `${collection}: any ${all[0].source.isReadOnly ? 'change' : noun}`
     const isChosen = read.length < all.length && read.some(({ field }) => field !== undefined)
     const records = isChosen ? [] : read.filter(({ kind }) => kind === 'record')
     const fields = [...new Set(read.flatMap(({ field }) => field ?? []))].map((field) => {
@@ -134,7 +135,7 @@ const CAUSES = {
   redirect: `a ${collectionOr('tag')} was cleared, which ends every redirect that has no tag`,
   key: '`put()` replaced it, or the audit dropped it',
   audit: 'the audit found that it differed from a new render',
-  everyPage: `a write reached a ${collectionOr()} in \`everyPage\`, which invalidated every page`,
+  everyPage: `a write reached something in \`everyPage\`, which invalidated every page`,
   all: 'the whole cache was cleared',
   reset: 'the whole cache was cleared, or the store lost its data',
   floor: 'more invalidations followed it than the store keeps track of',

@@ -1,5 +1,8 @@
-/** What set a bound: the render itself, a fragment in it, or an option of a source. */
-export type BoundCause = 'render' | 'fragment' | { source: string; option: string }
+/**
+ * What set a bound: the render itself, a fragment in it, or a read from a source. That gives the option that applied, or
+ * none if the answer stated its own lifetime, and may name its call.
+ */
+export type BoundCause = 'render' | 'fragment' | { source: string; option?: string; call?: string | undefined }
 
 /** A moment that a page or fragment must not outlive. */
 export interface Bound {

@@ -8,6 +8,8 @@ export interface KnownSource {
   readonly nouns: { readonly store: string; readonly collection: string; readonly record: string }
   /** For each option that bounds a page's lifetime, why it applied. */
   readonly bounds: Readonly<Record<string, string>>
+  /** Whether its tracker has no `ignore` option, since it sees no write within a render. */
+  readonly isReadOnly?: true
   /** Whether its reads can have narrow tags, which each of its writes must then reach. */
   readonly hasNarrowTags?: true
   readonly drivers: readonly KnownDriver[]
@@ -36,6 +38,17 @@ export interface KnownDriver extends KnownClient {
 export interface UntrackableClient extends KnownClient {
   /** What to do instead, in whole sentences. */
   readonly advice: string
+}
+
+/** Any code can call an API, so this source has no drivers. */
+export const upstreamApis: KnownSource = {
+  name: 'http',
+  tracker: 'trackHttp',
+  entryPoint: 'pagekeep/http',
+  isReadOnly: true,
+  nouns: { store: 'API', collection: 'origin', record: 'tag' },
+  bounds: { maxTtl: 'the limit for a page that called an API' },
+  drivers: [],
 }
 
 /**
@@ -88,6 +101,7 @@ export const knownSources: readonly KnownSource[] = [
       { name: 'mongodb', argument: 'mongodb', exports: ['MongoClient'], keyvAdapter: '@keyv/mongo' },
     ],
   },
+  upstreamApis,
 ]
 
 /** Every driver, with the line that tracks it. */

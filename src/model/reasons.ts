@@ -3,7 +3,10 @@ import { knownSources } from './known-sources.ts'
 /* A cure must be safe for someone who simply does what it says. One that shares a page names its condition first. */
 const IF_SAME = 'Only if the page is the same for every visitor, and anyone may see it,'
 const PER_VISITOR = `To cache for each visitor, put authentication above the cache and return their id from the \`user\` option. ${IF_SAME} use \`cacheRoute({ public: true })\`, or the same in the \`routes\` option.`
-const TRACKERS = knownSources.map(({ tracker }) => `\`${tracker}\``).join(' or ')
+const TRACKERS = knownSources
+  .filter(({ isReadOnly }) => !isReadOnly)
+  .map(({ tracker }) => `\`${tracker}\``)
+  .join(' or ')
 export const MOVE_WRITE = 'Make that write in a request of its own, such as a POST, or leave the page uncached.'
 const GIVE_LIFETIME = '`cacheRoute({ ttl })` or a `ttl` in the `routes` option'
 /** How a cure begins when there is nothing to do. */
@@ -125,6 +128,10 @@ export const reasons = {
   incomplete: [
     'The response failed, was cut off, or disagreed with its Content-Length.',
     'If this keeps happening, look at the handler.',
+  ],
+  'upstream-failed': [
+    'A call to a tracked API failed during the render, or had not ended when the page did.',
+    'The note names the call. If this keeps happening, fix that call, or wait for its whole answer before you send the page.',
   ],
   'query-failed': ['A database query failed during the render.', 'If this keeps happening, fix the query.'],
   'graphql-errors': [

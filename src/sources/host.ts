@@ -25,6 +25,10 @@ export interface Read {
   narrowTags?: readonly string[] | undefined
   /** It also depends on the time, or on chance. */
   usesClock?: boolean
+  /** How much longer the result itself says that it holds. */
+  maxAgeMs?: number | undefined
+  /** The call in words, for the explanation of a page. It must hold no secret. */
+  call?: string
 }
 
 /** What one render has read and written, to tell whether it invalidates its own page. */
@@ -88,11 +92,17 @@ export class SourceHost {
     return services === this.#internals.runtime.services || services === undefined || part?.fragment !== undefined
   }
 
-  noteRead(context: Context, { tags, narrowTags, usesClock }: Read): void {
+  noteRead(context: Context, { tags, narrowTags, usesClock, maxAgeMs, call }: Read): void {
     const { dependencies } = context
     if (usesClock) dependencies.addBound(this.#boundBy('clockTtl', 'limit'))
     if (tags.length === 0) return
-    dependencies.addBound(this.#boundBy('maxTtl', 'cap'))
+    dependencies.addBound(this.#boundBy('maxTtl', 'cap', call))
+    if (maxAgeMs !== undefined)
+      dependencies.addBound({
+        kind: 'limit',
+        at: this.core.settings.now() + maxAgeMs,
+        cause: { source: this.name, call },
+      })
     const { reads, writes, written } = this.#activityOf(context)
     const kept = tags.map((given) => {
       const tag = reads.size < MAX_TAGS && given.length < MAX_TAG_LENGTH ? given : collectionTagOf(given)
@@ -152,8 +162,8 @@ export class SourceHost {
     }
   }
 
-  #boundBy(option: 'maxTtl' | 'clockTtl', kind: Bound['kind']): Bound {
-    return { kind, at: this.core.settings.now() + this.#settings[option], cause: { source: this.name, option } }
+  #boundBy(option: 'maxTtl' | 'clockTtl', kind: Bound['kind'], call?: string): Bound {
+    return { kind, at: this.core.settings.now() + this.#settings[option], cause: { source: this.name, option, call } }
   }
 
   #activityOf({ render }: Context): Activity {

@@ -1,3 +1,4 @@
+import { knownSources } from '../model/known-sources.ts'
 import { type Awaitable, allOf, withDeadline } from '../support/awaitable.ts'
 import { plainMessage } from '../support/errors.ts'
 import { shared } from '../support/shared.ts'
@@ -33,7 +34,8 @@ export class Instrumentation {
   }
 
   report(cause: unknown): void {
-    const error = new Error(`pagekeep: database tracking failed: ${plainMessage(cause)}`, { cause })
+    const tracked = knownSources.find(({ name }) => name === this.hosts[0]?.name)?.nouns.store
+    const error = new Error(`pagekeep: ${tracked} tracking failed: ${plainMessage(cause)}`, { cause })
     for (const { core } of this.hosts) core.reporter.error(error)
   }
 }

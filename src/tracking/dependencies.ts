@@ -27,6 +27,7 @@ export class Dependencies {
   bounds: readonly Bound[] = NO_BOUNDS
   /** The first reason found not to store the result. */
   refusal: Refusal | undefined
+  private atEnd: (() => Refusal | undefined)[] | undefined
   // Not `#` fields, since a part reads them from a parent that another copy of the package may have made.
   private start: { store: Store; stamp: Stamp | undefined } | undefined
   private forParts: ((part: Dependencies) => void)[] | undefined
@@ -131,6 +132,21 @@ export class Dependencies {
     this.#listener?.changed()
   }
 
+  /** Has `check` asked for a reason not to store the result, once the render has ended. */
+  checkAtEnd(check: () => Refusal | undefined): void {
+    this.atEnd ??= []
+    this.atEnd.push(check)
+  }
+
+  /** Notes that the render has ended, and gives the reason not to store its result if there is one. */
+  end(): Refusal | undefined {
+    for (const check of this.atEnd?.splice(0) ?? []) {
+      const refusal = check()
+      if (refusal) this.refuse(refusal)
+    }
+    return this.refusal
+  }
+
   /** Takes in all that a part was made from. */
   merge(part: Dependencies): void {
     this.addTags(part.tags, part.narrowTags)
@@ -140,6 +156,7 @@ export class Dependencies {
     for (const input of part.inputs) this.addInput(input)
     this.sessionValue ??= part.sessionValue
     for (const bound of part.bounds) this.addBound(bound)
-    if (part.refusal) this.refuse(part.refusal)
+    const refusal = part.end()
+    if (refusal) this.refuse(refusal)
   }
 }

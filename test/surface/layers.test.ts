@@ -87,6 +87,7 @@ test('the core loads no store, which it knows only by its interface', () => {
 const SOURCE_WORDS = [
   { folder: 'sources/sql/', words: /sql(?!ite3\?)|postgres|mariadb|prisma/i },
   { folder: 'sources/mongodb/', words: /mongo/i },
+  { folder: 'sources/http/', words: /trackHttp|pagekeep.http\b/ },
 ]
 /** The table of known drivers, and the command that prints triggers. */
 const MAY_NAME_SOURCES = ['model/known-sources.ts', 'tools/cli/program.ts']

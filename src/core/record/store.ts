@@ -33,7 +33,8 @@ export interface PageParts
 export function buildPage(core: Core, parts: PageParts): Page | Refusal {
   const { settings } = core
   const { identity, dependencies } = parts
-  if (dependencies.refusal) return dependencies.refusal
+  const refusal = dependencies.end()
+  if (refusal) return refusal
   const files = core.files.describe([...settings.dependsOn, ...dependencies.files], parts.startedAt)
   if ('reason' in files) return files
 

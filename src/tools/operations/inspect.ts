@@ -30,8 +30,10 @@ export const EXPIRY_CAUSES: Record<PageEntry['expiryCause'], string> = {
 function describeBound(cause: BoundCause): string | undefined {
   if (cause === 'render') return 'an expiry that the render registered, as with `expireAt()`'
   if (cause === 'fragment') return 'the lifetime of a fragment in it'
+  const { option, call } = cause
+  if (option === undefined) return `the \`Cache-Control\` of the answer to ${call}`
   const source = knownSources.find(({ name }) => name === cause.source)
-  return source && `\`${source.tracker}\`'s \`${cause.option}\`, ${source.bounds[cause.option]}`
+  return source && `\`${source.tracker}\`'s \`${option}\`, ${source.bounds[option]}${call ? ` (${call})` : ''}`
 }
 
 /** What set the end of a page's lifetime. */

@@ -29,7 +29,7 @@ test('the page lists every warning code, each with a link', async () => {
   const modules = await Promise.all(tables.map((file) => import(resolve('src', file))))
   const codes = [
     ...modules.flatMap(({ warnings }) => Object.keys(warnings)),
-    ...knownSources.map(({ name }) => ownWriteWarning(name, '').code),
+    ...knownSources.filter(({ isReadOnly }) => !isReadOnly).map(({ name }) => ownWriteWarning(name, '').code),
   ]
 
   const listed = readFileSync(PAGE, 'utf8').match(/(?<=^\| `)PAGEKEEP_\w+(?=`.*\]\()/gm)
