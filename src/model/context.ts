@@ -1,7 +1,10 @@
 import type { CacheBag, DateInput, Duration, Tag } from './types.ts'
 
 export interface FragmentOptions {
-  /** Default: none. The fragment lives until it is invalidated, or until an expiry that it registered. */
+  /**
+   * Default: none. The fragment then lives until it is invalidated or reaches an expiry that it registered, and no longer
+   * than the `maxTtl` of a tracked database or API that it read.
+   */
   ttl?: Duration | Date | undefined
   tags?: Tag | readonly Tag[] | undefined
 }
