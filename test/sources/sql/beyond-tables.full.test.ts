@@ -137,6 +137,17 @@ describe.skipIf(lacksServer('postgres') || lacksServer('mysql'))('what a query d
     expect(outcomes.map((outcome) => outcome === 'hit')).toEqual([true, true, false])
   })
 
+  test('rows are told apart although another database’s table of that name has longer text', async () => {
+    const [database, other] = [await newDatabase('mysql'), await newDatabase('mysql')]
+    await other.sql('ALTER TABLE posts MODIFY title varchar(255)')
+    const site = await startProcess('mysql', database, { page: 'SELECT * FROM posts WHERE id = 8' })
+    await site.fill('/page')
+
+    await site.query("UPDATE posts SET title = 'New' WHERE id = 7")
+
+    expect((await site.get('/page')).outcome).toBe('hit')
+  })
+
   test('a process that alters its table of migrations as it starts leaves the other pages in Redis', async () => {
     const [database, backing] = [await newDatabase('postgres'), newBacking()]
     await database.sql('CREATE TABLE migrations (name text)')

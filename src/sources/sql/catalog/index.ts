@@ -5,7 +5,7 @@ import { readMysql } from './mysql.ts'
 import { readPostgres } from './postgres.ts'
 import { type Definition, groupBy, type Schema } from './schema.ts'
 import { readSqlite } from './sqlite.ts'
-import type { Cascade, Catalog, Relation } from './types.ts'
+import type { Cascade, Catalog, Column, Relation } from './types.ts'
 
 /** Without repeats, and in an order that does not depend on the server's. */
 function distinct<Item>(items: readonly Item[]): Item[] {
@@ -49,18 +49,30 @@ function validReferences({ references }: Definition, keyOf: KeyOf): Relation['re
   })
 }
 
+const essenceOf = ({ name, type, isComputed }: Column): unknown[] => [name, type, isComputed]
+
+/** Tables that share a name may differ in the length or kind of a text column, and keep their keys. */
+function mergeColumn(column: Column, group: readonly Definition[], at: number): Column {
+  if (group.length === 1) return column
+  const twins = group.flatMap(({ columns }) => columns[at] ?? [])
+  const lengths = twins.flatMap(({ maxLength }) => maxLength ?? [])
+  const comparesAs = twins.every((twin) => twin.comparesAs === column.comparesAs) ? column.comparesAs : undefined
+  return { ...column, comparesAs, maxLength: lengths.length > 0 ? Math.min(...lengths) : undefined }
+}
+
 function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family: string[], keyOf: KeyOf): Relation {
   const [first] = group
   const kinds = group.map(({ kind }) => kind)
   const names = new Set(first.columns.map(({ name }) => name))
   // PostgreSQL lets two columns differ only in case.
-  const isCertain = names.size === first.columns.length && distinct(group.map(({ columns }) => columns)).length === 1
+  const isCertain =
+    names.size === first.columns.length && distinct(group.map(({ columns }) => columns.map(essenceOf))).length === 1
   const isKnown = (key: readonly string[]): boolean => isCertain && key.every((name) => names.has(name))
   const [primaryKey = []] = shared(group.map((each) => [each.primaryKey])).filter(isKnown)
   const foreignKeys = shared(group.map(({ references }) => references.map(({ columns }) => columns)))
   return {
     kind: kinds.includes('view') ? 'view' : kinds.includes('other') ? 'other' : 'table',
-    columns: isCertain ? first.columns : [],
+    columns: isCertain ? first.columns.map((column, at) => mergeColumn(column, group, at)) : [],
     primaryKey,
     uniqueKeys: shared(group.map(({ uniqueKeys }) => uniqueKeys)).filter(isKnown),
     foreignKeys: foreignKeys.filter((key) => key.length === 1 && isKnown(key)).flat(),

@@ -77,9 +77,7 @@ for (const client of DRIVERS.Sequelize.map((driver) => ormOn('Sequelize', driver
       expect(events.error).toEqual([])
     })
 
-    test('sync() ends no page if the tables are there, and tables that it makes are tracked by row', {
-      retry: 2,
-    }, async () => {
+    test('sync() ends no page if the tables are there, and tables that it makes are tracked by row', async () => {
       const { blog, fill, get, events, tracking } = await startBlog(client)
       await fill('/posts/7')
       await blog.db.sync()
