@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { Invalidations } from '../../../../src/sources/invalidations.ts'
 import { Borrower } from '../../../../src/sources/sql/borrow.ts'
 import { Database } from '../../../../src/sources/sql/database.ts'
+import { isMysql } from '../../../support/mariadb.ts'
 import { useDatabases } from '../contract.ts'
 
 import { all, limitedUser, on, spyOn, start, WRITE } from './site.ts'
@@ -122,10 +123,11 @@ describe.each(on('mysql'))('$name', ({ open }) => {
     const after = await startWanted()
     expect(await after("UPDATE posts SET title = 'New'", 'SELECT ROW_COUNT() AS n')).toEqual([{ n: 2 }])
     const counting = 'SELECT SQL_CALC_FOUND_ROWS * FROM posts LIMIT 1'
-    expect(await after(counting, WRITE, 'SELECT FOUND_ROWS() AS n')).toEqual([{ n: 2 }])
-    expect(await after("INSERT IGNORE INTO users VALUES (1, 'Ann')", 'DO 1', 'SHOW WARNINGS')).toMatchObject([
-      { Code: 1062 },
-    ])
+    // MySQL itself forgets the count at a write, and MariaDB does not.
+    expect(await after(counting, ...(isMysql ? [] : [WRITE]), 'SELECT FOUND_ROWS() AS n')).toEqual([{ n: 2 }])
+    // Likewise only MariaDB keeps the warnings across a statement that uses no table.
+    const warning = "INSERT IGNORE INTO users VALUES (1, 'Ann')"
+    expect(await after(warning, ...(isMysql ? [] : ['DO 1']), 'SHOW WARNINGS')).toMatchObject([{ Code: 1062 }])
     expect(await after('SET TRANSACTION READ ONLY', 'BEGIN', WRITE)).toBe(1792)
   })
 })

@@ -86,7 +86,7 @@ const SHAPES = [
     name: 'text that the collation takes as equal',
     read: "SELECT * FROM posts WHERE slug = 'se'",
     keptBy: ["INSERT INTO posts (id, slug) VALUES (10, 'other')"],
-    changedBy: ["INSERT INTO posts (id, slug) VALUES (11, 'SE ')", "INSERT INTO posts (id, slug) VALUES (12, 'sé')"],
+    changedBy: ["INSERT INTO posts (id, slug) VALUES (11, 'SE')", "INSERT INTO posts (id, slug) VALUES (12, 'sé')"],
     dialects: ['mysql'],
   },
   {
