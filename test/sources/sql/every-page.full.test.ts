@@ -193,7 +193,7 @@ describe.skipIf(lacksServer('postgres'))('everyPage', () => {
     const dir = mkdtempSync(join(tmpdir(), 'pagekeep-'))
     const files = staticFiles(site.cache, { dir })
     onTestFinished(() => files.close().then(() => rmSync(dir, { recursive: true, force: true })))
-    const pages = () => readdirSync(dir, { recursive: true }).filter((file) => file.endsWith('.html'))
+    const pages = () => readdirSync(dir, { recursive: true }).filter((file) => file.endsWith('=.html'))
     await site.outcomes('/')
     await expect.poll(() => pages().length, PATIENT).toBe(1)
 
