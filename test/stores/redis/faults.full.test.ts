@@ -2,7 +2,6 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { isRedis6, startReplica } from '../../support/redis.ts'
 import { lacks } from '../../support/requirements.ts'
 import { sizedFrameworks } from '../../support/site.ts'
-import { isFull } from '../../support/size.ts'
 import { callsOf, FOREVER, ownRedis, replicated, siteOn, valueKeys } from './sites.ts'
 
 const setting = (name, value) => (redis) => redis.command('CONFIG', 'SET', name, value)
@@ -111,7 +110,7 @@ describe.skipIf(lacks('redis-server'))('Redis faults', () => {
     expect(evalsha + zadd).toBeLessThan(5)
   })
 
-  it.runIf(isFull)('replaces a connection that stays silent', async () => {
+  it('replaces a connection that stays silent', async () => {
     const redis = await ownRedis()
     const site = await siteOn({ url: redis.url, timeout: 500 })
     await site.warm('/a')

@@ -6,7 +6,6 @@ import { createStore, memoryStore } from '../../src/index.ts'
 import { MemoryLedger } from '../../src/stores/memory/ledger.ts'
 import { storeContract } from '../../src/tools/testing/index.ts'
 import { mapDriver } from '../support/map-driver.ts'
-import { isFull } from '../support/size.ts'
 import { stores, useBackings } from '../support/stores.ts'
 
 for (const row of stores) {
@@ -119,7 +118,7 @@ describe('the contract', () => {
     await expect(runOne('is empty', () => ({ open() {} }))).rejects.toThrow('must return a store')
   })
 
-  test.runIf(isFull)('runs under node:test, from the built package', async () => {
+  test('runs under node:test, from the built package', async () => {
     const code = `
       import { test } from 'node:test'
       import { memoryStore } from 'pagekeep'
