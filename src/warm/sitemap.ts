@@ -1,36 +1,34 @@
+import { type GivenUrl, parseGivenUrl } from '../http/url.ts'
+import { plainMessage } from '../support/errors.ts'
 import type { Site } from './site.ts'
 import type { Note } from './text.ts'
 import { readUrlFile, type Sitemap } from './url-file.ts'
-import { MAX_LIST_SIZE, tooLarge } from './url-list.ts'
+import { MAX_LIST_SIZE } from './url-list.ts'
 
 /** An index of indexes of sitemaps. */
 const MAX_DEPTH = 3
 const MAX_SITEMAPS = 1000
+const HEADERS = { accept: 'application/xml, */*', 'accept-encoding': 'gzip' }
 
-/** One of an index's sitemaps, which could not be read. */
+/** A URL that is of no use, such as one of an index's sitemaps that could not be read. */
 export class Unread {
   readonly url: string
-  readonly error: unknown
+  readonly message: string
 
   constructor(url: string, error: unknown) {
     this.url = url
-    this.error = error
+    this.message = plainMessage(error)
   }
 }
 
-async function download(site: Site, target: string, what: string): Promise<Buffer> {
-  const chunks: Buffer[] = []
-  let size = 0
-  const { response } = await site.request(target, {
-    headers: { accept: 'application/xml, */*', 'accept-encoding': 'gzip' },
-    onChunk(chunk) {
-      size += chunk.length
-      if (size > MAX_LIST_SIZE) throw tooLarge(what)
-      chunks.push(chunk)
-    },
-  })
-  if (response.statusCode !== 200) throw new Error(`pagekeep: ${what} answered ${response.statusCode}`)
-  return Buffer.concat(chunks)
+/** Parses one URL of a list, whose failure must spoil no other. */
+export function parseListed(url: string | Unread, caller: string): GivenUrl | Unread {
+  if (url instanceof Unread) return url
+  try {
+    return parseGivenUrl(url, caller)
+  } catch (error) {
+    return new Unread(url, error)
+  }
 }
 
 /**
@@ -48,7 +46,9 @@ export async function* readSitemap(
     if (depth > MAX_DEPTH) throw new Error(`pagekeep: sitemaps nest more than ${MAX_DEPTH} deep`)
     if (seen.add(target).size > MAX_SITEMAPS) throw new Error(`pagekeep: there are more than ${MAX_SITEMAPS} sitemaps`)
     const what = `the sitemap ${target}`
-    yield* walk(await readUrlFile(await download(site, target, what), what, note, 'sitemap'), depth)
+    const { response, body = '' } = await site.request(target, { headers: HEADERS, maxBytes: MAX_LIST_SIZE })
+    if (response.statusCode !== 200) throw new Error(`pagekeep: ${what} answered ${response.statusCode}`)
+    yield* walk(await readUrlFile(body, what, note, 'sitemap'), depth)
   }
 
   async function* walk({ isIndex, urls }: Sitemap, depth: number): AsyncGenerator<(string | Unread)[]> {
@@ -66,13 +66,9 @@ export async function* readSitemap(
   yield* typeof first === 'string' || first instanceof URL ? load(site.targetOf(first), 1) : walk(first, 1)
 }
 
-/** All the URLs of a sitemap at once. Closes the site. */
+/** All the URLs of a sitemap at once. */
 export async function listSitemap(site: Site, first: string | URL | Sitemap, note: Note): Promise<(string | Unread)[]> {
   const lists: (string | Unread)[][] = []
-  try {
-    for await (const list of readSitemap(site, first, note)) lists.push(list)
-    return lists.flat()
-  } finally {
-    site.close()
-  }
+  for await (const list of readSitemap(site, first, note)) lists.push(list)
+  return lists.flat()
 }

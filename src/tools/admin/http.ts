@@ -1,4 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import { readUpTo } from '../../warm/streams.ts'
 
 const MAX_BODY_SIZE = 256 * 1024
 
@@ -55,27 +56,21 @@ export async function writeReply(res: ServerResponse, { status = 200, type, head
   res.end(typeof body === 'string' ? body : undefined)
 }
 
-function readBody(req: IncomingMessage, tooLarge: Refused): Promise<Buffer> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = []
-    let size = 0
-    req.on('data', (chunk: Buffer) => {
-      size += chunk.length
-      if (size > MAX_BODY_SIZE) reject(tooLarge)
-      else chunks.push(chunk)
-    })
-    req.on('end', () => resolve(Buffer.concat(chunks)))
-    req.on('error', () => reject(new Refused(400, 'The body was cut off.')))
-  })
+/** What is past the limit is thrown away, and the connection kept for the refusal. */
+function readBody(req: IncomingMessage): Promise<Buffer> {
+  return readUpTo(req.iterator({ destroyOnReturn: false }), MAX_BODY_SIZE)
+    .catch(() => Promise.reject(new Refused(400, 'The body was cut off.')))
+    .finally(() => req.resume())
 }
 
 export async function readJson({ req, parsedBody }: Asked): Promise<unknown> {
   const closing = req.httpVersionMajor < 2 ? { Connection: 'close' } : {}
   const tooLarge = new Refused(413, `The body is larger than ${MAX_BODY_SIZE / 1024} KB.`, closing)
   if (Number(req.headers['content-length']) > MAX_BODY_SIZE) throw tooLarge
-  const body = req.readableEnded ? parsedBody : await readBody(req, tooLarge)
+  const read = req.readableEnded ? undefined : await readBody(req)
+  const body = read ?? parsedBody
   const text = typeof body === 'string' || Buffer.isBuffer(body) ? String(body) : (JSON.stringify(body) ?? '')
-  if (text.length > MAX_BODY_SIZE) throw tooLarge
+  if ((read ?? text).length > MAX_BODY_SIZE) throw tooLarge
   try {
     return JSON.parse(text)
   } catch {

@@ -1,5 +1,4 @@
 import type { IncomingMessage } from 'node:http'
-import type { TLSSocket } from 'node:tls'
 import * as z from 'zod'
 import { joined } from '../../http/headers.ts'
 import { parseGivenUrl } from '../../http/url.ts'
@@ -10,6 +9,7 @@ import { checkOptions, field } from '../../options/check.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
 import { plainMessage } from '../../support/errors.ts'
 import { checkWarmOptions, warmFields } from '../../warm/options.ts'
+import { ownOrigin } from '../../warm/site.ts'
 import type { JobLine, Watching } from '../operations/operations.ts'
 import { type Asked, Refused, type Reply, readJson } from './http.ts'
 
@@ -48,18 +48,13 @@ function job(name: string, prepare: (body: unknown, req: IncomingMessage) => Wor
 
 /** The socket that the request came in on, with the headers that make its key, so that the pages are visitors' pages. */
 function ownAddress({ socket, headers }: IncomingMessage): Pick<WarmOptions, 'baseUrl' | 'headers'> {
-  const { encrypted, localAddress, localPort } = socket as TLSSocket
-  if (!localAddress || !localPort)
-    throw new Refused(501, 'This server has no TCP address. Give cacheAdmin() a baseUrl.')
-  const address = localAddress.replace(/^::ffff:(?=\d+\.)/, '')
+  const baseUrl = ownOrigin(socket)
+  if (!baseUrl) throw new Refused(501, 'This server has no TCP address. Give cacheAdmin() a baseUrl.')
   const named = { ...headers, host: headers[':authority'] ?? headers.host }
   const passed = Object.entries(named).filter(
     ([name, value]) => value && /^(host|forwarded|x-forwarded-(host|proto))$/.test(name),
   )
-  return {
-    baseUrl: `http${encrypted ? 's' : ''}://${address.includes(':') ? `[${address}]` : address}:${localPort}`,
-    headers: Object.fromEntries(passed.map(([name, value]) => [name, joined(value)])),
-  }
+  return { baseUrl, headers: Object.fromEntries(passed.map(([name, value]) => [name, joined(value)])) }
 }
 
 /** Takes neither the address nor the headers: a request must not be able to aim this server at another. */

@@ -2,7 +2,7 @@ import { parseGivenUrl } from '../../http/url.ts'
 import type { AuditResult } from '../../model/audit.ts'
 import { plainMessage } from '../../support/errors.ts'
 import { Site } from '../../warm/site.ts'
-import { listSitemap, Unread } from '../../warm/sitemap.ts'
+import { listSitemap, parseListed, Unread } from '../../warm/sitemap.ts'
 import type { Note } from '../../warm/text.ts'
 import type { Sitemap } from '../../warm/url-file.ts'
 import { remoteOperations } from './remote.ts'
@@ -23,29 +23,14 @@ export interface Audited extends AuditResult {
   error?: string
 }
 
+/** The lists are read from here, so that the app is never asked to fetch anything. */
 async function urlsIn(source: string | Sitemap, admin: string, note: Note): Promise<(string | Unread)[]> {
   if (typeof source !== 'string' && !source.isIndex) return source.urls
   const first = typeof source === 'string' ? source : (source.urls[0] ?? admin)
   return listSitemap(new Site(parseGivenUrl(first, '--sitemap').origin ?? admin), source, note)
 }
 
-/** The lists are read from here, so that the app is never asked to fetch anything. */
-async function readLists(flags: ListFlags, admin: string, note: Note): Promise<(string | Unread)[]> {
-  const { files, sitemap } = await readFiles(flags, true, note)
-  const sources = sitemap ? [...files, sitemap] : files
-  return (await Promise.all(sources.map((source) => urlsIn(source, admin, note)))).flat()
-}
-
 const sizeOf = (url: string): number => Buffer.byteLength(JSON.stringify(url)) + 1
-
-function checked(url: string): string | Unread {
-  try {
-    parseGivenUrl(url, 'audit')
-    return sizeOf(url) > BATCH_BYTES ? new Unread(`${url.slice(0, 100)}…`, new Error('the URL is too long')) : url
-  } catch (error) {
-    return new Unread(url, error)
-  }
-}
 
 function* batchesOf(urls: readonly string[]): Generator<string[]> {
   let [batch, size] = [[] as string[], 0]
@@ -74,11 +59,16 @@ export async function auditThroughApp(given: string[], flags: AuditFlags): Promi
   for (const url of given) parseGivenUrl(url, 'audit')
 
   const found: Audited = { audited: 0, drifts: [], skipped: [], notes: [] }
-  const listed = await readLists(flags, admin, (text) => void found.notes.push(text))
+  const note: Note = (text) => found.notes.push(text)
+  const { files, sitemap } = await readFiles(flags, true, note)
+  const sources = sitemap ? [...files, sitemap] : files
+  const listed = (await Promise.all(sources.map((source) => urlsIn(source, admin, note)))).flat()
   const urls: string[] = []
   for (const each of new Set([...given, ...listed])) {
-    const url = each instanceof Unread ? each : checked(each)
-    if (url instanceof Unread) found.skipped.push({ url: url.url, message: plainMessage(url.error) })
+    const [url, parsed] = [String(each), parseListed(each, 'audit')]
+    if (parsed instanceof Unread) found.skipped.push({ ...parsed })
+    else if (sizeOf(url) > BATCH_BYTES)
+      found.skipped.push({ url: `${url.slice(0, 100)}…`, message: 'the URL is too long' })
     else urls.push(url)
   }
   if (urls.length === 0) {

@@ -1,9 +1,9 @@
 import { createReadStream, statSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { plainMessage } from '../../support/errors.ts'
+import { readUpTo } from '../../warm/streams.ts'
 import type { Note } from '../../warm/text.ts'
-import type { Sitemap } from '../../warm/url-file.ts'
-import { readUrlFile } from '../../warm/url-file.ts'
+import { readUrlFile, type Sitemap } from '../../warm/url-file.ts'
 import { type ListKind, MAX_LIST_SIZE } from '../../warm/url-list.ts'
 
 export interface ListFlags {
@@ -25,19 +25,14 @@ function isFileName(sitemap: string, hasSite: boolean): boolean {
 
 async function readLocalFile(name: string, note: Note, kind?: ListKind): Promise<Sitemap> {
   const what = name === '-' ? 'the input' : name
-  const chunks: Buffer[] = []
-  let size = 0
+  let bytes: Buffer
   try {
     const path = name.startsWith('file:') ? fileURLToPath(name) : name
-    for await (const chunk of name === '-' ? process.stdin : createReadStream(path)) {
-      chunks.push(chunk)
-      size += chunk.length
-      if (size > MAX_LIST_SIZE) break
-    }
+    bytes = await readUpTo(name === '-' ? process.stdin : createReadStream(path), MAX_LIST_SIZE)
   } catch (error) {
     throw new Error(`cannot read the file ${what}: ${plainMessage(error)}`)
   }
-  return readUrlFile(Buffer.concat(chunks), what, note, /\.csv(\.gz)?$/i.test(name) ? 'csv' : kind)
+  return readUrlFile(bytes, what, note, /\.csv(\.gz)?$/i.test(name) ? 'csv' : kind)
 }
 
 /** Reads the files that the flags name. `sitemap` is left if it has to be fetched. */
