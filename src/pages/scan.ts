@@ -14,7 +14,6 @@ export interface Scanned extends Usability {
 
 /** Every stored page with its usability, in batches. */
 export async function* scan(core: Core): AsyncGenerator<Scanned[]> {
-  core.files.endTurn()
   for await (const pages of core.store.scan()) yield await withUsability(core, pages)
 }
 
@@ -22,21 +21,18 @@ export async function* scan(core: Core): AsyncGenerator<Scanned[]> {
 export async function scanKeys(core: Core, keys: readonly string[]): Promise<Scanned[]> {
   const entries = await Promise.all(keys.map((key) => readEntry(core.store, key)))
   const pages = entries.filter((entry) => entry?.kind === 'page')
-  core.files.endTurn()
   return withUsability(core, pages)
 }
 
-async function withUsability(core: Core, pages: readonly PageSummary[]): Promise<Scanned[]> {
+/** Judges pages by the ledger and by their files, as both are now. */
+export async function withUsability(core: Core, pages: readonly PageSummary[]): Promise<Scanned[]> {
   const verdicts = await checkLedgerAll(core.store, pages, await core.store.stamp())
+  core.files.endTurn()
   return pages.map((page, at) => ({ page, ...usabilityOf(core, page, verdicts[at] ?? 'invalid') }))
 }
 
 export function isLivePage({ page, use }: Scanned): boolean {
   return use !== 'none' && page.identity.method !== FRAGMENT
-}
-
-async function eachLivePage(core: Core, visit: (page: PageSummary) => void): Promise<void> {
-  for await (const batch of scan(core)) for (const { page } of batch.filter(isLivePage)) visit(page)
 }
 
 export function describe(page: PageSummary, stale: boolean): PageEntry {
@@ -69,32 +65,25 @@ export async function* listEntries(core: Core): AsyncGenerator<PageEntry> {
 
 export async function gatherStats(core: Core): Promise<CacheStats> {
   const size = { pages: 0, bytes: 0 }
-  await eachLivePage(core, (page) => {
-    size.pages++
-    size.bytes += page.bytes
-  })
+  for await (const batch of scan(core)) {
+    for (const { page } of batch.filter(isLivePage)) {
+      size.pages++
+      size.bytes += page.bytes
+    }
+  }
   return { ...size, ...core.reporter.counts() }
 }
 
-export async function countTags(core: Core): Promise<TagCount[]> {
-  const tally = new TagTally()
-  await eachLivePage(core, (page) => tally.add(page))
-  return tally.ranked()
-}
-
-export class TagTally {
-  readonly #counts = new Map<string, TagCount>()
-
-  add({ tags }: PageSummary): void {
-    for (const tag of tags) {
-      const count = this.#counts.get(tag)
+/** Most used first. `onBatch` lets other work share the walk of the store. */
+export async function countTags(core: Core, onBatch?: (batch: Scanned[]) => void): Promise<TagCount[]> {
+  const counts = new Map<string, TagCount>()
+  for await (const batch of scan(core)) {
+    onBatch?.(batch)
+    for (const tag of batch.filter(isLivePage).flatMap(({ page }) => page.tags)) {
+      const count = counts.get(tag)
       if (count) count.pages++
-      else this.#counts.set(tag, { tag, pages: 1 })
+      else counts.set(tag, { tag, pages: 1 })
     }
   }
-
-  /** Most used first. */
-  ranked(): Promise<TagCount[]> {
-    return sortInTurns([...this.#counts.values()], (a, b) => b.pages - a.pages || (a.tag < b.tag ? -1 : 1))
-  }
+  return sortInTurns([...counts.values()], (a, b) => b.pages - a.pages || (a.tag < b.tag ? -1 : 1))
 }

@@ -1,7 +1,7 @@
 import type { Core } from '../../core/core.ts'
 import type { TagCount } from '../../model/types.ts'
-import { isLivePage, type Scanned, scan, TagTally } from '../../pages/scan.ts'
-import { sortInTurns } from '../../support/in-turns.ts'
+import { countTags, isLivePage, type Scanned } from '../../pages/scan.ts'
+import { filterInTurns, sortInTurns } from '../../support/in-turns.ts'
 
 /** A walk of the store is reused for this long, or for ten times what it took. */
 const MIN_REUSE_MS = 1000
@@ -45,18 +45,10 @@ export class Snapshots {
   }
 
   async #walk(): Promise<Snapshot> {
-    const [all, live]: [Scanned[], Scanned[]] = [[], []]
-    const tally = new TagTally()
-    let bytes = 0
-    for await (const batch of scan(this.#core)) {
-      all.push(...batch)
-      for (const each of batch.filter(isLivePage)) {
-        live.push(each)
-        tally.add(each.page)
-        bytes += each.page.bytes
-      }
-    }
+    const all: Scanned[] = []
+    const tags = await countTags(this.#core, (batch) => all.push(...batch))
+    const live = await filterInTurns(all, isLivePage)
     const newestFirst = await sortInTurns(live, (a, b) => b.page.lifetime.cachedAt - a.page.lifetime.cachedAt)
-    return { all, live: newestFirst, bytes, tags: await tally.ranked() }
+    return { all, live: newestFirst, bytes: live.reduce((total, { page }) => total + page.bytes, 0), tags }
   }
 }

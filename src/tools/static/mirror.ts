@@ -1,11 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Core } from '../../core/core.ts'
-import { usabilityOf } from '../../core/policy/usability.ts'
 import { foldPath } from '../../http/url.ts'
-import { checkLedgerAll } from '../../invalidation/check.ts'
 import type { Page, PageSummary } from '../../model/page.ts'
 import type { InvalidationEvent } from '../../model/types.ts'
 import type { Matcher } from '../../options/patterns.ts'
+import { withUsability } from '../../pages/scan.ts'
 import { inBatches, outsideRequest } from '../../support/awaitable.ts'
 import { plainMessage } from '../../support/errors.ts'
 import type { Folder, Mirrored } from './folder.ts'
@@ -124,18 +123,16 @@ export class Mirror {
   }
 
   async #areFresh(pages: PageSummary[]): Promise<boolean[]> {
-    const { store, settings, files, reporter } = this.#core
+    const { settings, reporter } = this.#core
     if (this.#isClosed) return []
     try {
-      const verdicts = await checkLedgerAll(store, pages, await store.stamp())
-      files.endTurn()
-      return pages.map(
-        (page, at) =>
+      return (await withUsability(this.#core, pages)).map(
+        ({ page, use }) =>
           page.identity.version === settings.version &&
           settings.enabled !== false &&
           !settings.isExcluded(page.identity.path) &&
           this.#settings.isWanted(page.identity.path) &&
-          usabilityOf(this.#core, page, verdicts[at] ?? 'invalid').use === 'fresh',
+          use === 'fresh',
       )
     } catch (error) {
       reporter.error(error)
