@@ -15,7 +15,7 @@ const SPELLING = /&#x([\da-f]{1,4});|\\u([\da-f]{4})|%([\da-f]{2})|&#(\d{1,4});|
 const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }
 
 /** In the same length, which `toLowerCase` does not promise. */
-const fold = (text: string): string => text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase())
+export const fold = (text: string): string => text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase())
 
 /** What must not be shown of these requests. A single character, as in `DNT: 1`, counts only if it is the input. */
 export function valuesOf(requests: readonly Replay[], input: string | undefined): string[] {

@@ -10,7 +10,7 @@ import { type Access, isAllowed, refuseCrossSite } from './guard.ts'
 import { type Activity, recordHistory } from './history.ts'
 import { type Asked, json, Refused, type Reply, readJson } from './http.ts'
 import { auditJob, warmJob } from './jobs.ts'
-import { Metrics } from './metrics.ts'
+import { startMetrics } from './metrics.ts'
 import { adminPage } from './page.ts'
 
 const MAX_LISTED = 1000
@@ -43,10 +43,10 @@ export function createApi(
   cache: ResponseCache,
   { baseUrl, ...access }: Access & { baseUrl?: string | URL | undefined },
 ): (asked: Asked) => Promise<Reply> {
-  const { core } = internalsOf(cache, 'cacheAdmin()')
-  const operations = new LocalOperations(cache, 'cacheAdmin()', true)
+  const { core, popularity } = internalsOf(cache, 'cacheAdmin()')
+  const operations = new LocalOperations(cache, true)
   const history = recordHistory(core)
-  const metrics = new Metrics(cache, operations)
+  const metrics = startMetrics(cache, operations)
   const reading = (read: (query: URLSearchParams) => unknown): Route => [
     'GET',
     async (_asked, query) => json(await read(query)),
@@ -55,7 +55,7 @@ export function createApi(
   const { pid } = process
   const activity = (): Activity => ({
     ...operations.counts(),
-    ...operations.observed(),
+    ...operations.observer.read(),
     trackers,
     pid,
     history: history(),
@@ -67,11 +67,11 @@ export function createApi(
     ['api/tags', reading((query) => operations.tags(listQuery(query)))],
     ['api/inspect', reading((query) => operations.inspect(query.get('url') ?? ''))],
     ['api/explain', reading(async (query) => explanationOf(await operations.inspect(query.get('url') ?? ''), true))],
-    ['api/popular', reading((query) => operations.popular(countIn(query, 'limit') ?? 100))],
+    ['api/popular', reading((query) => popularity.top(countIn(query, 'limit') ?? 100))],
     ['api/clear', ['POST', async (asked) => json(await operations.clear((await readJson(asked)) as ClearRequest))]],
     ['api/warm', ['POST', warmJob(cache, baseUrl)]],
     ['api/audit', ['POST', auditJob(cache)]],
-    ['metrics', ['GET', async () => ({ type: 'text/plain; version=0.0.4', body: await metrics.read() })]],
+    ['metrics', ['GET', async () => ({ type: 'text/plain; version=0.0.4', body: await metrics() })]],
   ])
 
   async function dispatch(asked: Asked): Promise<Reply> {

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { LocalOperations } from '../operations/local.ts'
 import type { Report } from '../operations/operations.ts'
@@ -15,28 +16,24 @@ function family(name: string, help: string, values: number | Record<string, numb
   return `# HELP ${metric} ${help}\n# TYPE ${metric} ${type}\n${samples.map((sample) => `${metric}${sample}\n`).join('')}`
 }
 
-/** In Prometheus's text format. */
-export class Metrics {
-  readonly #operations: LocalOperations
-  readonly #invalidations = { done: 0, automatic: 0, failed: 0 }
-  #size: { report: Promise<Report | undefined>; until: number } | undefined
+/** Gives the function that writes a cache's metrics in Prometheus's text format. */
+export function startMetrics(cache: ResponseCache, operations: LocalOperations): () => Promise<string> {
+  const invalidations = { done: 0, automatic: 0, failed: 0 }
+  cache.on('cleared', ({ automatic }) => invalidations[automatic ? 'automatic' : 'done']++)
+  cache.on('clearFailed', () => invalidations.failed++)
+  const reports = new LRUCache<string, Report>({ max: 1, ttl: SIZE_REUSE_MS, fetchMethod: () => operations.report() })
 
-  constructor(cache: ResponseCache, operations: LocalOperations) {
-    this.#operations = operations
-    cache.on('cleared', ({ automatic }) => this.#invalidations[automatic ? 'automatic' : 'done']++)
-    cache.on('clearFailed', () => this.#invalidations.failed++)
-  }
-
-  async read(): Promise<string> {
-    const size = await this.#readSize()
-    const counts = this.#operations.counts()
+  return async () => {
+    // The counters matter most when the store is down, so its failure only leaves the size out.
+    const size = await reports.fetch('size').catch(() => undefined)
+    const counts = operations.counts()
     const { hits: hit, misses: miss, bypasses: bypass, stores, errors, reasons, drifts, revalidations } = counts
     const refusals = Object.fromEntries(reasons.map(({ reason, count }) => [reason, count]))
     return [
       family('requests_total', 'Requests that reached the cache.', { hit, miss, bypass }, 'result'),
       family('stored_total', 'Pages stored.', stores),
       family('not_stored_total', 'Bypasses, and responses that were not stored.', refusals, 'reason'),
-      family('invalidations_total', 'Invalidations.', this.#invalidations, 'result'),
+      family('invalidations_total', 'Invalidations.', invalidations, 'result'),
       family('drifts_total', 'Pages that the audit found to differ.', drifts, 'kind'),
       revalidations
         ? family('revalidations_total', 'Pages served after a check, or why not.', revalidations, 'result')
@@ -45,16 +42,5 @@ export class Metrics {
       family('pages', 'Live pages in the store.', size?.pages),
       family('bytes', 'Size of the live pages in the store.', size?.bytes),
     ].join('')
-  }
-
-  /** The counters matter most when the store is down, so its failure only leaves the size out. */
-  #readSize(): Promise<Report | undefined> {
-    if (!this.#size || performance.now() >= this.#size.until) {
-      const forget = (): undefined => {
-        this.#size = undefined
-      }
-      this.#size = { report: this.#operations.report().catch(forget), until: performance.now() + SIZE_REUSE_MS }
-    }
-    return this.#size.report
   }
 }

@@ -54,7 +54,7 @@ export async function auditThroughApp(given: string[], flags: AuditFlags): Promi
       'audit renders pages again, which only the app can do. Use --admin URL instead of --redis or --dir, or call cache.audit() in the app',
     )
   }
-  const app = remoteOperations(admin, process.env.PAGEKEEP_TOKEN)
+  const app = remoteOperations(admin)
   if (given.length === 0 && !flags.file && !flags.sitemap) throw new Error('give URLs, --file or --sitemap')
   for (const url of given) parseGivenUrl(url, 'audit')
 

@@ -8,12 +8,12 @@ import type { AppOperations, JobLine, Watching } from '../operations/operations.
 const TIMEOUT_MS = 120_000
 
 /** The operations of a running app, through its admin API. */
-export function remoteOperations(address: string, token: string | undefined): AppOperations {
+export function remoteOperations(address: string): AppOperations {
   const url = URL.canParse(address) ? new URL(address) : undefined
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
     throw new Error("--admin takes the admin page's http or https URL. The token goes in PAGEKEEP_TOKEN")
   }
-  const sent = token?.trim()
+  const sent = process.env.PAGEKEEP_TOKEN?.trim()
   if (sent && !/^[!-~]+$/.test(sent)) throw new Error('PAGEKEEP_TOKEN holds characters that no token has')
   const base = url.origin + url.pathname.replace(/\/+$/, '')
 

@@ -73,7 +73,7 @@ export async function withCache<Result>(
     throw new Error('give exactly one of --redis URL, --dir PATH and --admin URL')
   }
   if (target.namespace !== undefined && redis === undefined) throw new Error('--namespace goes with --redis')
-  if (admin !== undefined) return work(remoteOperations(admin, process.env.PAGEKEEP_TOKEN))
+  if (admin !== undefined) return work(remoteOperations(admin))
 
   const store =
     redis === undefined ? openDisk(dir) : redisStore({ url: redis, namespace, timeout: TIMEOUT_MS, local: false })
@@ -81,7 +81,7 @@ export async function withCache<Result>(
   const cache = responseCache({ store, warnings: false }).on('error', ignore)
   try {
     if (redis !== undefined) await assertInRedis(redis, namespace)
-    return await work(new LocalOperations(cache, 'pagekeep', false))
+    return await work(new LocalOperations(cache, false))
   } finally {
     await cache.close()
   }

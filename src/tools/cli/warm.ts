@@ -1,6 +1,7 @@
 import type { WarmResult } from '../../model/warm.ts'
 import { warm } from '../../warm/warm.ts'
-import { type Target, withCache, withEnvironment } from './target.ts'
+import { remoteOperations } from './remote.ts'
+import { type Target, withEnvironment } from './target.ts'
 import { withProgress } from './terminal.ts'
 import { type ListFlags, readFiles } from './url-files.ts'
 
@@ -46,7 +47,7 @@ export async function warmFromHere(urls: string[], flags: WarmFlags): Promise<Wa
         headers: Object.fromEntries(header.map(asHeader)),
         ...watching,
       },
-      { popular: (count) => withCache(flags, (cache) => cache.popular(count)), files },
+      { popular: (count) => (admin ? remoteOperations(admin).popular(count) : []), files },
     )
     if (result.results.length === 0 && !result.aborted) throw new Error(NO_URLS)
     return { ...result, notes: [...notes, ...(result.notes ?? [])] }

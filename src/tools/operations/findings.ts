@@ -1,4 +1,5 @@
-import { HIDDEN, hide } from '../../audit/hide.ts'
+import { LRUCache } from 'lru-cache'
+import { fold, HIDDEN, hide } from '../../audit/hide.ts'
 import { HIDDEN_VALUE, hideQueryValues } from '../../http/hide-query.ts'
 import { decode, foldQuery } from '../../http/url.ts'
 import type { DriftEvent } from '../../model/audit.ts'
@@ -27,7 +28,7 @@ function withoutQueryValues({ url, excerpt }: DriftEvent): string {
     // The excerpt may end within a long value.
     .flatMap((value) => [value, ...(value.match(/.{8}/gs) ?? [])])
     .filter((value) => value.length > 1)
-    .map((value) => value.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()))
+    .map(fold)
   const lines = excerpt.split('\n').map((line) => line.slice(0, 1) + hide(line.slice(1), values))
   return lines.join('\n').replaceAll(HIDDEN, '*')
 }
@@ -38,28 +39,26 @@ function digestOf(url: string): string {
 
 /** The audit's latest finding for each of a few URLs, whether it was sampled or asked for. */
 export class Findings {
-  #findings: Finding[] = []
-  /** A finding's own URL has no values, and many pages may share that. */
-  readonly #pages = new WeakMap<Finding, string>()
+  /** A finding's own URL has no values, and many pages may share that, so `page` says which it was. */
+  readonly #byUrl = new LRUCache<string, { finding: Finding; page: string }>({ max: MAX_FINDINGS })
 
   add(drift: DriftEvent, time: number): void {
     const url = shorten(hideQueryValues(drift.url), MAX_URL_LENGTH)
     const excerpt = withoutQueryValues(drift)
     const finding = { ...drift, url, excerpt, meaning: meaningOf(drift), at: new Date(time).toJSON() }
-    this.#pages.set(finding, digestOf(drift.url))
-    this.#findings = [finding, ...this.#findings.filter((each) => each.url !== url)].slice(0, MAX_FINDINGS)
+    this.#byUrl.set(url, { finding, page: digestOf(drift.url) })
   }
 
   /** The latest first. */
   list(): Finding[] {
-    return this.#findings
+    return Array.from(this.#byUrl.values(), ({ finding }) => finding)
   }
 
   /** A URL with hidden values stands for all that have its parameters. */
   get(url: string): Finding | undefined {
     if (decode(url).includes(HIDDEN_VALUE))
-      return this.#findings.find((each) => withoutValues(each.url) === withoutValues(url))
+      return this.list().find((each) => withoutValues(each.url) === withoutValues(url))
     const page = digestOf(url)
-    return this.#findings.find((each) => this.#pages.get(each) === page)
+    return [...this.#byUrl.values()].find((each) => each.page === page)?.finding
   }
 }

@@ -13,7 +13,6 @@ import { checkOptions, field, tagList } from '../../options/check.ts'
 import type { Scanned } from '../../pages/scan.ts'
 import { filterInTurns } from '../../support/in-turns.ts'
 import { Files } from '../../tracking/files/index.ts'
-import type { Popularity } from '../../warm/popularity.ts'
 import { readUrlList } from '../../warm/url-list.ts'
 import { explainReason, inspect } from './inspect.ts'
 import { Observer } from './observer.ts'
@@ -24,7 +23,6 @@ import type {
   Inspection,
   List,
   ListQuery,
-  Observed,
   Operations,
   PageRow,
   Report,
@@ -60,20 +58,18 @@ async function listOfMatches<Item>(
 
 /** Operations on a cache in this process. With `isApp` false it only shares the store, and has neither the app's files nor its counts. */
 export class LocalOperations implements Operations {
+  readonly observer: Observer
   readonly #cache: ResponseCache
   readonly #core: Core
   readonly #isApp: boolean
-  readonly #popularity: Popularity
-  readonly #observer: Observer
   readonly #snapshots: Snapshots
 
-  constructor(cache: ResponseCache, caller: string, isApp: boolean) {
-    const { core, popularity } = internalsOf(cache, caller)
+  constructor(cache: ResponseCache, isApp: boolean) {
+    const { core } = internalsOf(cache, 'pagekeep')
     this.#cache = cache
     this.#core = isApp ? core : { ...core, files: new UncheckedFiles(core.settings) }
     this.#isApp = isApp
-    this.#popularity = popularity
-    this.#observer = new Observer(this.#core)
+    this.observer = new Observer(this.#core)
     this.#snapshots = new Snapshots(this.#core)
     cache.on('cleared', ({ automatic }) => automatic || this.#snapshots.drop())
   }
@@ -85,14 +81,6 @@ export class LocalOperations implements Operations {
       count,
     }))
     return { ...counts, reasons: ranked.sort((a, b) => b.count - a.count) }
-  }
-
-  observed(): Observed {
-    return this.#observer.read()
-  }
-
-  async popular(count: number): Promise<string[]> {
-    return this.#popularity.top(count)
   }
 
   async report(): Promise<Report> {
@@ -128,7 +116,7 @@ export class LocalOperations implements Operations {
 
   async inspect(url: string): Promise<Inspection> {
     const given = parseGivenUrl(url, 'inspect')
-    return { url, ...(await inspect(this.#core, this.#observer, given, (await this.#snapshots.take()).all)) }
+    return { url, ...(await inspect(this.#core, this.observer, given, (await this.#snapshots.take()).all)) }
   }
 
   async clear(request: ClearRequest): Promise<Cleared> {

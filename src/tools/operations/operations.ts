@@ -160,11 +160,11 @@ export interface Operations {
   tags(query: Omit<ListQuery, 'search'>): Promise<List<TagCount>>
   inspect(url: string): Promise<Inspection>
   clear(request: ClearRequest): Promise<Cleared>
-  /** The URLs that one process has served most. */
-  popular(count: number): Promise<string[]>
 }
 
 /** What only the app itself can do. */
 export interface AppOperations extends Operations {
+  /** The URLs that one process has served most. */
+  popular(count: number): Promise<string[]>
   audit(urls: string[], watching: Watching<AuditProgress>): Promise<AuditResult>
 }
