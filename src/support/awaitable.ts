@@ -85,3 +85,9 @@ const scope = shared('outsideRequest', () => new AsyncResource('pagekeep'))
 export function outsideRequest<Result>(action: () => Result): Result {
   return scope.runInAsyncScope(action)
 }
+
+/** Runs `action` after a delay, and again after twice that for as long as it rejects. It never keeps the process alive. */
+export function retryLater(action: () => Promise<unknown>, delayMs: number, maxDelayMs: number): void {
+  const retry = (): unknown => action().catch(() => retryLater(action, Math.min(delayMs * 2, maxDelayMs), maxDelayMs))
+  outsideRequest(() => setTimeout(retry, delayMs).unref())
+}

@@ -1,10 +1,9 @@
 import { type LedgerChange, sizeOf } from '../../model/ledger.ts'
 import { type StoreDriver, StoreError } from '../../model/store.ts'
-import { ignore, TimeoutError, withDeadline } from '../../support/awaitable.ts'
+import { retryLater, TimeoutError, withDeadline } from '../../support/awaitable.ts'
 import { plainMessage, toError } from '../../support/errors.ts'
 import { rescueAtExit } from './at-exit.ts'
 import { Backlog } from './backlog.ts'
-import { Breaker } from './breaker.ts'
 
 /** One kind of failure is reported at most this often. */
 const QUIET_PERIOD_MS = 10_000
@@ -13,6 +12,8 @@ const MAX_KINDS = 20
 const PATIENT_TIMEOUT_MS = 5000
 /** A change gets the time limit once for each this many records. */
 const RECORDS_PER_TIMEOUT = 1000
+const FIRST_RETRY_MS = 100
+const LAST_RETRY_MS = 1000
 
 /** Every call to a driver passes through here, and gets a time limit, the breaker and one report for each failure. */
 export class GuardedDriver {
@@ -20,11 +21,12 @@ export class GuardedDriver {
   readonly #driver: StoreDriver
   readonly #timeout: number
   readonly #backlog = new Backlog()
-  readonly #breaker = new Breaker((recovered) => this.#recover(recovered))
   readonly #reportedAt = new Map<string, number>()
   readonly #underWay = new Set<Promise<unknown>>()
   readonly #recording = new Set<LedgerChange>()
   readonly #watchExit: (isNeeded: boolean) => void
+  /** Set while the breaker is open. */
+  #outage: { cause: unknown } | undefined
   #hasAnswered = false
   #isClosed = false
 
@@ -41,7 +43,7 @@ export class GuardedDriver {
   /** Throws at once while the store is out of use. */
   assertUsable(): void {
     if (this.#isClosed) throw new StoreError(`pagekeep: the ${this.#driver.kind} store is closed`)
-    if (this.#breaker.isOpen) throw this.report(this.#breaker.cause)
+    if (this.#outage) throw this.report(this.#outage.cause)
   }
 
   /** A read of the ledger. Nothing can be served without one, so any failure opens the breaker. */
@@ -71,7 +73,7 @@ export class GuardedDriver {
       await this.track(this.#record(change, !this.#hasAnswered))
     } catch (error) {
       this.#keep(change)
-      this.#breaker.open(error)
+      this.#openBreaker(error)
       throw error instanceof StoreError ? error : this.report(error)
     }
   }
@@ -90,9 +92,8 @@ export class GuardedDriver {
 
   async close(): Promise<void> {
     this.#isClosed = true
-    this.#breaker.stop()
     await Promise.allSettled(this.#underWay)
-    await this.#flush(ignore).catch((error) => this.report(error))
+    await this.#flush().catch((error) => this.report(error))
     this.#watchExit(false)
     await this.#limit(() => this.#driver.close(), Math.max(this.#timeout, PATIENT_TIMEOUT_MS)).catch((error) =>
       this.report(error),
@@ -108,7 +109,7 @@ export class GuardedDriver {
     try {
       return await this.#limit(action, timeout)
     } catch (error) {
-      if (opens(error)) this.#breaker.open(error)
+      if (opens(error)) this.#openBreaker(error)
       throw this.report(error)
     }
   }
@@ -136,12 +137,26 @@ export class GuardedDriver {
     this.#watchExit(!this.#isClosed)
   }
 
-  async #recover(recovered: () => void): Promise<void> {
-    await this.#limit(() => this.#driver.head(), this.#timeout)
-    await this.#flush(recovered)
+  /** Keeps requests away from a failing store. Only a background probe tries it meanwhile, so no visitor waits to find out. */
+  #openBreaker(cause: unknown): void {
+    if (this.#outage) return
+    this.#outage = { cause }
+    retryLater(() => this.#probe(), FIRST_RETRY_MS, LAST_RETRY_MS)
   }
 
-  async #flush(done: () => void): Promise<void> {
+  async #probe(): Promise<void> {
+    if (this.#isClosed) return
+    try {
+      await this.#limit(() => this.#driver.head(), this.#timeout)
+      await this.#flush()
+    } catch (cause) {
+      this.#outage = { cause }
+      throw cause
+    }
+  }
+
+  /** Records the backlog, and closes the breaker in the same tick in which it finds nothing left. */
+  async #flush(): Promise<void> {
     for (let change = this.#backlog.take(); change; change = this.#backlog.take()) {
       try {
         await this.#record(change, !this.#isClosed)
@@ -150,6 +165,6 @@ export class GuardedDriver {
         throw error
       }
     }
-    done()
+    this.#outage = undefined
   }
 }

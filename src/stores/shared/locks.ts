@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto'
-import { setTimeout } from 'node:timers'
 import type { StoreDriver } from '../../model/store.ts'
-import { ignore, outsideRequest } from '../../support/awaitable.ts'
+import { ignore, retryLater } from '../../support/awaitable.ts'
 import type { GuardedDriver } from './guarded-driver.ts'
 
 const FIRST_RETRY_MS = 50
@@ -18,12 +17,11 @@ export async function takeLock(
   ttlMs: number,
 ): Promise<(() => void) | undefined> {
   const owner = randomUUID()
+  const unlock = (): Promise<void> => guarded.track(guarded.use(async () => driver.unlock?.(name, owner)))
 
-  function release(expiresAt: number, retryMs = FIRST_RETRY_MS): void {
-    guarded.track(guarded.use(async () => driver.unlock?.(name, owner))).catch(() => {
-      if (guarded.isClosed || performance.now() + retryMs >= expiresAt) return
-      outsideRequest(() => setTimeout(release, retryMs, expiresAt, Math.min(retryMs * 2, LAST_RETRY_MS)).unref())
-    })
+  function release(expiresAt: number): void {
+    const retry = async (): Promise<unknown> => !guarded.isClosed && performance.now() < expiresAt && unlock()
+    unlock().catch(() => retryLater(retry, FIRST_RETRY_MS, LAST_RETRY_MS))
   }
 
   let answer: Promise<boolean> | undefined
