@@ -1,12 +1,10 @@
 import { setImmediate } from 'node:timers/promises'
 import type * as Lmdb from 'lmdb'
 import type { Stamp } from '../../model/ledger.ts'
-import type { StoreDriver } from '../../model/store.ts'
 import { ignore } from '../../support/awaitable.ts'
 import { requirePeer } from '../../support/modules.ts'
 import { shared } from '../../support/shared.ts'
-import { RECORD_NOW, type RecordsNow } from '../shared/at-exit.ts'
-import { LedgerMirror } from '../shared/ledger-mirror.ts'
+import { LedgerMirror, type MirroredDriver } from '../shared/ledger-mirror.ts'
 import { Database } from './database.ts'
 import { assertRoom, folderIn } from './folder.ts'
 import { ensureLedger, readLedger, readStamp, recordChange } from './ledger.ts'
@@ -21,7 +19,7 @@ const BATCH = 200
 /** Opening blocks the event loop, so after a failure the next try waits this many times as long as that one took. */
 const RETRY_FACTOR = 100
 
-export function diskDriver(dir: string, maxSize: number): StoreDriver & RecordsNow & { mirror: LedgerMirror } {
+export function diskDriver(dir: string, maxSize: number): MirroredDriver {
   const lmdb = requirePeer<typeof Lmdb>('lmdb', 'diskStore()')
   const folder = folderIn(dir)
   const mirror = new LedgerMirror()
@@ -81,7 +79,7 @@ export function diskDriver(dir: string, maxSize: number): StoreDriver & RecordsN
     head: () => fromLedger(follow),
     read: (names, since) => fromLedger((table) => readLedger(table, names, since)),
     record: async (change) => current().write('ledger', (draft) => recordChange(draft, change)),
-    [RECORD_NOW]: (changes) =>
+    recordNow: (changes) =>
       current().writeNow('ledger', (draft) => {
         for (const change of changes) recordChange(draft, change)
       }),

@@ -1,5 +1,4 @@
-import type { StoreDriver } from '../../model/store.ts'
-import type { LedgerMirror } from '../shared/ledger-mirror.ts'
+import type { MirroredDriver } from '../shared/ledger-mirror.ts'
 import type { Connection } from './connection.ts'
 import type { Keys } from './keys.ts'
 import { RedisLedger } from './ledger.ts'
@@ -18,7 +17,7 @@ return 0
 
 type SummaryLength = (start: Uint8Array) => number
 
-export function redisDriver(connection: Connection, keys: Keys): StoreDriver & { mirror: LedgerMirror } {
+export function redisDriver(connection: Connection, keys: Keys): MirroredDriver {
   const ledger = new RedisLedger(connection, keys.ledger)
   const send = (name: string, key: string, ...args: (string | Buffer)[]): Promise<unknown> =>
     connection.send(key, [name, key, ...args])

@@ -14,7 +14,7 @@ import { digest } from '../../support/bytes.ts'
 import { badInput } from '../../support/errors.ts'
 import { hasMethods } from '../../support/objects.ts'
 import { GuardedDriver } from './guarded-driver.ts'
-import { LedgerMirror } from './ledger-mirror.ts'
+import { isMirrored } from './ledger-mirror.ts'
 import { LocalCache } from './local-cache.ts'
 import { takeLock } from './locks.ts'
 import { StampReader } from './stamp-reader.ts'
@@ -45,8 +45,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
   } = checkOptions('createStore()', sharedStoreFields, options)
   const guarded = new GuardedDriver(driver, timeout)
   const stamps = new StampReader(() => guarded.readLedger(() => driver.head()), maxLag)
-  // Only our own drivers follow their ledger's changes. With any other, each page is asked about.
-  const mirror = 'mirror' in driver && driver.mirror instanceof LedgerMirror ? driver.mirror : undefined
+  const mirror = isMirrored(driver) ? driver.mirror : undefined
   const localCache = new LocalCache(local)
   const fetching = new Map<string, Promise<Entry | undefined>>()
 

@@ -1,9 +1,11 @@
+import { writeSync } from 'node:fs'
 import { type LedgerChange, sizeOf } from '../../model/ledger.ts'
 import { type StoreDriver, StoreError } from '../../model/store.ts'
-import { retryLater, TimeoutError, withDeadline } from '../../support/awaitable.ts'
+import { attempt, ignore, retryLater, TimeoutError, withDeadline } from '../../support/awaitable.ts'
 import { plainMessage, toError } from '../../support/errors.ts'
-import { rescueAtExit } from './at-exit.ts'
+import { runAtExit } from './at-exit.ts'
 import { Backlog } from './backlog.ts'
+import { isMirrored } from './ledger-mirror.ts'
 
 /** One kind of failure is reported at most this often. */
 const QUIET_PERIOD_MS = 10_000
@@ -24,7 +26,6 @@ export class GuardedDriver {
   readonly #reportedAt = new Map<string, number>()
   readonly #underWay = new Set<Promise<unknown>>()
   readonly #recording = new Set<LedgerChange>()
-  readonly #watchExit: (isNeeded: boolean) => void
   /** Set while the breaker is open. */
   #outage: { cause: unknown } | undefined
   #hasAnswered = false
@@ -33,7 +34,6 @@ export class GuardedDriver {
   constructor(driver: StoreDriver, timeout: number) {
     this.#driver = driver
     this.#timeout = timeout
-    this.#watchExit = rescueAtExit(driver, () => [...this.#recording, ...[this.#backlog.take() ?? []].flat()])
   }
 
   get isClosed(): boolean {
@@ -94,7 +94,7 @@ export class GuardedDriver {
     this.#isClosed = true
     await Promise.allSettled(this.#underWay)
     await this.#flush().catch((error) => this.report(error))
-    this.#watchExit(false)
+    runAtExit(this.#rescue, false)
     await this.#limit(() => this.#driver.close(), Math.max(this.#timeout, PATIENT_TIMEOUT_MS)).catch((error) =>
       this.report(error),
     )
@@ -123,18 +123,32 @@ export class GuardedDriver {
   async #record(change: LedgerChange, isPatient: boolean): Promise<void> {
     const timeout = this.#timeout * Math.max(1, Math.ceil(sizeOf(change) / RECORDS_PER_TIMEOUT))
     this.#recording.add(change)
-    this.#watchExit(true)
+    runAtExit(this.#rescue, true)
     try {
       await this.#limit(() => this.#driver.record(change), isPatient ? Math.max(timeout, PATIENT_TIMEOUT_MS) : timeout)
     } finally {
       this.#recording.delete(change)
-      this.#watchExit(this.#recording.size > 0 || !this.#backlog.isEmpty)
+      runAtExit(this.#rescue, this.#recording.size > 0 || !this.#backlog.isEmpty)
     }
   }
 
   #keep(change: LedgerChange): void {
     this.#backlog.add(change)
-    this.#watchExit(!this.#isClosed)
+    runAtExit(this.#rescue, !this.#isClosed)
+  }
+
+  /**
+   * Records or reports the changes that are unrecorded at exit. A script that writes through a synchronous database driver
+   * and then exits, or throws, has nothing to wait for. Other processes would serve the old pages, and nobody would know.
+   */
+  readonly #rescue = (): void => {
+    const driver = this.#driver
+    const warning = `pagekeep: the process is ending before the ${driver.kind} store has recorded its invalidations, so old pages may be served. Before a script exits, await cache.close().\n`
+    // A process warning would come on the next tick, and there is none. If nobody is reading, the write fails.
+    const warn = (): unknown => attempt<unknown>(() => writeSync(2, warning), ignore)
+    const changes = [...this.#recording, ...[this.#backlog.take() ?? []].flat()]
+    if (isMirrored(driver) && driver.recordNow) attempt(() => driver.recordNow?.(changes), warn)
+    else warn()
   }
 
   /** Keeps requests away from a failing store. Only a background probe tries it meanwhile, so no visitor waits to find out. */

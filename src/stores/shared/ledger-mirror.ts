@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import {
   BUCKETS,
   bucketOf,
+  type LedgerChange,
   type LedgerRecords,
   type LedgerView,
   ledgerLimits,
@@ -9,8 +10,20 @@ import {
   NARROW_MARK,
   type Stamp,
 } from '../../model/ledger.ts'
+import type { StoreDriver } from '../../model/store.ts'
 
 const MAX_NAMES = 20_000
+
+/** Only our own drivers follow their ledger's changes. With any other, each page is asked about. */
+export interface MirroredDriver extends StoreDriver {
+  mirror: LedgerMirror
+  /** Records before it returns. It may block. */
+  recordNow?(changes: readonly LedgerChange[]): void
+}
+
+export function isMirrored(driver: StoreDriver): driver is MirroredDriver {
+  return 'mirror' in driver && driver.mirror instanceof LedgerMirror
+}
 
 /** A name or slot, and a revision that marked it. */
 export type Mark = [name: string, revision: number]
