@@ -15,19 +15,16 @@ export interface MemoryStoreOptions {
 
 const SCAN_BATCH = 250
 
-export function entryCache<Kept extends Entry | PackedPage = Entry>(
-  maxSize: number,
-  options?: { dispose: LRUCache.Disposer<string, Kept> },
-): LRUCache<string, Kept> {
-  return new LRUCache({ maxSize, sizeCalculation: (entry: Kept) => entry.bytes, ...options })
-}
-
 /** Keeps pages in this process. It is the default store. */
 export function memoryStore(options?: MemoryStoreOptions): PageStore {
   const { maxSize = 128 * 1024 * 1024 } = checkOptions('memoryStore()', { maxSize: field.size }, options)
   /** The cache's keys again. A set is copied in one quick step, whereas walking a large cache would stall requests. */
   const storedKeys = new Set<string>()
-  const entries = entryCache<Entry | PackedPage>(maxSize, { dispose: (_entry, key) => storedKeys.delete(key) })
+  const entries = new LRUCache<string, Entry | PackedPage>({
+    maxSize,
+    sizeCalculation: ({ bytes }) => bytes,
+    dispose: (_entry, key) => storedKeys.delete(key),
+  })
   const ledger = new MemoryLedger()
   const mayPack = hasRoomToPack(maxSize)
 

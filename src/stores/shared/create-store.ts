@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache'
 import * as z from 'zod'
 import { decodeEntry, decodeSummary, encodeEntry, summaryLength } from '../../model/format.ts'
 import type { Entry, PageSummary } from '../../model/page.ts'
@@ -15,12 +16,13 @@ import { badInput } from '../../support/errors.ts'
 import { hasMethods } from '../../support/objects.ts'
 import { GuardedDriver } from './guarded-driver.ts'
 import { isMirrored } from './ledger-mirror.ts'
-import { LocalCache } from './local-cache.ts'
 import { takeLock } from './locks.ts'
 import { StampReader } from './stamp-reader.ts'
 
 /** Some servers refuse lifetimes that overflow their clocks. */
 const MAX_TTL_MS = 10 * 365 * 24 * 3_600_000
+/** Indexes are updated from their local copy, so they are kept even when pages are not. */
+const INDEX_BYTES = 4 * 1024 * 1024
 
 const wholeTtl = (ttl: number): number => Math.min(MAX_TTL_MS, Math.max(1, Math.ceil(ttl)))
 
@@ -46,22 +48,31 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
   const guarded = new GuardedDriver(driver, timeout)
   const stamps = new StampReader(() => guarded.readLedger(() => driver.head()), maxLag)
   const mirror = isMirrored(driver) ? driver.mirror : undefined
-  const localCache = new LocalCache(local)
+  /** This process's copies of entries. They are judged against the ledger like any other. */
+  const copies = new LRUCache<string, Entry>({ maxSize: local || INDEX_BYTES, sizeCalculation: ({ bytes }) => bytes })
+  /** Entries on their way to the store, which the very next request must find whether or not there is room for them. */
+  const writing = new Map<string, Entry>()
   const fetching = new Map<string, Promise<Entry | undefined>>()
+  const peek = (key: string): Entry | undefined => copies.get(key) ?? writing.get(key)
+
+  function keepCopy(key: string, entry: Entry | undefined): void {
+    if (entry && (local !== false || entry.kind === 'index')) copies.set(key, entry)
+    else copies.delete(key)
+  }
 
   async function load(key: string): Promise<Entry | undefined> {
-    const before = localCache.get(key)
+    const before = peek(key)
     const value = await guarded.use(() => driver.get(digest(key)))
     // What this process stored in the meantime is newer than what was read.
-    const current = localCache.get(key)
-    if (current && (current !== before || localCache.isWriting(key))) return current
+    const current = peek(key)
+    if (current && (current !== before || writing.has(key))) return current
     let entry: Entry | undefined
     try {
       entry = value ? decodeEntry(value, key) : undefined
     } catch (error) {
       guarded.report(error)
     }
-    localCache.replace(key, entry)
+    keepCopy(key, entry)
     return entry
   }
 
@@ -104,7 +115,7 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
     },
     record: (change) => stamps.follow(guarded.record(change)),
     holdStamps: () => stamps.hold(),
-    peek: (key) => localCache.get(key),
+    peek,
     fetch(key) {
       const shared = fetching.get(key) ?? load(key).finally(() => fetching.delete(key))
       fetching.set(key, shared)
@@ -112,11 +123,14 @@ export function createStore(driver: StoreDriver, options?: SharedStoreOptions): 
     },
     fits: (bytes) => bytes <= (driver.maxValueSize ?? Number.POSITIVE_INFINITY),
     set(entry, ttl) {
-      const write = guarded.use(() => driver.set(digest(entry.key), encodeEntry(entry), wholeTtl(ttl)))
-      return guarded.track(localCache.holdDuring(entry, write))
+      const { key } = entry
+      const write = guarded.use(() => driver.set(digest(key), encodeEntry(entry), wholeTtl(ttl)))
+      keepCopy(key, entry)
+      writing.set(key, entry)
+      return guarded.track(write).finally(() => writing.get(key) === entry && writing.delete(key))
     },
     delete(key) {
-      localCache.replace(key, undefined)
+      copies.delete(key)
       return guarded.use(() => driver.delete(digest(key)))
     },
     lock: driver.lock && ((key, ttl) => takeLock(guarded, driver, digest(key), wholeTtl(ttl))),
