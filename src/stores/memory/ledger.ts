@@ -1,68 +1,37 @@
 import { randomUUID } from 'node:crypto'
-import { LRUCache } from 'lru-cache'
 import {
   type LedgerChange,
-  type LedgerRecords,
   type LedgerView,
   ledgerLimits,
   mayBeSourceName,
   NARROW_MARK,
   type Stamp,
 } from '../../model/ledger.ts'
+import { HeldRecords } from '../shared/held-records.ts'
+
+const startEpoch = (): HeldRecords => new HeldRecords({ epoch: randomUUID(), revision: 0 }, ledgerLimits.names)
 
 export class MemoryLedger {
-  head: Stamp = { epoch: randomUUID(), revision: 0 }
-  #floor = 0
-  #lastWide = 0
-  readonly #slots = new Map<string, number>()
-  #selectors: { revision: number; text: string }[] = []
-  /** Only ever peeked at, so the least recently used name is the one with the oldest revision. */
-  readonly #names = new LRUCache<string, number>({
-    maxSize: ledgerLimits.names,
-    sizeCalculation: () => 1,
-    dispose: (revision, _name, reason) => {
-      if (reason === 'evict') this.#raiseFloor(revision)
-    },
-  })
-  readonly #marks = { peek: (name: string) => this.#names.peek(name) ?? this.#slots.get(name) }
+  records = startEpoch()
 
-  read(names: readonly string[], since: number): LedgerView {
-    return {
-      epoch: this.head.epoch,
-      revision: this.head.revision,
-      floor: this.#floor,
-      revisions: names.map((name) => this.#marks.peek(name) ?? 0),
-      selectors: this.#selectors.slice(this.#selectors.findLastIndex(({ revision }) => revision <= since) + 1),
-    }
+  get head(): Stamp {
+    return this.records.stamp
   }
 
-  get records(): LedgerRecords {
-    return {
-      stamp: this.head,
-      floor: this.#floor,
-      marks: this.#marks,
-      selectors: this.#selectors,
-      lastWide: this.#lastWide,
-    }
+  read(names: readonly string[], since: number): LedgerView {
+    const { stamp, floor, marks, selectors } = this.records
+    const revisions = names.map((name) => marks.peek(name) ?? 0)
+    return { ...stamp, floor, revisions, selectors: selectors.filter(({ revision }) => revision > since) }
   }
 
   record({ reset, names = [], slots = [], selectors = [] }: LedgerChange): void {
     const revision = this.head.revision + 1
-    this.head = { epoch: reset ? randomUUID() : this.head.epoch, revision }
-    if (reset) {
-      this.#names.clear()
-      this.#slots.clear()
-      this.#selectors = []
-    }
-    if (!names.includes(NARROW_MARK) && names.some(mayBeSourceName)) this.#lastWide = revision
-    for (const name of names) this.#names.set(name, revision)
-    for (const slot of slots) this.#slots.set(slot, revision)
-    for (const text of selectors) this.#selectors.push({ revision, text })
-    const dropped = this.#selectors.splice(0, this.#selectors.length - ledgerLimits.selectors)
-    this.#raiseFloor(dropped.at(-1)?.revision ?? 0)
-  }
-
-  #raiseFloor(revision: number): void {
-    this.#floor = Math.max(this.#floor, revision)
+    if (reset) this.records = startEpoch()
+    const { records } = this
+    records.stamp = { epoch: records.stamp.epoch, revision }
+    if (!names.includes(NARROW_MARK) && names.some(mayBeSourceName)) records.lastWide = revision
+    for (const name of names) records.names.set(name, revision)
+    for (const slot of slots) records.slots.set(slot, revision)
+    records.addSelectors(selectors.map((text) => ({ revision, text })))
   }
 }

@@ -1,16 +1,15 @@
-import { LRUCache } from 'lru-cache'
 import {
   BUCKETS,
   bucketOf,
   type LedgerChange,
   type LedgerRecords,
   type LedgerView,
-  ledgerLimits,
   mayBeSourceName,
   NARROW_MARK,
   type Stamp,
 } from '../../model/ledger.ts'
 import type { StoreDriver } from '../../model/store.ts'
+import { HeldRecords } from './held-records.ts'
 
 const MAX_NAMES = 20_000
 
@@ -33,37 +32,26 @@ export type Mark = [name: string, revision: number]
  * It follows the ledger as the stamp is read, and never replaces that read.
  */
 export class LedgerMirror {
-  /** How far it has followed. */
-  stamp: Stamp | undefined
-  /** It knows of every change after this revision. */
-  #from = 0
-  #lastWide = 0
-  #selectors: LedgerView['selectors'][number][] = []
-  /** Only ever peeked at, so the first to go is among the oldest. */
-  readonly #marks = new LRUCache<string, number>({
-    maxSize: MAX_NAMES,
-    sizeCalculation: () => 1,
-    dispose: (revision, _name, reason) => {
-      if (reason === 'evict') this.#from = Math.max(this.#from, revision)
-    },
-  })
+  /** They have every change after their floor. */
+  #records: HeldRecords | undefined
   readonly #buckets = new Float64Array(BUCKETS)
-  #records: LedgerRecords | undefined
+
+  /** How far it has followed. */
+  get stamp(): Stamp | undefined {
+    return this.#records?.stamp
+  }
 
   /** Forgets everything, because the changes that lead to this stamp are not known. */
   restart(stamp: Stamp): void {
     if (stamp.epoch === this.stamp?.epoch && stamp.revision <= this.stamp.revision) return
-    this.#marks.clear()
-    this.#buckets.fill(0)
-    this.#selectors = []
-    this.#from = stamp.revision
-    this.#lastWide = 0
-    this.#moveTo(stamp)
+    this.#records = new HeldRecords(stamp, MAX_NAMES)
+    this.#records.floor = stamp.revision
+    this.#records.buckets = this.#buckets.fill(0)
   }
 
   /** Covers nothing until it is next restarted, at whatever stamp. */
   forget(): void {
-    this.stamp = undefined
+    this.#records = undefined
   }
 
   /**
@@ -71,41 +59,27 @@ export class LedgerMirror {
    * revision that marked it.
    */
   advance(since: Stamp, stamp: Stamp, marks: readonly Mark[], selectors: LedgerView['selectors'], isLog = true): void {
-    const own = this.stamp
-    if (own?.epoch !== stamp.epoch || since.revision > own.revision) {
+    const own = this.#records
+    if (own?.stamp.epoch !== stamp.epoch || since.revision > own.stamp.revision) {
       this.restart(stamp)
       return
     }
-    if (stamp.revision <= own.revision) return
+    if (stamp.revision <= own.stamp.revision) return
     const narrow = new Set(isLog ? marks.filter(([name]) => name === NARROW_MARK).map(([, revision]) => revision) : [])
     for (const [name, revision] of marks) {
-      if (revision > this.#lastWide && !narrow.has(revision) && mayBeSourceName(name)) this.#lastWide = revision
-      this.#marks.set(name, revision)
+      if (revision > own.lastWide && !narrow.has(revision) && mayBeSourceName(name)) own.lastWide = revision
+      own.names.set(name, revision)
       const bucket = bucketOf(name)
       this.#buckets[bucket] = Math.max(this.#buckets[bucket] ?? 0, revision)
     }
-    this.#selectors.push(...selectors.filter(({ revision }) => revision > own.revision))
-    const dropped = this.#selectors.splice(0, this.#selectors.length - ledgerLimits.selectors)
-    this.#from = Math.max(this.#from, dropped.at(-1)?.revision ?? 0)
-    this.#moveTo(stamp)
+    own.addSelectors(selectors.filter(({ revision }) => revision > own.stamp.revision))
+    own.stamp = stamp
   }
 
   /** Undefined unless it covers all that has happened between these two stamps. */
   recordsFor(since: Stamp, stamp: Stamp): LedgerRecords | undefined {
-    const own = this.stamp
-    const isCovered = own?.epoch === stamp.epoch && own.revision >= stamp.revision && since.revision >= this.#from
-    return isCovered ? this.#records : undefined
-  }
-
-  #moveTo(stamp: Stamp): void {
-    this.stamp = stamp
-    this.#records = {
-      stamp,
-      floor: 0,
-      marks: this.#marks,
-      buckets: this.#buckets,
-      selectors: this.#selectors,
-      lastWide: this.#lastWide,
-    }
+    const own = this.#records
+    const isCovered = own?.stamp.epoch === stamp.epoch && own.stamp.revision >= stamp.revision
+    return isCovered && since.revision >= own.floor ? own : undefined
   }
 }
