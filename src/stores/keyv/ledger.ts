@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { LedgerChange, LedgerView, Stamp } from '../../model/ledger.ts'
 import { inBatches } from '../../support/awaitable.ts'
-import { Election } from './election.ts'
+import { elect } from './election.ts'
 import { areMarks, type Marks, NO_MARKS, withChanges } from './marks.ts'
 import type { Records } from './records.ts'
 
@@ -80,25 +80,21 @@ export class KeyvLedger {
     const isReset = changes.some(({ reset }) => reset)
     for (let tries = 0; !isReset && tries < MAX_ELECTIONS; tries++) {
       const outcome = await this.#append(await this.head(), changes)
-      if (outcome === 'done') return
+      if (outcome === 'won') return
       if (outcome === 'doubtful') break
     }
     await this.#startEpoch(await this.#epoch(), withChanges(NO_MARKS, changes, this.#records.room))
   }
 
-  async #append({ epoch, revision }: Stamp, changes: LedgerChange[]): Promise<'done' | 'lost' | 'doubtful'> {
+  #append({ epoch, revision }: Stamp, changes: LedgerChange[]): ReturnType<typeof elect> {
     const isOver = async (): Promise<boolean> => (await this.#revision(epoch)) !== revision
-    const election = new Election(this.#records, `${epoch}/${revision}`, isOver, this.#maxWaitMs)
-    const result = await election.run()
-    if (result === 'stalled') return 'doubtful'
-    if (result === 'won') {
+    const work = async (): Promise<boolean> => {
       const marks = await this.#marks(epoch)
-      if (marks?.revision !== revision) return 'doubtful'
+      if (marks?.revision !== revision) return false
       await this.#write(epoch, withChanges(marks, changes, this.#records.room))
-      if (!(await isOver())) return 'doubtful'
+      return isOver()
     }
-    await election.removeBallots()
-    return result === 'won' ? 'done' : 'lost'
+    return elect(this.#records, { name: `${epoch}/${revision}`, work, isOver, maxWaitMs: this.#maxWaitMs })
   }
 
   async #startEpoch(old: string | undefined, marks: Marks = NO_MARKS): Promise<void> {
