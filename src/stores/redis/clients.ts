@@ -1,4 +1,5 @@
 import { ignore } from '../../support/awaitable.ts'
+import { toError } from '../../support/errors.ts'
 import { hasMethods } from '../../support/objects.ts'
 
 /* The parts of node-redis that the store uses. They are the same in versions 5 and 6. */
@@ -73,6 +74,10 @@ export function refreshTopology(cluster: Cluster, isSilent: (master: Master) => 
   refreshedAt.set(cluster, now)
   const live = cluster.masters.find((master) => master.client?.isReady && !isSilent(master))
   if (live?.client) cluster._slots?.rediscover?.(live.client).catch(ignore)
+}
+
+export function hasCode(error: unknown, code: string): boolean {
+  return toError(error).message.startsWith(code)
 }
 
 /** A client, cluster or sentinel of node-redis 5 or later. Earlier ones have no type mapping. */

@@ -1,8 +1,8 @@
 import type { MirroredDriver } from '../shared/ledger-mirror.ts'
+import { hasCode } from './clients.ts'
 import type { Connection } from './connection.ts'
 import type { Keys } from './keys.ts'
 import { RedisLedger } from './ledger.ts'
-import { hasCode, script } from './script.ts'
 
 /** The default `proto-max-bulk-len`. Redis drops a connection that sends more. */
 const MAX_VALUE_BYTES = 512 * 1024 * 1024
@@ -10,10 +10,10 @@ const SCAN_COUNT = '250'
 /** Enough for nearly every summary. */
 const FIRST_BYTES = 2048
 
-const unlockScript = script(`
+const UNLOCK = `
 if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call('UNLINK', KEYS[1]) end
 return 0
-`)
+`
 
 type SummaryLength = (start: Uint8Array) => number
 
@@ -74,7 +74,7 @@ export function redisDriver(connection: Connection, keys: Keys): MirroredDriver 
       return (await send('SET', keys.lock(key), owner, 'NX', 'PX', String(ttl))) !== null
     },
     async unlock(key, owner) {
-      await unlockScript(connection, keys.lock(key), () => [owner])
+      await connection.send(keys.lock(key), ['EVAL', UNLOCK, '1', keys.lock(key), owner])
     },
     close: async () => connection.close(),
   }

@@ -1,10 +1,11 @@
-import { randomUUID } from 'node:crypto'
+import { createHash, randomUUID } from 'node:crypto'
 import type { LedgerChange, LedgerView, Stamp } from '../../model/ledger.ts'
 import { digest } from '../../support/bytes.ts'
+import { toError } from '../../support/errors.ts'
 import { LedgerMirror, type Mark } from '../shared/ledger-mirror.ts'
+import { hasCode } from './clients.ts'
 import type { Connection } from './connection.ts'
 import { ledgerScript, MAX_CHANGES, NO_IDENTITY } from './ledger-script.ts'
-import { isRefusal, type Script, script } from './script.ts'
 
 /** A restart or failover ends the connection. In case a proxy hides that, the server is identified again this often. */
 const TRUST_FOR_MS = 1000
@@ -25,7 +26,8 @@ export class RedisLedger {
   readonly mirror = new LedgerMirror()
   readonly #connection: Connection
   readonly #key: string
-  readonly #script: Script
+  readonly #script: string
+  readonly #sha: string
   #identified: Identified | undefined
   /** The latest stamp in any reply. The mirror may be behind it. */
   #seen: Stamp = { epoch: '', revision: 0 }
@@ -37,7 +39,8 @@ export class RedisLedger {
   constructor(connection: Connection, key: string) {
     this.#connection = connection
     this.#key = key
-    this.#script = script(ledgerScript(digest(key)))
+    this.#script = ledgerScript(digest(key))
+    this.#sha = createHash('sha1').update(this.#script).digest('hex')
   }
 
   async head(): Promise<Stamp> {
@@ -78,7 +81,8 @@ export class RedisLedger {
       const score = await this.#connection.send(this.#key, ['ZADD', this.#key, 'XX', 'INCR', '0', head])
       return score !== null && socket === this.#connection.socket()
     } catch (error) {
-      if (isRefusal(error)) return false
+      // The server's own errors begin with a code in capitals.
+      if (/^[A-Z]{3,} /.test(toError(error).message)) return false
       throw error
     }
   }
@@ -111,10 +115,7 @@ export class RedisLedger {
       String(this.#seen.revision),
       ...args,
     ]
-    const reply = (await this.#script(this.#connection, this.#key, (isSent) => {
-      this.#wasSent ||= isSent
-      return [this.#wasSent ? 'sent' : '', ...given]
-    })) as Reply
+    const reply = (await this.#evaluate(given)) as Reply
     const [epoch, revision, , server] = reply
     this.#wasSent = false
     if (String(epoch) !== this.#seen.epoch || revision > this.#seen.revision)
@@ -122,6 +123,19 @@ export class RedisLedger {
     if (!isKnown || known?.server !== String(server)) this.#identified = { server: String(server), socket, at }
     // It may have been sent on a new connection, to a server that is not the one it was told of.
     return isKnown && socket !== this.#connection.socket() && args[0] !== 'record' ? this.#run(args) : reply
+  }
+
+  /** The script's text is sent only to a server that does not have it yet. */
+  async #evaluate(args: readonly string[]): Promise<unknown> {
+    const send = (command: string, script: string): Promise<unknown> =>
+      this.#connection.send(this.#key, [command, script, '1', this.#key, this.#wasSent ? 'sent' : '', ...args])
+    try {
+      return await send('EVALSHA', this.#sha)
+    } catch (error) {
+      if (!hasCode(error, 'NOSCRIPT')) throw error
+      this.#wasSent = true
+      return send('EVAL', this.#script)
+    }
   }
 }
 
