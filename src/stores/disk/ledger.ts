@@ -19,8 +19,7 @@ interface Head extends Stamp {
   selectors: number
 }
 
-type NameKey = [section: string, revision: number, name: string]
-type SelectorKey = [section: string, revision: number, position: number]
+type OrderKey = [section: string, revision: number, nameOrPosition: string | number]
 
 export function readStamp(table: Table): Stamp | undefined {
   const head = table.json<Head>(HEAD)
@@ -36,7 +35,7 @@ export function readLedger(table: Table, names: readonly string[], since: number
     floor: head.floor,
     revisions: names.map((name) => table.json<number>(['name', name]) ?? table.json<number>(['slot', name]) ?? 0),
     selectors: table
-      .keys<SelectorKey>('selector', ledgerLimits.selectors, [since + 1])
+      .keys<OrderKey>('selector', ledgerLimits.selectors, [since + 1])
       .map((key) => ({ revision: key[1], text: String(table.bytes(key)) })),
   }
 }
@@ -54,7 +53,8 @@ export function recordChange(draft: Draft, change: LedgerChange): void {
   for (const slot of slots) draft.putJson(['slot', slot], revision)
   for (const [at, text] of selectors.entries()) draft.putBytes(['selector', revision, at], Buffer.from(text))
   head.selectors += selectors.length
-  dropOldest(draft, head)
+  dropOldest(draft, head, 'names')
+  dropOldest(draft, head, 'selectors')
   logChange(draft, head, change)
   draft.putJson(HEAD, head)
 }
@@ -72,20 +72,13 @@ function markName(draft: Draft, head: Head, name: string): void {
   draft.putBytes(['marked', head.revision, name])
 }
 
-function dropOldest(draft: Draft, head: Head): void {
-  if (head.names > ledgerLimits.names) {
-    for (const key of draft.first<NameKey>('marked', head.names - ledgerLimits.names)) {
-      draft.remove(key)
-      draft.remove(['name', key[2]])
-      head.floor = Math.max(head.floor, key[1])
-    }
-    head.names = ledgerLimits.names
+function dropOldest(draft: Draft, head: Head, kind: 'names' | 'selectors'): void {
+  const excess = head[kind] - ledgerLimits[kind]
+  if (excess <= 0) return
+  for (const key of draft.first<OrderKey>(kind === 'names' ? 'marked' : 'selector', excess)) {
+    draft.remove(key)
+    if (kind === 'names') draft.remove(['name', key[2]])
+    head.floor = Math.max(head.floor, key[1])
   }
-  if (head.selectors > ledgerLimits.selectors) {
-    for (const key of draft.first<SelectorKey>('selector', head.selectors - ledgerLimits.selectors)) {
-      draft.remove(key)
-      head.floor = Math.max(head.floor, key[1])
-    }
-    head.selectors = ledgerLimits.selectors
-  }
+  head[kind] = ledgerLimits[kind]
 }

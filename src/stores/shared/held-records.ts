@@ -6,7 +6,7 @@ export class HeldRecords implements LedgerRecords {
   stamp: Stamp
   floor = 0
   lastWide = 0
-  /** Only ever peeked at, so the first to go is the one that was marked longest ago. */
+  /** Only ever peeked at, so the first to go is among the oldest. */
   readonly names: LRUCache<string, number>
   /** These are never dropped. */
   readonly slots = new Map<string, number>()
