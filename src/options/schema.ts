@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import { Raw, type Replacer } from '../model/dynamic.ts'
 import type { Store } from '../model/store.ts'
+import { hasMethods } from '../support/objects.ts'
 import { field, listOf, pathList, tagList } from './check.ts'
 import type { CacheOptions } from './options.ts'
 import { DURATION_FORMS } from './units.ts'
@@ -11,16 +12,6 @@ const requestCallback = field.callback.describe('a function of the request')
 /** The environment gives a number as text. */
 function orDigits(count: z.ZodNumber): z.ZodType<number> {
   return z.union([count, z.string().regex(/^\d+$/).transform(Number).pipe(count)])
-}
-
-function isStore(value: unknown): boolean {
-  const store = value as Partial<Store> | null
-  return typeof store?.stamp === 'function' && typeof store.record === 'function'
-}
-
-function isReplacer(value: unknown): boolean {
-  const replacer = value as Partial<Replacer> | null
-  return typeof replacer?.beforeStore === 'function' && typeof replacer.beforeServe === 'function'
 }
 
 const ruleUrls = listOf(z.string().regex(/^(\/|https?:\/\/)/), 'URLs')
@@ -40,7 +31,7 @@ export const LIFETIME_OPTIONS = ['ttl', 'staleWhileRevalidate', 'staleIfError'] 
 
 export const optionFields = {
   store: z
-    .custom<Store>(isStore)
+    .custom<Store>((store) => hasMethods(store, 'stamp', 'record'))
     .describe("memoryStore(), redisStore(), diskStore() or, for a Keyv instance, keyvStore(keyv) from 'pagekeep/keyv'"),
   enabled: z.union([field.flag, field.callback]).describe('true, false or a function of the request'),
   ttl: ttlField,
@@ -110,7 +101,7 @@ export const optionFields = {
   replacers: z
     .array(
       z.union([
-        z.custom<Replacer<object>>(isReplacer),
+        z.custom<Replacer<object>>((replacer) => hasMethods(replacer, 'beforeStore', 'beforeServe')),
         z.strictObject({ replaces: z.enum(['csrf', 'nonce']), cookies: names }),
       ]),
     )
