@@ -2,7 +2,7 @@ import type { Reporter } from '../diagnostics/reporter.ts'
 import { mayBeSourceName, type Stamp, sizeOf } from '../model/ledger.ts'
 import { inTime, type Store } from '../model/store.ts'
 import type { Settings } from '../options/settings.ts'
-import { type Awaitable, allOf, attempt, outsideRequest, when } from '../support/awaitable.ts'
+import { type Awaitable, allOf, attempt, outsideRequest, runAll, when } from '../support/awaitable.ts'
 import { toError } from '../support/errors.ts'
 import type { InvalidationHooks } from './hooks.ts'
 import { BY_HAND } from './names.ts'
@@ -76,10 +76,7 @@ export class Invalidator {
     const { store, reporter } = this.#parts
     return attempt(
       () => {
-        const applied = allOf([
-          paths.length > 0 && this.apply(planWritten(paths)),
-          tags.length > 0 && this.apply(planTags(tags)),
-        ])
+        const applied = allOf([this.apply(planWritten(paths)), this.apply(planTags(tags))])
         return applied instanceof Promise ? inTime(store, applied).then(() => undefined) : undefined
       },
       (error) => void reporter.error(error),
@@ -97,7 +94,7 @@ export class Invalidator {
   }
 
   /** Copies further out go after the ledger, and the CDN's last, or each would fill again from the one behind it. */
-  async #passOn(
+  #passOn(
     { event, written, cdnUrls: urls = event.urls }: Plan,
     recorded: Awaitable<void>,
     purging: (() => void) | undefined,
@@ -106,14 +103,7 @@ export class Invalidator {
     const isWrite = purging || written || event.automatic
     const purgeCdn = (): unknown =>
       isWrite ? purger?.purgeForWrite({ ...event, urls }) : purger?.purge({ ...event, urls })
-    const steps = [
-      () => recorded,
-      ...Array.from(hooks.invalidated, (hook) => () => hook(event)),
-      () => purging?.(),
-      purgeCdn,
-    ]
-    const errors: unknown[] = []
-    for (const step of steps) await attempt<unknown>(step, (error) => errors.push(error))
-    if (errors.length > 0) throw errors[0]
+    const copies = Array.from(hooks.invalidated, (hook) => () => hook(event))
+    return runAll([() => recorded, ...copies, () => purging?.(), purgeCdn])
   }
 }

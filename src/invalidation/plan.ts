@@ -7,7 +7,7 @@ import type { LedgerChange } from '../model/ledger.ts'
 import type { ClearOptions, ForgetSelector, InvalidationEvent, InvalidationOptions } from '../model/types.ts'
 import { type Checked, checkOptions, field, listOf, tagList } from '../options/check.ts'
 import { clearedTagMistakes, noEffect, pathMistakes, starMistakes } from '../options/mistakes.ts'
-import { compilePath, type PathPattern } from '../options/path-pattern.ts'
+import { compilePath } from '../options/path-pattern.ts'
 import type { Settings } from '../options/settings.ts'
 import { badInput } from '../support/errors.ts'
 import {
@@ -121,12 +121,13 @@ function conditionsOf(settings: Settings, given: Checked<typeof forgetFields>): 
   return conditions.length > 0 ? Object.fromEntries(conditions) : undefined
 }
 
-/** The pattern in a URL, unless it is a path or a plain prefix, which names can express. */
-function patternIn(url: string, { path }: GivenUrl): (PathPattern & { source: string }) | undefined {
+/** The pattern in a URL, and the prefix and path that cover it. Undefined for a path or plain prefix, which names can express. */
+function patternIn(url: string, { path }: GivenUrl): { source: string; cover: string[] } | undefined {
   // Parsing has encoded the braces.
   const source = url.includes('{') ? path.replaceAll('%7B', '{').replaceAll('%7D', '}') : path
-  const pattern = compilePath(source)
-  return pattern.isLiteral || source === `${pattern.prefix}*` ? undefined : { ...pattern, source }
+  const { isLiteral, prefix, matches } = compilePath(source)
+  if (isLiteral || source === `${prefix}*`) return undefined
+  return { source, cover: [`${prefix}*`, ...(matches(prefix) ? [prefix.slice(0, -1) || '/'] : [])] }
 }
 
 /** A URL that reads as a pattern may also be some page's own, so it selects both ways. */
@@ -143,20 +144,15 @@ function selectUrl(settings: Settings, url: string): Selector[] {
       : { groups: [[urlName(path, kept)]], ...onHost }
   const pattern = patternIn(url, given)
   if (!pattern) return [literal]
-  const { prefix, source } = pattern
-  const groups = [[urlName(`${prefix}*`), ...(pattern.matches(prefix) ? [urlName(prefix)] : [])]]
-  return [literal, { groups, path: source, ...conditions }]
+  return [literal, { groups: [pattern.cover.map((each) => urlName(each))], path: pattern.source, ...conditions }]
 }
 
 /** A CDN knows paths and prefixes at most, so each pattern is followed by those that cover it. */
 function widen(urls: readonly string[]): string[] {
   return urls.flatMap((url) => {
     const given = parseGivenUrl(url, 'forget()')
-    const pattern = patternIn(url, given)
-    if (!pattern) return url
-    const { prefix } = pattern
-    const paths = [`${prefix}*`, ...(pattern.matches(prefix) ? [prefix.slice(0, -1) || '/'] : [])]
-    return [url, ...paths.map((path) => (given.origin ?? '') + path)]
+    const cover = patternIn(url, given)?.cover ?? []
+    return [url, ...cover.map((path) => (given.origin ?? '') + path)]
   })
 }
 

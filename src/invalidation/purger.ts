@@ -4,7 +4,7 @@ import type { Reporter } from '../diagnostics/reporter.ts'
 import { joinTarget } from '../http/url.ts'
 import type { Store } from '../model/store.ts'
 import type { InvalidationEvent, PurgeEvent } from '../model/types.ts'
-import { outsideRequest, withDeadline } from '../support/awaitable.ts'
+import { outsideRequest, runAll, withDeadline } from '../support/awaitable.ts'
 import { findMarks } from './cause.ts'
 import { cdnKeysOf } from './cdn.ts'
 import type { Checkable } from './check.ts'
@@ -141,14 +141,9 @@ export class Purger {
   /** Makes the calls one at a time, and all of them even if one fails. */
   async #send(events: readonly InvalidationEvent[]): Promise<void> {
     const purge = this.#purge
-    const errors: unknown[] = []
-    for (const call of merge(events).flatMap(split)) {
-      try {
-        await withDeadline(Promise.resolve(purge(call)), PURGE_TIMEOUT_MS, 'the CDN purge')
-      } catch (error) {
-        errors.push(error)
-      }
-    }
-    if (errors.length > 0) throw errors[0]
+    const calls = merge(events).flatMap(split)
+    return runAll(
+      calls.map((call) => () => withDeadline(Promise.resolve(purge(call)), PURGE_TIMEOUT_MS, 'the CDN purge')),
+    )
   }
 }

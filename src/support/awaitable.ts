@@ -27,6 +27,13 @@ export function allOf(results: readonly unknown[]): Awaitable<undefined> {
   return results.some((each) => each instanceof Promise) ? Promise.all(results).then(() => undefined) : undefined
 }
 
+/** Runs the steps one at a time, and all of them even if some fail. It then rejects with the first error. */
+export async function runAll(steps: readonly (() => unknown)[]): Promise<void> {
+  const errors: unknown[] = []
+  for (const step of steps) await attempt(step, (error) => errors.push(error))
+  if (errors.length > 0) throw errors[0]
+}
+
 export function ignore(): void {}
 
 export class TimeoutError extends Error {
