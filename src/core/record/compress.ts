@@ -81,6 +81,12 @@ export const isText = nameMatcher(contentTypes)
 /** Only a page that the cache will encode itself has `encodings` and `compression`. */
 type Bodies = Pick<Page, 'body'> | Pick<Page, 'body' | 'encodings' | 'compression'>
 
+/** Most writes leave most of the pages that they invalidate as they were, and those need not be compressed again. */
+export function withOldEncodings(bodies: Bodies, old: Page | undefined): Bodies {
+  const isSame = 'compression' in bodies && old?.compression === 'done' && old.body.equals(bodies.body)
+  return isSame ? { body: old.body, encodings: old.encodings, compression: 'done' } : bodies
+}
+
 /**
  * The bodies with which a page starts. One that middleware below has compressed is kept plain as well, so that a single
  * page serves every client.

@@ -318,6 +318,7 @@ export class Recorder implements Observer, Recording, RenderOwner {
       form,
       stamp: this.lookup.stamp,
       startedAt: this.#startedAt,
+      old: this.lookup.page,
     })
     if ('reason' in page) this.refuse(page)
     else if (this.context.render.dryRun) this.#settle(page)

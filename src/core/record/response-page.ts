@@ -10,13 +10,16 @@ import { isTreePath, MAX_TREE_SIZE, treeAt } from '../../tracking/files/tree.ts'
 import type { Core } from '../core.ts'
 import { toTemplate } from '../dynamic/template.ts'
 import { type Accepted, checkSoFar, chooseInputs, type Draft } from '../policy/cacheable.ts'
-import { bodiesOf } from './compress.ts'
+import { bodiesOf, withOldEncodings } from './compress.ts'
 import { hasGraphqlErrors, mayBeGraphql } from './graphql.ts'
 import { storableHeaders } from './head.ts'
 import { buildPage, type PageParts, sourcesOrNone } from './store.ts'
 
 /** What is known of a response once it is complete. */
-type Rendered = Pick<PageParts, 'form' | 'stamp' | 'startedAt'> & { body: Buffer }
+interface Rendered extends Pick<PageParts, 'form' | 'stamp' | 'startedAt' | 'body'> {
+  /** The page that it replaces. */
+  old: Page | undefined
+}
 
 /** Reduces a response to what all its visitors share. Throws what a callback or the file system throws. */
 export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendered): Page | Refusal {
@@ -61,7 +64,7 @@ export function pageOfResponse(core: Core, accepted: Accepted, rendered: Rendere
     place: request.place,
     form: rendered.form,
     audience: accepted.audience,
-    ...bodies,
+    ...withOldEncodings(bodies, rendered.old),
   })
   for (const path of dependencies.files.keys())
     if (isTreePath(path) && treeAt(path).isPartial)

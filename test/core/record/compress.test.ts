@@ -164,6 +164,24 @@ test('a page is not compressed until it has a hit from a client that takes encod
   expect(brotli.mock.calls.map(([body]) => String(body))).toEqual([text])
 })
 
+test('a page that is rendered again keeps its encodings only if its body is the same', async () => {
+  let body = text
+  const site = await compressed(await startSite(frameworks[1], { routes: { '/': () => body } }))
+  const brotli = vi.spyOn(zlib, 'brotliCompress')
+  onTestFinished(() => vi.restoreAllMocks())
+  const firstHit = async () => {
+    await site.cache.forget('/')
+    expect((await site.get('/')).outcome).not.toBe('hit')
+    const hit = await site.get('/', accept('br'))
+    return [hit.outcome, encodingOf(hit), hit.text]
+  }
+
+  expect(await firstHit()).toEqual(['hit', 'br', text])
+  expect(brotli).not.toHaveBeenCalled()
+  body = `${text}!`
+  expect(await firstHit()).toEqual(['hit', undefined, body])
+})
+
 for (const row of sharedStores) {
   describe.skipIf(row.skip)(row.name, () => {
     const newBacking = useBackings(row)
