@@ -1,4 +1,5 @@
 import { show } from '../../support/errors.ts'
+import { memoize } from '../../support/memoize.ts'
 import { optOut, type RouteRule, routeRule } from '../../tracking/route.ts'
 import { constraintFinder } from './constraints.ts'
 import type { Hook, Request, RouteConfig } from './types.ts'
@@ -26,22 +27,18 @@ export function ruleOf(url: string | undefined, options: RouteConfig['cache']): 
  * So it takes Fastify's own record, and finds no route on a version that keeps that differently.
  */
 export function routeFinder(last: Hook): (request: Request) => Route | undefined {
-  const routes = new WeakMap<RouteContext, Route>()
   const isConstrained = constraintFinder()
+  const routeOf = memoize((context: RouteContext, server: Request['server']): Route => {
+    const { url, cache } = context.config
+    // A guard may refuse with `reply.callNotFound()`, which must not find the page that it guards.
+    const rule = url === undefined || isConstrained(server, context) ? optOut : ruleOf(url, cache)
+    if (url !== undefined) context.preHandler.push(last)
+    return { pattern: url, rule }
+  }, new WeakMap())
   let key: symbol | undefined
   return (request) => {
     key ??= Object.getOwnPropertySymbols(request).find(({ description }) => description === 'fastify.context')
     const context = key && (request as unknown as Record<symbol, RouteContext | undefined>)[key]
-    if (!context || !Array.isArray(context.preHandler)) return undefined
-    let route = routes.get(context)
-    if (!route) {
-      const { url, cache } = context.config
-      // A guard may refuse with `reply.callNotFound()`, which must not find the page that it guards.
-      const isKeptOut = url === undefined || isConstrained(request.server, context)
-      route = { pattern: url, rule: isKeptOut ? optOut : ruleOf(url, cache) }
-      routes.set(context, route)
-      if (url !== undefined) context.preHandler.push(last)
-    }
-    return route
+    return context && Array.isArray(context.preHandler) ? routeOf(context, request.server) : undefined
   }
 }

@@ -7,6 +7,7 @@ import type { Page, PreparedHead } from '../../model/page.ts'
 import { intercept } from '../../node/intercept.ts'
 import { preparedHead } from '../../node/prepared-head.ts'
 import type { Settings } from '../../options/settings.ts'
+import { memoize } from '../../support/memoize.ts'
 import type { HonoExchange } from './exchange.ts'
 import { type BodyInit, hasSameBody, respond, setResponse } from './head.ts'
 
@@ -26,17 +27,11 @@ export function servePage({ request: c, req, res }: HonoExchange, page: Page): v
   intercept(res, { hold: () => (looksSame() && hasSameBody(c, response) ? send : undefined) })
 }
 
-const records = new WeakMap<PreparedHead, Record<string, string>>()
-
-function recordOf(head: PreparedHead): Record<string, string> {
-  let record = records.get(head)
-  if (!record) {
-    record = {}
-    for (let at = 0; at < head.lines.length; at += 2) record[head.lines[at] as string] = joined(head.lines[at + 1])
-    records.set(head, record)
-  }
+const recordOf = memoize(({ lines }: PreparedHead) => {
+  const record: Record<string, string> = {}
+  for (let at = 0; at < lines.length; at += 2) record[lines[at] as string] = joined(lines[at + 1])
   return record
-}
+}, new WeakMap())
 
 /** With no middleware above the cache, an ordinary request gets a head that was made beforehand. */
 function preparedResponse(settings: Settings, { req, res }: HonoExchange, hit: Hit): Response | undefined {

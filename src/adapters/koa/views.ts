@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs'
 import { extname, resolve } from 'node:path'
 import type { AnyFunction } from '../../model/exchange.ts'
+import { memoize } from '../../support/memoize.ts'
 import { Inspector } from '../../tracking/code/inspect.ts'
 import { dependOnViews, hasCopiesUnder, viewContext } from '../../tracking/files/templates.ts'
 import type { KoaContext } from './context.ts'
@@ -22,9 +23,6 @@ interface Settings {
   folders: string[]
   extension: string | undefined
 }
-
-/** For each app, by the text of `render`, which some packages make anew for each request. */
-const known = new WeakMap<object, Map<string, Settings>>()
 
 function variablesOf(render: AnyFunction): Map<string, unknown>[] {
   let inspector: Inspector | undefined
@@ -65,18 +63,16 @@ function readSettings(render: AnyFunction): Settings {
   }
 }
 
-function settingsOf(app: object, render: AnyFunction): Settings {
-  const byText = known.get(app) ?? new Map<string, Settings>()
-  const text = Function.prototype.toString.call(render)
-  const settings = byText.get(text) ?? readSettings(render)
-  known.set(app, byText.set(text, settings))
-  return settings
-}
+/** For each app, by the text of `render`, which some packages make anew for each request. */
+const settingsIn = memoize(
+  (_app: object) => memoize((_text: string, render: AnyFunction) => readSettings(render), new Map()),
+  new WeakMap(),
+)
 
 function tracked(ctx: Rendering, render: AnyFunction): AnyFunction {
   return new Proxy(render, {
     apply(target, self, args: unknown[]) {
-      const { folders, extension } = settingsOf(ctx.app, target)
+      const { folders, extension } = settingsIn(ctx.app)(Function.prototype.toString.call(target), target)
       const rendered = dependOnViews(viewContext(ctx.state).dependencies, {
         folders,
         extension: (typeof args[0] === 'string' && extname(args[0])) || extension || '.html',

@@ -1,3 +1,4 @@
+import { memoize } from '../../support/memoize.ts'
 import { currentContext } from '../../tracking/context.ts'
 import { Copy } from '../../tracking/files/templates.ts'
 import { hookOnce, withMethods } from './hooks.ts'
@@ -13,13 +14,8 @@ interface Environment {
   getTemplate(...args: unknown[]): Template | undefined
 }
 
-const copies = new WeakMap<Template, Copy | undefined>()
-
-function copyOf(template: Template): Copy | undefined {
-  // A precompiled template has no text.
-  if (!copies.has(template)) copies.set(template, Copy.of(template.path, template.tmplStr ?? ''))
-  return copies.get(template)
-}
+/** A precompiled template has no text. */
+const copyOf = memoize(({ path, tmplStr }: Template) => Copy.of(path, tmplStr ?? ''), new WeakMap())
 
 /**
  * Makes every template that a Nunjucks environment renders, extends, includes or imports a dependency of the page.

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
 import { isBuiltin } from 'node:module'
 import { dirname, join, relative, resolve, sep } from 'node:path'
 import { digest } from '../../support/bytes.ts'
+import { memoize } from '../../support/memoize.ts'
 import { OWN_FILE, requireFrom } from '../../support/modules.ts'
 import { shared } from '../../support/shared.ts'
 import { loadedHash } from './loaded.ts'
@@ -99,7 +100,7 @@ function importsOf(file: string): string[] {
   return found.filter(isAppFile)
 }
 
-const modules = new Map<string, { hash: string; imports: string[] }>()
+const moduleOf = memoize((file: string) => ({ imports: importsOf(file), hash: loadedHash(file) }), new Map())
 
 /**
  * Identifies a code file together with all of the app's files that it imports, directly or not, as this process loaded
@@ -110,8 +111,7 @@ export function hashWithImports(path: string): string {
   const files = new Set([first])
   const lines: string[] = []
   for (const file of files) {
-    const known = modules.get(file) ?? { imports: importsOf(file), hash: loadedHash(file) }
-    modules.set(file, known)
+    const known = moduleOf(file)
     for (const imported of known.imports) files.add(imported)
     if (files.size === 1) return known.hash
     lines.push(`${relative(dirname(first), file).replaceAll(sep, '/')} ${known.hash}`)

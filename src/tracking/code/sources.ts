@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
+import { LRUCache } from 'lru-cache'
 import type { AnyFunction } from '../../model/exchange.ts'
+import { memoize } from '../../support/memoize.ts'
 import { calleesOf } from './callees.ts'
 import { isAppFile, moduleAt } from './imports.ts'
 import { Inspector, loadedFiles } from './inspect.ts'
@@ -13,10 +15,7 @@ const LIBRARY_SCOPES = 2
 const DECLARES_ROUTE = /\.(?:get|all|route)\(\s*\[?\s*['"`]\//
 const RELATIVE_IMPORT = /(?:from|import|require)\s*\(?\s*['"](\.[^'"]*)['"]/g
 
-const examined = new WeakMap<AnyFunction, { file: string | undefined; callees: AnyFunction[] }>()
 const filesByHandler = new WeakMap<AnyFunction, string[]>()
-/** The modules that each of the app's files imports, if it declares routes. */
-const routeImports = new Map<string, Set<string>>()
 
 let entry: string[] | undefined
 
@@ -38,15 +37,11 @@ export function sourcesOf(handler: AnyFunction): string[] {
   return files
 }
 
-const MAX_KNOWN_FUNCTIONS = 1000
-const bySource = new Map<string, string[]>()
+const sourcesByText = memoize((_text: string, closure: AnyFunction) => sourcesOf(closure), new LRUCache({ max: 1000 }))
 
 /** `sourcesOf` for a closure, which is a new function each time and is known again by its text. */
 export function sourcesOfClosure(closure: AnyFunction): string[] {
-  const text = String(closure)
-  if (bySource.size >= MAX_KNOWN_FUNCTIONS) bySource.clear()
-  if (!bySource.has(text)) bySource.set(text, sourcesOf(closure))
-  return bySource.get(text) ?? []
+  return sourcesByText(String(closure), closure)
 }
 
 function search(handler: AnyFunction): string[] {
@@ -55,7 +50,7 @@ function search(handler: AnyFunction): string[] {
   const files = new Set<string>()
   try {
     for (const fn of functions) {
-      const { file, callees } = examine(inspector, fn)
+      const { file, callees } = examine(fn, inspector)
       if (file) files.add(file)
       for (const callee of callees) if (functions.size < MAX_FUNCTIONS) functions.add(callee)
     }
@@ -68,21 +63,12 @@ function search(handler: AnyFunction): string[] {
   return [...files, ...(isDeclaredInPlace ? [] : routeFilesImporting(nearest))]
 }
 
-function examine(inspector: Inspector, fn: AnyFunction): { file: string | undefined; callees: AnyFunction[] } {
-  let known = examined.get(fn)
-  if (!known) {
-    const internals = inspector.internalsOf(fn)
-    const file = isAppFile(internals.file) && existsSync(internals.file) ? internals.file : undefined
-    const depth = file
-      ? Number.POSITIVE_INFINITY
-      : internals.file
-        ? Math.min(LIBRARY_SCOPES, internals.scopes.length - 1)
-        : 0
-    known = { file, callees: calleesOf(fn, internals, depth, !file) }
-    examined.set(fn, known)
-  }
-  return known
-}
+const examine = memoize((fn: AnyFunction, inspector: Inspector) => {
+  const internals = inspector.internalsOf(fn)
+  const file = isAppFile(internals.file) && existsSync(internals.file) ? internals.file : undefined
+  const libraryDepth = internals.file ? Math.min(LIBRARY_SCOPES, internals.scopes.length - 1) : 0
+  return { file, callees: calleesOf(fn, internals, file ? Number.POSITIVE_INFINITY : libraryDepth, !file) }
+}, new WeakMap())
 
 /** A module however it is spelled in an import: with or without its extension, or as its folder. */
 function moduleName(path: string): string {
@@ -90,17 +76,13 @@ function moduleName(path: string): string {
   return basename(bare) === 'index' ? dirname(bare) : bare
 }
 
-function routeImportsOf(file: string): Set<string> | undefined {
-  if (!routeImports.has(file)) {
-    const source = existsSync(file) ? readFileSync(file, 'utf8') : ''
-    const specifiers = DECLARES_ROUTE.test(source)
-      ? ['.', ...[...source.matchAll(RELATIVE_IMPORT)].map((match) => match[1] ?? '')]
-      : []
-    routeImports.set(file, new Set(specifiers.map((specifier) => moduleName(resolve(dirname(file), specifier)))))
-  }
-  const imports = routeImports.get(file)
-  return imports?.size ? imports : undefined
-}
+/** The modules that one of the app's files imports, if it declares routes. */
+const routeImportsOf = memoize((file: string): Set<string> | undefined => {
+  const source = existsSync(file) ? readFileSync(file, 'utf8') : ''
+  if (!DECLARES_ROUTE.test(source)) return undefined
+  const specifiers = ['.', ...[...source.matchAll(RELATIVE_IMPORT)].map((match) => match[1] ?? '')]
+  return new Set(specifiers.map((specifier) => moduleName(resolve(dirname(file), specifier))))
+}, new Map())
 
 /** `router.get('/posts', posts.list)` leaves no function in the route file, so that file is found by what it imports. */
 function routeFilesImporting(files: string[]): string[] {

@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers'
 import { LRUCache } from 'lru-cache'
 import type { FileDependency } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
+import { memoize } from '../../support/memoize.ts'
 import { hashWithImports } from '../code/imports.ts'
 import { type FileState, mayHaveChangedAfter, observe } from './state.ts'
 import { type FileTree, isTreePath, treeAt, treePath } from './tree.ts'
@@ -27,14 +28,20 @@ export interface FileSettings {
   now: () => number
 }
 
+const relativeTo = (root: string, path: string): string =>
+  relative(root, resolve(root, path)).replaceAll(sep, '/') || '.'
+
 /** Describes the files that a render used, and later tells whether they are still the same. */
 export class Files {
   readonly #settings: FileSettings
   readonly #watched = new LRUCache<string, Watched>({ maxSize: MAX_WATCHED, sizeCalculation: () => 1 })
   readonly #trees = new LRUCache<string, Check & { tree: FileTree }>({ max: MAX_TREES })
   /** Working a path out costs more than looking at its file. */
-  readonly #relatives = new LRUCache<string, string>({ max: MAX_PATHS })
-  readonly #loaded = new Map<string, string>()
+  readonly #relative = memoize(
+    (path: string) => relativeTo(this.#settings.root, path),
+    new LRUCache({ max: MAX_PATHS }),
+  )
+  readonly #loadedHash = memoize((path: string) => hashWithImports(resolve(this.#settings.root, path)), new Map())
   /** Folders with too much in them to follow. Each is measured again when its own entries change. */
   readonly #tooLarge = new WeakSet<FileState>()
   #turn = 0
@@ -111,25 +118,6 @@ export class Files {
     if (isTreePath(path)) return !this.#tree(path).matches(hash)
     const { state } = this.#ifRecent(this.#watched.get(path)) ?? this.#look(path)
     return state.hash !== hash || (state.touched && state.stats?.mtimeMs !== mtime)
-  }
-
-  #loadedHash(path: string): string {
-    let hash = this.#loaded.get(path)
-    if (hash === undefined) {
-      hash = hashWithImports(resolve(this.#settings.root, path))
-      this.#loaded.set(path, hash)
-    }
-    return hash
-  }
-
-  #relative(path: string): string {
-    const { root } = this.#settings
-    let found = this.#relatives.get(path)
-    if (found === undefined) {
-      found = relative(root, resolve(root, path)).replaceAll(sep, '/') || '.'
-      this.#relatives.set(path, found)
-    }
-    return found
   }
 
   #tree(path: string): FileTree {

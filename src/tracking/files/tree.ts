@@ -1,10 +1,11 @@
-import { type Dirent, type FSWatcher, readdirSync, watch } from 'node:fs'
+import { type FSWatcher, readdirSync, watch } from 'node:fs'
 import { join, sep } from 'node:path'
 import { setTimeout } from 'node:timers'
 import { LRUCache } from 'lru-cache'
 import { TREE } from '../../model/tree-path.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
 import { digest } from '../../support/bytes.ts'
+import { memoize } from '../../support/memoize.ts'
 import { appStartedAt, forThisProcess } from '../code/loaded.ts'
 import { type FileState, isLinkSwappedAfter, latestChange, mayHaveChangedAfter, observe } from './state.ts'
 
@@ -19,6 +20,13 @@ const WATCH_MS = 1000
 const SKIPPED =
   /^\.|^node_modules$|~$|\.(?:png|jpe?g|gif|webp|avif|ico|woff2?|[ot]tf|mp[34]|webm|pdf|zip|gz|br|log|mdb|db|sqlite3?)(?:-\w+)?$/i
 
+function namesIn(folder: string, extension: string): string[] {
+  return readdirSync(folder, { withFileTypes: true })
+    .filter((entry) => !SKIPPED.test(entry.name) && (!entry.isFile() || entry.name.endsWith(extension)))
+    .map(({ name }) => name)
+    .sort()
+}
+
 /** All the files under a folder, as one dependency. */
 export class FileTree {
   hash = ''
@@ -31,7 +39,7 @@ export class FileTree {
   readonly #folder: string
   readonly #extension: string
   /** What counts in each folder, for as long as the folder is unchanged. */
-  readonly #names = new WeakMap<FileState, string[]>()
+  readonly #namesIn = memoize((_state: FileState, folder: string) => namesIn(folder, this.#extension), new WeakMap())
   #entries = new Map<string, FileState>()
   #hasChanged = false
   #stopWatching: (() => void) | undefined
@@ -103,7 +111,7 @@ export class FileTree {
       entries.set(path, state)
       if (!stats?.isDirectory() || visited.has(`${stats.dev}:${stats.ino}`)) continue
       visited.add(`${stats.dev}:${stats.ino}`)
-      for (const name of this.#namesIn(path, state)) {
+      for (const name of this.#namesIn(state, path)) {
         if (paths.length < MAX_TREE_SIZE) paths.push(path + sep + name)
         else this.isPartial = true
       }
@@ -118,19 +126,6 @@ export class FileTree {
     } catch {
       return undefined
     }
-  }
-
-  #namesIn(folder: string, state: FileState): string[] {
-    const counts = (entry: Dirent): boolean =>
-      !SKIPPED.test(entry.name) && (!entry.isFile() || entry.name.endsWith(this.#extension))
-    const names =
-      this.#names.get(state) ??
-      readdirSync(folder, { withFileTypes: true })
-        .filter(counts)
-        .map(({ name }) => name)
-        .sort()
-    this.#names.set(state, names)
-    return names
   }
 
   /** Watchers end at their first event or after `WATCH_MS`, so an idle process has none and nothing need close them. */
@@ -156,8 +151,6 @@ export class FileTree {
   }
 }
 
-const trees = new LRUCache<string, FileTree>({ max: 1000 })
-
 /** The path that stands for every file under `folder`, or for those with this extension. */
 export function treePath(folder: string, extension = ''): string {
   return join(folder, '**', extension && `*${extension}`)
@@ -168,11 +161,7 @@ export function isTreePath(path: string): boolean {
 }
 
 /** The tree at an absolute `treePath`, as it was last seen. */
-export function treeAt(path: string): FileTree {
-  let tree = trees.get(path)
-  if (!tree) {
-    tree = new FileTree(path.replace(TREE, ''), TREE.exec(path)?.[1] ?? '')
-    trees.set(path, tree)
-  }
-  return tree
-}
+export const treeAt = memoize(
+  (path: string) => new FileTree(path.replace(TREE, ''), TREE.exec(path)?.[1] ?? ''),
+  new LRUCache({ max: 1000 }),
+)

@@ -1,5 +1,7 @@
 import { dirname } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { LRUCache } from 'lru-cache'
+import { memoize } from '../../support/memoize.ts'
 import { OWN_FILE, packageNameOf } from '../../support/modules.ts'
 
 /** The calls that led somewhere. Taking one costs some microseconds, and reading it as many again. */
@@ -42,22 +44,18 @@ const isOuter = (file: string): boolean => /^(file:|\/|\w:)/.test(file) && !toPa
 /** Their accessors, such as `req.get`, only pass a read on. */
 const FRAMEWORK = /^(express|koa|delegates|cookies|hono|@hono\/node-server)\d?$/
 
-/** Null for code that is never the reader: ours, Node's and a framework's. */
-function packageOf(file: string): string | null {
+/** False for code that is never the reader: ours, Node's and a framework's. */
+function packageOf(file: string): string | false {
   const name = packageNameOf(file)
-  return isOuter(file) && !FRAMEWORK.test(name) ? name : null
+  return isOuter(file) && !FRAMEWORK.test(name) && name
 }
 
-const MAX_FILES = 1000
-const packages = new Map<string, string | null>()
+const knownPackageOf = memoize(packageOf, new LRUCache({ max: 1000 }))
 
 /** The package whose code is reading, or nothing for the app's own. */
 export function readingPackage(): string {
   for (const site of sitesOf(trace(8, readingPackage))) {
-    const file = site.getFileName() ?? ''
-    if (packages.size >= MAX_FILES) packages.clear()
-    if (!packages.has(file)) packages.set(file, packageOf(file))
-    const name = packages.get(file)
+    const name = knownPackageOf(site.getFileName() ?? '')
     if (typeof name === 'string') return name
   }
   return ''
@@ -72,7 +70,7 @@ export function callingPackages(): string[] {
 export function readingLine(): string {
   for (const call of String(trace(30).stack).split('\n')) {
     const [, file = '', line] = /^\s*at (?:.*? \()?(.+):(\d+):\d+\)?$/.exec(call) ?? []
-    if (packageOf(file) !== null) return `${toPath(file)}:${line}`
+    if (packageOf(file) !== false) return `${toPath(file)}:${line}`
   }
   return 'a place that cannot be told'
 }

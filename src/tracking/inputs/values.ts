@@ -8,6 +8,7 @@ import type { Exchange } from '../../model/exchange.ts'
 import { splitInput } from '../../model/key.ts'
 import type { Settings } from '../../options/settings.ts'
 import { digest } from '../../support/bytes.ts'
+import { memoize } from '../../support/memoize.ts'
 import { isIgnored } from './notes.ts'
 import { mayHaveInSession } from './session.ts'
 
@@ -113,10 +114,4 @@ function compile(input: string): ReadInput {
   }
 }
 
-const readers = new LRUCache<string, ReadInput>({ max: 200 })
-
-export function readerOf(input: string): ReadInput {
-  const reader = readers.get(input) ?? compile(input)
-  readers.set(input, reader)
-  return reader
-}
+export const readerOf = memoize(compile, new LRUCache({ max: 200 }))

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util'
+import { memoize } from '../../support/memoize.ts'
 import { shared } from '../../support/shared.ts'
 
 /*
@@ -96,14 +97,14 @@ const isHidden = (prototype: object, name: string | symbol): boolean =>
 const SEES_ABSENT_NAMES: ProxyHandler<object> = {
   get(prototype, name, receiver): unknown {
     if (typeof name === 'string') Watched.listenerOf(receiver)?.read(name, false)
-    if (isHidden(prototype, name) && receiver !== proxies.get(prototype)) return undefined
+    if (isHidden(prototype, name) && receiver !== proxyOf(prototype)) return undefined
     // Node would print each accessor as `[Getter/Setter]`.
     return Reflect.get(prototype, name, receiver) ?? (name === inspect.custom ? printValues : undefined)
   },
   has: (prototype, name) => !isHidden(prototype, name) && name in prototype,
 }
 
-const proxies = new WeakMap<object, object>()
+const proxyOf = memoize((prototype: object): object => new Proxy(prototype, SEES_ABSENT_NAMES), new WeakMap())
 
 /** Watches an object in place. `listen` is given the names that it has, less those that `isInternal`. */
 export function watchObject(
@@ -120,7 +121,5 @@ export function watchObject(
     Object.defineProperty(object, name, accessorFor(name, own.value))
   }
   new Watched(object, listen(names))
-  const prototype: object = Object.getPrototypeOf(object) ?? NO_PROTOTYPE
-  if (!proxies.has(prototype)) proxies.set(prototype, new Proxy(prototype, SEES_ABSENT_NAMES))
-  Object.setPrototypeOf(object, proxies.get(prototype) ?? prototype)
+  Object.setPrototypeOf(object, proxyOf(Object.getPrototypeOf(object) ?? NO_PROTOTYPE))
 }

@@ -1,3 +1,4 @@
+import { memoize } from '../../support/memoize.ts'
 import { ownerOf } from '../../support/objects.ts'
 import { shared } from '../../support/shared.ts'
 import { withoutWatching } from './paused.ts'
@@ -52,20 +53,15 @@ function createAccessors(name: string | symbol): Accessors {
   }
 }
 
-const accessorsByName = new Map<string | symbol, Accessors>()
-
-function accessorsFor(holder: object, name: string | symbol): Accessors {
-  const shared = accessorsByName.get(name) ?? createAccessors(name)
-  accessorsByName.set(name, shared)
-  // A second watch reads through the first, so it cannot take its key.
-  return shared.key in holder ? createAccessors(name) : shared
-}
+const accessorsFor = memoize(createAccessors, new Map())
 
 /** Passes each read of a property through `onGet`, whenever it is set. Gives the getter that does so, for `isWatched`. */
 export function watchProperty(holder: object, name: string | symbol, onGet: Watch['onGet']): unknown {
   const own = Object.getOwnPropertyDescriptor(holder, name)
   if (own?.configurable === false) return null
-  const { key, get, set } = accessorsFor(holder, name)
+  const usual = accessorsFor(name)
+  // A second watch reads through the first, so it cannot take its key.
+  const { key, get, set } = usual.key in holder ? createAccessors(name) : usual
   Object.defineProperty(holder, key, { value: { holder, own, onGet } satisfies Watch })
   Object.defineProperty(holder, name, { configurable: true, enumerable: own?.enumerable ?? false, get, set })
   return get
