@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs'
 import { extname, isAbsolute, resolve } from 'node:path'
+import { memoize } from '../../support/memoize.ts'
 import { requireFrom } from '../../support/modules.ts'
 import { setMethod } from '../../support/objects.ts'
 import { loadedHash } from '../../tracking/code/loaded.ts'
-import { observe } from '../../tracking/files/state.ts'
-import { dependOnViews, hasCopy, viewContext } from '../../tracking/files/templates.ts'
+import { ifReadable, observe } from '../../tracking/files/state.ts'
+import { dependOnViews, hasCopy, UNREADABLE, viewContext } from '../../tracking/files/templates.ts'
 
 interface ViewOptions {
   cache?: unknown
@@ -39,7 +40,7 @@ interface App {
 
 const tracked = new WeakSet<View | Response>()
 /** Each view file as it was when an engine that keeps what it compiles first read it. */
-const firstSeen = new Map<string, string>()
+const firstHash = memoize((file: string, identify: (file: string) => string) => identify(file), new Map())
 
 function locate({ name, path, root }: View, { cache, settings }: ViewOptions): Located | undefined {
   if (typeof path === 'string' && isAbsolute(path)) {
@@ -52,15 +53,6 @@ function locate({ name, path, root }: View, { cache, settings }: ViewOptions): L
     if (file) return { file, folders: loaders.flatMap((loader) => loader.searchPaths ?? []), isKept: !noCache }
   }
   return undefined
-}
-
-function remember(file: string, identify: (file: string) => string): string {
-  try {
-    if (!firstSeen.has(file)) firstSeen.set(file, identify(file))
-  } catch {
-    // The engine is about to fail on the same file, and its error is the one that the app expects.
-  }
-  return firstSeen.get(file) ?? 'unreadable'
 }
 
 /** A sub-app may have a class of views of its own, and shows itself only when it renders. */
@@ -95,14 +87,16 @@ export function trackViews(app: unknown): void {
   if (!prototype || tracked.has(prototype) || typeof prototype.render !== 'function') return
   tracked.add(prototype)
   for (const { path } of Object.values((app as App).cache ?? {})) {
-    if (typeof path === 'string' && isAbsolute(path)) remember(path, loadedHash)
+    if (typeof path === 'string' && isAbsolute(path)) ifReadable(() => firstHash(path, loadedHash))
   }
   const { render } = prototype
   setMethod(prototype, 'render', function (this: View, options, done) {
     const view = locate(this, options)
     if (!view) return render.call(this, options, done)
     const { dependencies } = viewContext(options)
-    const hash = view.isKept ? remember(view.file, (file) => observe(file, undefined).hash) : undefined
+    const keptHash = (): string => firstHash(view.file, (file) => observe(file, undefined).hash)
+    // Where that fails the engine is about to as well, and its error is the one that the app expects.
+    const hash = view.isKept ? (ifReadable(keptHash) ?? UNREADABLE) : undefined
     const isTracked = (): boolean => hasCopy(view.file)
     const rendered = dependOnViews(dependencies, { ...view, extension: extname(view.file), isTracked })
     return render.call(this, options, (...results) => {

@@ -3,6 +3,7 @@ import { extname, resolve } from 'node:path'
 import type { AnyFunction } from '../../model/exchange.ts'
 import { memoize } from '../../support/memoize.ts'
 import { Inspector } from '../../tracking/code/inspect.ts'
+import { ifReadable } from '../../tracking/files/state.ts'
 import { dependOnViews, hasCopiesUnder, viewContext } from '../../tracking/files/templates.ts'
 import type { KoaContext } from './context.ts'
 
@@ -38,13 +39,7 @@ function variablesOf(render: AnyFunction): Map<string, unknown>[] {
   }
 }
 
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory()
-  } catch {
-    return false
-  }
-}
+const isFolder = (path: string): boolean => ifReadable(() => statSync(path))?.isDirectory() === true
 
 function readSettings(render: AnyFunction): Settings {
   const holders = variablesOf(render).flatMap((scope) => [

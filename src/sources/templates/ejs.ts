@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { OWN_FILE, requireFrom } from '../../support/modules.ts'
+import { ifReadable } from '../../tracking/files/state.ts'
 import { Copy } from '../../tracking/files/templates.ts'
 import { type Compiled, hookOnce, moduleOf, requireCall, tracking, withMethods } from './hooks.ts'
 
@@ -27,13 +28,7 @@ function hook(given: unknown): void {
 
 /** `import` and `require` give separate copies of EJS, and Express's `view engine` setting uses the second. */
 function requiredCopies(): unknown[] {
-  return [OWN_FILE, join(process.cwd(), 'index.js')].flatMap((from) => {
-    try {
-      return [requireFrom(from)('ejs')]
-    } catch {
-      return []
-    }
-  })
+  return [OWN_FILE, join(process.cwd(), 'index.js')].flatMap((from) => ifReadable(() => requireFrom(from)('ejs')) ?? [])
 }
 
 /**

@@ -5,6 +5,7 @@ import { digest } from '../../support/bytes.ts'
 import { memoize } from '../../support/memoize.ts'
 import { OWN_FILE, requireFrom } from '../../support/modules.ts'
 import { shared } from '../../support/shared.ts'
+import { ifReadable } from '../files/state.ts'
 import { loadedHash } from './loaded.ts'
 
 /*
@@ -33,20 +34,12 @@ export function isAppFile(file: string | undefined): file is string {
 }
 
 /** Most of what looks like a path names nothing that can be read. */
-function ifThere<Value>(read: () => Value): Value | undefined {
-  try {
-    return read()
-  } catch {
-    return undefined
-  }
-}
-
 function realFile(path: string): string | undefined {
-  return ifThere(() => (statSync(path, { throwIfNoEntry: false })?.isFile() ? realpathSync(path) : undefined))
+  return ifReadable(() => (statSync(path, { throwIfNoEntry: false })?.isFile() ? realpathSync(path) : undefined))
 }
 
 function textOf(file: string): string {
-  return ifThere(() => readFileSync(file, 'utf8')) ?? ''
+  return ifReadable(() => readFileSync(file, 'utf8')) ?? ''
 }
 
 /** The file that a path means to Node or to a TypeScript loader. */
@@ -60,7 +53,7 @@ export function moduleAt(path: string): string | undefined {
 }
 
 function modulesIn(folder: string, start: string, depth: number): string[] {
-  return (ifThere(() => readdirSync(folder, { withFileTypes: true })) ?? []).flatMap((entry) => {
+  return (ifReadable(() => readdirSync(folder, { withFileTypes: true })) ?? []).flatMap((entry) => {
     const { name } = entry
     if (!name.startsWith(start) || name.startsWith('.') || name === 'node_modules') return []
     if (entry.isDirectory()) return depth > 0 ? modulesIn(join(folder, name), '', depth - 1) : []
@@ -77,7 +70,7 @@ function resolveImport(file: string, specifier: string): string[] {
   const isRelative = specifier.startsWith('.')
   const { resolve: find } = requireFrom(file)
   const found =
-    (isRelative && moduleAt(resolve(dirname(file), specifier.replace(/\?.*/, '')))) || ifThere(() => find(specifier))
+    (isRelative && moduleAt(resolve(dirname(file), specifier.replace(/\?.*/, '')))) || ifReadable(() => find(specifier))
   if (found || isRelative) return found ? [found] : []
   // `require` cannot resolve a workspace's package that is only for `import`, so all its entry points count.
   const name = specifier.split('/', specifier.startsWith('@') ? 2 : 1).join('/')

@@ -22,6 +22,15 @@ export interface FileState {
   since: number
 }
 
+/** What `read` gives, or undefined if it throws. */
+export function ifReadable<Value>(read: () => Value): Value | undefined {
+  try {
+    return read()
+  } catch {
+    return undefined
+  }
+}
+
 function statIfThere(path: string, stat: typeof statSync = statSync): Stats | undefined {
   try {
     return stat(path, { throwIfNoEntry: false })

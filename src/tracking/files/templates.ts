@@ -5,7 +5,7 @@ import { shared } from '../../support/shared.ts'
 import { loadedHash } from '../code/loaded.ts'
 import { Context, currentContext } from '../context.ts'
 import type { Dependencies } from '../dependencies.ts'
-import { observe } from './state.ts'
+import { ifReadable, observe } from './state.ts'
 import { treeAt, treePath } from './tree.ts'
 
 /** The context of the render that has these view locals. They know it even where a callback library has lost it. */
@@ -26,6 +26,9 @@ export function hasCopiesUnder(folder: string): boolean {
   return false
 }
 
+/** The hash of what could not be read. The cache reads it again before it stores the page, and reports the error then. */
+export const UNREADABLE = 'unreadable'
+
 /** A template file as an engine read it. The engine may go on rendering from it long after the file has changed. */
 export class Copy {
   readonly #path: string
@@ -44,12 +47,7 @@ export class Copy {
 
   useIn(context: Context): void {
     copied.add(this.#path)
-    try {
-      context.dependencies.addFile(this.#path, this.#identify())
-    } catch {
-      // The cache reads the file again before it stores the page, and reports what is wrong with it then.
-      context.dependencies.addFile(this.#path, 'unreadable')
-    }
+    context.dependencies.addFile(this.#path, ifReadable(() => this.#identify()) ?? UNREADABLE)
   }
 
   #identify(): string {
@@ -87,12 +85,8 @@ export function dependOnViews(dependencies: Dependencies, views: ViewFolders): (
     if (views.isTracked()) return
     for (const folder of views.folders.map((given) => resolve(given))) {
       const path = treePath(folder, isProject(folder) ? views.extension : '')
-      try {
-        target.addFile(path, views.isKept ? treeAt(path).scanOnce().loadedHash : undefined)
-      } catch {
-        // The cache reads the folder again before it stores the page, and reports what is wrong with it then.
-        target.addFile(path, 'unreadable')
-      }
+      const keptHash = (): string => treeAt(path).scanOnce().loadedHash
+      target.addFile(path, views.isKept ? (ifReadable(keptHash) ?? UNREADABLE) : undefined)
     }
   }
   dependencies.forEachPart(addTo)

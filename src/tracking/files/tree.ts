@@ -7,7 +7,7 @@ import { outsideRequest } from '../../support/awaitable.ts'
 import { digest } from '../../support/bytes.ts'
 import { memoize } from '../../support/memoize.ts'
 import { appStartedAt, forThisProcess } from '../code/loaded.ts'
-import { type FileState, isLinkSwappedAfter, latestChange, mayHaveChangedAfter, observe } from './state.ts'
+import { type FileState, ifReadable, isLinkSwappedAfter, latestChange, mayHaveChangedAfter, observe } from './state.ts'
 
 /** Files and folders in one tree. Those nearest to its top count. */
 export const MAX_TREE_SIZE = 5000
@@ -32,6 +32,8 @@ export class FileTree {
   hash = ''
   /** `hash` for a page that is valid in this process alone. */
   localHash = ''
+  /** The hash for a render by an engine that may still hold copies from before a change. */
+  loadedHash = ''
   /** When it was first seen like this, by `performance.now()`. */
   since = 0
   /** Whether it has more than `MAX_TREE_SIZE` entries. */
@@ -41,17 +43,11 @@ export class FileTree {
   /** What counts in each folder, for as long as the folder is unchanged. */
   readonly #namesIn = memoize((_state: FileState, folder: string) => namesIn(folder, this.#extension), new WeakMap())
   #entries = new Map<string, FileState>()
-  #hasChanged = false
   #stopWatching: (() => void) | undefined
 
   constructor(folder: string, extension: string) {
     this.#folder = folder
     this.#extension = extension
-  }
-
-  /** The hash for a render by an engine that may still hold copies from before a change. */
-  get loadedHash(): string {
-    return this.#hasChanged ? this.localHash : this.hash
   }
 
   matches(hash: string): boolean {
@@ -87,12 +83,13 @@ export class FileTree {
     const hash = digest(names.sort().join('\n'))
     if (hash === this.hash) return this
     const start = appStartedAt()
-    this.#hasChanged =
+    const hasChanged =
       this.hash !== '' ||
       files.some(([, { stats }]) => stats && latestChange(stats) >= start) ||
       isLinkSwappedAfter(this.#folder, start)
     this.hash = hash
     this.localHash = forThisProcess(hash)
+    this.loadedHash = hasChanged ? this.localHash : hash
     this.since = performance.now()
     return this
   }
@@ -104,7 +101,8 @@ export class FileTree {
     const visited = new Set<string>()
     this.isPartial = false
     for (const path of paths) {
-      const state = this.#observe(path)
+      // What cannot be read is no template, and must not keep the others from being cached.
+      const state = ifReadable(() => observe(path, this.#entries.get(path)))
       if (!state) continue
       const { stats } = state
       if (stats?.isFile() && !path.endsWith(this.#extension)) continue
@@ -117,15 +115,6 @@ export class FileTree {
       }
     }
     return entries
-  }
-
-  /** What cannot be read is no template, and must not keep the others from being cached. */
-  #observe(path: string): FileState | undefined {
-    try {
-      return observe(path, this.#entries.get(path))
-    } catch {
-      return undefined
-    }
   }
 
   /** Watchers end at their first event or after `WATCH_MS`, so an idle process has none and nothing need close them. */
