@@ -2,8 +2,10 @@ import type { IncomingHttpHeaders } from 'node:http'
 import { splitCookies } from '../../http/cookies.ts'
 import type { Exchange } from '../../model/exchange.ts'
 import type { Settings } from '../../options/settings.ts'
-import { isIgnored } from './notes.ts'
+import { readingPackage } from './call-site.ts'
+import { isIgnored, type Notes } from './notes.ts'
 import { withoutWatching } from './paused.ts'
+import { watchObject } from './watch-object.ts'
 
 /** Stands for every value, in a session that could not be watched. */
 export const ANY_VALUE = '*'
@@ -13,7 +15,7 @@ export const SESSION_LIBRARY = /^(express-session|cookie-session|koa-session|koa
 type Session = Record<string, unknown>
 
 /** What session libraries keep beside the app's values. */
-export function isSessionInternal(name: string): boolean {
+function isSessionInternal(name: string): boolean {
   return /^(_(ctx|sessCtx|expire|maxAge|requireSave|session|externalKey)|cookie|isNew|then|toJSON)$/.test(name)
 }
 
@@ -22,7 +24,7 @@ export function sessionOf(exchange: Exchange | undefined): Session | undefined {
   return Object(session) === session ? (session as Session) : undefined
 }
 
-export function isValue(value: unknown): boolean {
+function isValue(value: unknown): boolean {
   return value !== undefined && value !== null && typeof value !== 'function'
 }
 
@@ -45,4 +47,23 @@ export function mayHaveInSession(
     ([cookie, value]) =>
       (/sess|sid|auth|login|\.sig$/i.test(cookie) || /^"?s(:|%3A)/.test(value)) && !settings.isTrackingCookie(cookie),
   )
+}
+
+/** Notes which values are read from a session. */
+export function watchSession(notes: Notes, session: unknown): unknown {
+  const read = (name: string, isPresent: boolean): void => {
+    // koa-session's `toJSON` reads every value on the app's behalf, and those reads look like the library's own.
+    if (name === 'toJSON' && notes.target() && !SESSION_LIBRARY.test(readingPackage()))
+      notes.add(
+        `session:${ANY_VALUE}`,
+        ANY_VALUE,
+        hasInSession(notes.settings, session as Record<string, unknown>, ANY_VALUE),
+      )
+    if (!notes.target() || isSessionInternal(name) || (!isPresent && name in (session as object))) return
+    const isPersonal = isPresent && isValue(withoutWatching(() => Reflect.get(session as object, name)))
+    // The library goes through all values to see whether they have changed.
+    if (!isPresent || !SESSION_LIBRARY.test(readingPackage())) notes.add(`session:${name}`, name, isPersonal)
+  }
+  watchObject(session, () => ({ read }), isSessionInternal)
+  return session
 }
