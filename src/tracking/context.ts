@@ -1,3 +1,4 @@
+import type { Reporter } from '../diagnostics/reporter.ts'
 import { warnOf } from '../diagnostics/warnings.ts'
 import { earliest } from '../model/bounds.ts'
 import type { CacheContext } from '../model/context.ts'
@@ -14,12 +15,10 @@ import { type Scope, storage } from './storage.ts'
 
 /** What a context needs from the cache that its request is passing through. */
 export interface ContextServices {
+  readonly reporter: Pick<Reporter, 'checkLifetime' | 'emit'>
   now(): number
   /** Whether the app has asked for a fragment yet. */
   readonly keepsFragments: boolean
-  /** Sees each lifetime as it was written, to warn about one that looks like seconds. */
-  noteLifetime(lifetime: unknown): void
-  noteBag(bag: CacheBag): void
   hole(context: Context, name: string, args: unknown): string
   fragment(context: Context, args: unknown[]): Promise<string>
   /** Runs a hole with no context, which spares a hit the cost of one. Meanwhile no fragment without one is stored. */
@@ -76,7 +75,7 @@ export class Context implements CacheContext, Scope {
   }
 
   expireIn(duration: Duration): this {
-    this.services?.noteLifetime(duration)
+    this.services?.reporter.checkLifetime(duration)
     const now = this.services?.now() ?? Date.now()
     return this.#chain((target) => target.expireAt(now + toDuration(duration, 'expireIn()')))
   }
@@ -113,7 +112,7 @@ export class Context implements CacheContext, Scope {
         this.tag(bag.tags ?? [])
           .expireAt(bag.expiresAt)
           .dependOn(bag.files ?? [])
-        this.services?.noteBag(withTextTags(bag))
+        this.services?.reporter.emit('bag', withTextTags(bag))
       }
     })
   }

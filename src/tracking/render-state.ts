@@ -58,19 +58,16 @@ export class RenderState {
   error: unknown
   /** The app has thrown, and its framework has left the answer to an error handler. */
   hasThrown = false
-  #owner: RenderOwner | undefined
-
-  get owner(): RenderOwner | undefined {
-    return this.#owner
-  }
+  /** Set by `claim`. */
+  owner: RenderOwner | undefined
 
   claim(owner: RenderOwner): void {
-    this.#owner = owner
+    this.owner = owner
     this.changed()
   }
 
   changed(): void {
-    this.#owner?.changed?.()
+    this.owner?.changed?.()
   }
 
   needMarkers(): Markers {

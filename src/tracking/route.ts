@@ -27,7 +27,7 @@ export function resolveTtl(
 ): Ttl {
   if (typeof ttl === 'number') return ttl
   const result = ttl(request)
-  services?.noteLifetime(result)
+  services?.reporter.checkLifetime(result)
   return result instanceof Date ? new Date(toTime(result, 'ttl')) : toDuration(result, 'the result of ttl()')
 }
 
@@ -43,7 +43,7 @@ export function routeRule(caller: string, options: RouteOptions<never> | undefin
   routes.hasPublic ||= flags.public === true
   return (context, request) => {
     try {
-      for (const name of LIFETIME_OPTIONS) context.services?.noteLifetime(options?.[name])
+      for (const name of LIFETIME_OPTIONS) context.services?.reporter.checkLifetime(options?.[name])
       Object.assign(context.render.route, flags)
       if (ttl !== undefined) context.render.route.ttl = resolveTtl(ttl, request, context.services)
       if (tags) context.tag(typeof tags === 'function' ? (tags(request) as Tag[]) : tags)

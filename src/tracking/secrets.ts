@@ -110,14 +110,8 @@ export class Secrets {
   /** Whether a fragment with this body must not be shared. */
   mayBeIn(body: Buffer): boolean {
     const known = [...this.tokens(), ...this.#usedInHoles, ...this.nonces(readHeaders(this.#exchange.res))]
-    return (
-      this.#mayHaveMissedToken ||
-      holdsAny(
-        body,
-        [],
-        known.filter((each) => typeof each === 'string'),
-      )
-    )
+    const secrets = known.filter((each) => typeof each === 'string')
+    return this.#mayHaveMissedToken || holdsAny(body, [], secrets)
   }
 }
 

@@ -1,6 +1,6 @@
+import type { Reporter } from '../../diagnostics/reporter.ts'
 import { invitesProxies } from '../../http/freshness.ts'
 import { readHeaders } from '../../http/headers.ts'
-import type { CacheBag } from '../../model/types.ts'
 import { intercept } from '../../node/intercept.ts'
 import type { Settings } from '../../options/settings.ts'
 import { ignore } from '../../support/awaitable.ts'
@@ -19,6 +19,7 @@ const LONGEST_HOLE = 60_000
 /** What a cache does for the contexts of its requests. */
 export class Services implements ContextServices, InputServices {
   readonly settings: Settings
+  readonly reporter: Reporter
   readonly traced: InputServices['traced'] = new Map()
   readonly now: () => number
   keepsFragments = false
@@ -29,16 +30,9 @@ export class Services implements ContextServices, InputServices {
 
   constructor(core: Core, coalescer: Coalescer) {
     this.settings = core.settings
+    this.reporter = core.reporter
     this.now = core.settings.now
     this.#core = { ...core, coalescer, services: this }
-  }
-
-  noteLifetime(lifetime: unknown): void {
-    this.#core.reporter.checkLifetime(lifetime)
-  }
-
-  noteBag(bag: CacheBag): void {
-    this.#core.reporter.emit('bag', bag)
   }
 
   hole(context: Context, name: string, args: unknown): string {
@@ -50,7 +44,7 @@ export class Services implements ContextServices, InputServices {
     const markers = context.render.needMarkers()
     const res = context.render.exchange?.res
     if (res?.headersSent && !markers.isPrivate && invitesProxies(readHeaders(res), now())) {
-      this.#core.reporter.error(
+      this.reporter.error(
         new Error(`pagekeep: the hole ${show(name)} came after a head that lets other caches keep the page`),
       )
       context.dependencies.refuse({ reason: 'abandoned', note: 'a hole came after the head' })
@@ -86,7 +80,7 @@ export class Services implements ContextServices, InputServices {
   #markFragment(context: Context, text: Promise<string>): string {
     const { exchange } = context.render
     const printed = text.catch((error) => {
-      context.dependencies.refuse(this.#core.reporter.failed('callback-error', error))
+      context.dependencies.refuse(this.reporter.failed('callback-error', error))
       return ''
     })
     if (!exchange && !context.part) throw new Error('pagekeep: await this fragment, or print it through `pageCache`')

@@ -26,15 +26,11 @@ function asBody(step: string, result: unknown): string {
   return result
 }
 
-/** The spellings that templates give a secret. The second is how it stands in a URL. */
+/** The spellings that templates give a secret, each with whether it is how the secret stands in a URL. */
 function spellingsOf(secret: string): [string, boolean][] {
   const inUrl = encodeURIComponent(secret)
-  const escaped = [secret.replaceAll('=', '&#x3D;'), secret.replaceAll('/', '&#x2F;')].filter((each) => each !== secret)
-  return [
-    [secret, false],
-    ...(inUrl === secret ? [] : [[inUrl, true] as [string, boolean]]),
-    ...escaped.map((each): [string, boolean] => [each, false]),
-  ]
+  const spellings = new Set([secret, inUrl, secret.replaceAll('=', '&#x3D;'), secret.replaceAll('/', '&#x2F;')])
+  return [...spellings].map((spelling) => [spelling, spelling === inUrl && spelling !== secret])
 }
 
 /** Throws what a replacer throws. */

@@ -67,14 +67,10 @@ function accessorFor(name: string, initial: unknown): PropertyDescriptor {
   }
 }
 
-export function isWatchedObject(object: object): boolean {
-  return Watched.has(object)
-}
+export const isWatchedObject = Watched.has
 
 /** A copy of an object's own values, whose making is not a read. */
-export function plainCopy<Given extends object>(object: Given): Given {
-  return Watched.copy(object)
-}
+export const plainCopy = Watched.copy
 
 /** The object itself if it is not watched, and else a copy. */
 export function unwatched<Given extends object>(object: Given): Given {
