@@ -9,10 +9,8 @@ import type { Call } from './protocol.ts'
 /** One pass over a body on its way out, which replaces its markers. */
 export interface BodyTransform {
   createStream(encoding: string | undefined): Duplex
-  /** Whether markers have been handed out for it so far. */
-  hasMarkers(): boolean
-  /** Whether one may yet be, in a body that is still being written. */
-  expectsMarkers(): boolean
+  /** Whether markers have been handed out for it, or may yet be if the body `isOpen` and has no declared length. */
+  mayHoldMarkers(isOpen: boolean): boolean
   /** Whether they were all replaced before the body was written, as Koa allows. */
   isApplied(): boolean
   markApplied(): void
@@ -45,8 +43,7 @@ export class TransformedBody {
 
   head(): void {
     const [res, transform] = [this.#res, this.#transform]
-    const mayHoldMore = !this.#isEnding && !res.hasHeader('content-length') && transform.expectsMarkers()
-    if (!(transform.hasMarkers() || mayHoldMore)) return
+    if (!transform.mayHoldMarkers(!this.#isEnding)) return
     transform.prepareHead()
     if (res.statusCode === 204 || res.statusCode === 304 || transform.isApplied()) return
     res.removeHeader('content-length')
@@ -62,10 +59,10 @@ export class TransformedBody {
   }
 
   end(args: unknown[]): unknown {
-    const res = this.#res
+    const [res, transform] = [this.#res, this.#transform]
     if (this.#isEnding && this.#stream) return res
     this.#isEnding = true
-    if (!res.headersSent && this.#transform.hasMarkers() && !this.#transform.isApplied()) res.writeHead(res.statusCode)
+    if (!res.headersSent && transform.mayHoldMarkers(false) && !transform.isApplied()) res.writeHead(res.statusCode)
     if (!this.#stream) return this.#next.end.apply(res, args)
     if (typeof args.at(-1) === 'function') res.once('finish', args.pop() as () => void)
     const allowDestroy = deferDestroy(res)

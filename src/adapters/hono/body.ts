@@ -39,8 +39,7 @@ export class HonoBody implements BufferedBody {
     const { res } = this.#exchange
     const body = this.#body
     transform.markApplied()
-    const mayGetMarkers = body instanceof ReadableStream && !res.hasHeader('content-length')
-    if (!body || !(transform.hasMarkers() || (mayGetMarkers && transform.expectsMarkers()))) return
+    if (!body || !transform.mayHoldMarkers(body instanceof ReadableStream)) return
     const filter = transform.createStream(encodingIn(res.getHeader('content-encoding')))
     if (res.hasHeader('content-length')) res.removeHeader('content-length')
     if (body instanceof ReadableStream) {

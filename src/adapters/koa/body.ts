@@ -93,7 +93,7 @@ export async function fillBody(ctx: KoaContext, transform: BodyTransform): Promi
   transform.markApplied()
   if (body === undefined || body === null) return
   const isStream = isNodeStream(ctx, body) || (ctx.app.compose !== undefined && isWebBody(body))
-  if (!transform.hasMarkers() && !(isStream && !res.hasHeader('content-length') && transform.expectsMarkers())) return
+  if (!transform.mayHoldMarkers(isStream)) return
 
   const filter = transform.createStream(encodingIn(res.getHeader('content-encoding')))
   if (isStream) {

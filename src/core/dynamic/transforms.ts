@@ -40,8 +40,7 @@ export function fragmentTransform(res: ServerResponse, markers: Markers): BodyTr
     markApplied(): void {
       markers.areFragmentsFilled = true
     },
-    hasMarkers: () => markers.fragments.size > 0,
-    expectsMarkers: () => false,
+    mayHoldMarkers: () => markers.fragments.size > 0,
     prepareHead: () => dropValidators(res),
   }
 }
@@ -70,8 +69,8 @@ export function holeTransform(core: Rendering, context: Context, isRecorded: boo
     markApplied(): void {
       filled = markers.slots.size
     },
-    hasMarkers: () => markers.slots.size > 0,
-    expectsMarkers: () => type() === '' || isText(type()),
+    mayHoldMarkers: (isOpen) =>
+      markers.slots.size > 0 || (isOpen && !res.hasHeader('content-length') && (type() === '' || isText(type()))),
     prepareHead(): void {
       if (markers.slots.size === 0) {
         mayGetHoles.add(res)
