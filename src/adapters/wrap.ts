@@ -8,13 +8,14 @@ import type { Page } from '../model/page.ts'
 import { preparedHead } from '../node/prepared-head.ts'
 import { hasReplacers, type Settings } from '../options/settings.ts'
 import { badInput } from '../support/errors.ts'
+import { requireFrom } from '../support/modules.ts'
 import { runInContext } from '../tracking/context.ts'
 import { ExpressExchange } from './express/index.ts'
-import { trackLoadedExpress, trackViews } from './express/views.ts'
+import { trackRenderingApps, trackViews } from './express/views.ts'
 import { refuseHiddenRequests } from './hidden-request.ts'
 import { KoaExchange } from './koa/index.ts'
 import { trackKoaViews } from './koa/views.ts'
-import { isKoaApp, onContext, watchContexts, watchLoadedKoa } from './koa/watch-contexts.ts'
+import { isKoaApp, onContext, watchContexts } from './koa/watch-contexts.ts'
 
 /** A callback that reads `req.hostname` or `ctx.state` here would get undefined, and give all visitors one answer. */
 const ONLY_NODES_OWN: ProxyHandler<IncomingMessage> = {
@@ -98,6 +99,12 @@ function optionNeedingFramework(settings: Settings): string | undefined {
   return hasReplacers(settings) ? 'replacers' : undefined
 }
 
+/** For a listener that hides its app. Express and Koa are CommonJS, so each loaded copy is in the module cache. */
+function loadedExports(file: RegExp, name: string): (object | undefined)[] {
+  const modules = Object.entries(requireFrom().cache ?? {})
+  return modules.filter(([path]) => file.test(path)).map(([, loaded]) => loaded?.exports?.[name])
+}
+
 function prepare(page: Page): void {
   if (page.place === 'wrap') preparedHead(page)
 }
@@ -110,13 +117,13 @@ export function wrapListener(runtime: Runtime, given: unknown): RequestListener 
       `pagekeep: the \`${refused}\` option needs the framework's request, which wrap() comes before. Use app.use(cache)`,
     )
   }
-  if (isKoaApp(given)) watchContexts(given)
-  else watchLoadedKoa()
+  const koaApps = isKoaApp(given) ? [given] : loadedExports(/[\\/]lib[\\/]application\.js$/, 'prototype')
+  for (const app of koaApps) if (isKoaApp(app)) watchContexts(app)
   const listener = (isKoaApp(given) ? given.callback() : given) as RequestListener
   if (typeof listener !== 'function') throw badInput('wrap()', 'a request listener, an Express app or a Koa app', given)
 
   trackViews(listener)
-  trackLoadedExpress()
+  for (const response of loadedExports(/[\\/]lib[\\/]express\.js$/, 'response')) trackRenderingApps(response)
   hooks.stored.add(prepare)
   const watchResponse = refuseHiddenRequests(runtime, listener)
   // An Express or Koa app is spared the look at its call stack.

@@ -1,8 +1,7 @@
 import { existsSync } from 'node:fs'
 import { extname, isAbsolute, resolve } from 'node:path'
 import { memoize } from '../../support/memoize.ts'
-import { requireFrom } from '../../support/modules.ts'
-import { setMethod } from '../../support/objects.ts'
+import { ownerOf, setMethod } from '../../support/objects.ts'
 import { loadedHash } from '../../tracking/code/loaded.ts'
 import { ifReadable, observe } from '../../tracking/files/state.ts'
 import { dependOnViews, hasCopy, UNREADABLE, viewContext } from '../../tracking/files/templates.ts'
@@ -56,25 +55,16 @@ function locate({ name, path, root }: View, { cache, settings }: ViewOptions): L
 }
 
 /** A sub-app may have a class of views of its own, and shows itself only when it renders. */
-function trackRenderingApps(response: Response | undefined): void {
-  if (!response || tracked.has(response)) return
-  tracked.add(response)
+export function trackRenderingApps(given: object | undefined): void {
   // Each app's responses inherit `render` from the one object that Express exports.
-  if (!Object.hasOwn(response, 'render')) trackRenderingApps(Object.getPrototypeOf(response))
-  else if (typeof response.render === 'function') {
-    const { render } = response
-    setMethod(response, 'render', function (this: Response, ...args) {
-      trackViews(this.req?.app)
-      return render.apply(this, args)
-    })
-  }
-}
-
-/** For a listener that hides its app. Express is CommonJS, so each copy that has been loaded is in the module cache. */
-export function trackLoadedExpress(): void {
-  for (const [file, loaded] of Object.entries(requireFrom(resolve('index.js')).cache ?? {})) {
-    if (/[\\/]lib[\\/]express\.js$/.test(file)) trackRenderingApps(loaded?.exports?.response)
-  }
+  const response: Response | undefined = ownerOf(given, 'render')
+  if (typeof response?.render !== 'function' || tracked.has(response)) return
+  tracked.add(response)
+  const { render } = response
+  setMethod(response, 'render', function (this: Response, ...args) {
+    trackViews(this.req?.app)
+    return render.apply(this, args)
+  })
 }
 
 /**

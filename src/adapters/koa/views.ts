@@ -5,6 +5,7 @@ import { memoize } from '../../support/memoize.ts'
 import { Inspector } from '../../tracking/code/inspect.ts'
 import { ifReadable } from '../../tracking/files/state.ts'
 import { dependOnViews, hasCopiesUnder, viewContext } from '../../tracking/files/templates.ts'
+import { watchProperty } from '../../tracking/inputs/watch-property.ts'
 import type { KoaContext } from './context.ts'
 
 /*
@@ -16,9 +17,7 @@ const FOLDER_NAMES = ['root', 'path', 'views', 'viewPath', 'viewsPath', 'dir']
 const EXTENSION_NAMES = ['viewExt', 'extension', 'extname', 'ext']
 const SETTINGS_NAMES = ['settings', 'options', 'opts', 'config']
 
-const RENDER = Symbol('pagekeep.render')
-
-type Rendering = KoaContext & { render?: unknown; [RENDER]?: unknown }
+const IS_TRACKED = Symbol('pagekeep.views')
 
 interface Settings {
   folders: string[]
@@ -64,7 +63,7 @@ const settingsIn = memoize(
   new WeakMap(),
 )
 
-function tracked(ctx: Rendering, render: AnyFunction): AnyFunction {
+function tracked(ctx: KoaContext, render: AnyFunction): AnyFunction {
   return new Proxy(render, {
     apply(target, self, args: unknown[]) {
       const { folders, extension } = settingsIn(ctx.app)(Function.prototype.toString.call(target), target)
@@ -82,21 +81,11 @@ function tracked(ctx: Rendering, render: AnyFunction): AnyFunction {
   })
 }
 
-/** An accessor, since middleware below the cache may be what sets `render`. */
-const WATCHED_RENDER: PropertyDescriptor = {
-  configurable: true,
-  get(this: Rendering): unknown {
-    const render = this[RENDER]
-    return typeof render === 'function' ? tracked(this, render as AnyFunction) : render
-  },
-  set(this: Rendering, render: unknown): void {
-    this[RENDER] = render
-  },
-}
-
-/** Makes the views' folder a dependency of a page that calls `ctx.render`. */
-export function trackKoaViews(ctx: Rendering): void {
-  if (RENDER in ctx) return
-  ctx[RENDER] = ctx.render
-  Reflect.defineProperty(ctx, 'render', WATCHED_RENDER)
+/** Makes the views' folder a dependency of a page that calls `ctx.render`, which middleware below may have yet to set. */
+export function trackKoaViews(ctx: KoaContext & { [IS_TRACKED]?: true }): void {
+  if (ctx[IS_TRACKED]) return
+  ctx[IS_TRACKED] = true
+  watchProperty(ctx, 'render', (render) =>
+    typeof render === 'function' ? tracked(ctx, render as AnyFunction) : render,
+  )
 }

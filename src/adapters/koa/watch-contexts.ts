@@ -1,5 +1,4 @@
 import type { IncomingMessage } from 'node:http'
-import { requireFrom } from '../../support/modules.ts'
 import { hasMethods, setMethod } from '../../support/objects.ts'
 import type { KoaContext } from './context.ts'
 
@@ -31,14 +30,6 @@ export function watchContexts(app: KoaApp): void {
     return ctx
   })
   watched.add(app.createContext)
-}
-
-/** Koa is CommonJS even when it is imported, so each copy that the app has loaded is in the module cache. */
-export function watchLoadedKoa(): void {
-  for (const [file, loaded] of Object.entries(requireFrom().cache)) {
-    const prototype: unknown = /[\\/]lib[\\/]application\.js$/.test(file) && loaded?.exports?.prototype
-    if (isKoaApp(prototype)) watchContexts(prototype)
-  }
 }
 
 export function onContext(req: Waiting, listener: (ctx: KoaContext) => void): void {
