@@ -58,6 +58,8 @@ export class RenderState {
   error: unknown
   /** The app has thrown, and its framework has left the answer to an error handler. */
   hasThrown = false
+  /** Noted only under Hono, where it is the one sign that a stream has failed. */
+  hasPrintedError = false
   /** Set by `claim`. */
   owner: RenderOwner | undefined
 

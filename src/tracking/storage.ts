@@ -9,7 +9,7 @@ const IDLE_AFTER_MS = 200
 export interface Scope {
   /** What a nested context belongs to. */
   readonly part: { hole: string; fragment?: undefined } | { fragment: string; hole?: undefined } | undefined
-  readonly render: { secrets: object | undefined }
+  readonly render: { secrets: object | undefined; hasPrintedError: boolean }
 }
 
 /** The innermost context: a request's, or that of a fragment or hole within it. */

@@ -9,7 +9,6 @@ import { ignore } from '../../support/awaitable.ts'
 import type { RenderState } from '../../tracking/render-state.ts'
 import { isByteStream, overhear, readAhead } from '../web-streams.ts'
 import type { HonoExchange } from './exchange.ts'
-import { hasPrintedError } from './failures.ts'
 import { type Body, hasSameBody, respond } from './head.ts'
 import { servePage } from './serve.ts'
 
@@ -81,9 +80,8 @@ export class HonoBody implements BufferedBody {
   }
 
   /** Whether the stream failed in silence, or holds fragments that were printed too late to be put in before the copy. */
-  #isSpoilt(render: RenderState): boolean {
-    const { markers } = render
+  #isSpoilt({ markers, hasPrintedError }: RenderState): boolean {
     const hasLateFragments = markers !== undefined && markers.fragments.size > 0 && !markers.areFragmentsFilled
-    return this.#wasStreamed && (hasPrintedError(render) || hasLateFragments)
+    return this.#wasStreamed && (hasPrintedError || hasLateFragments)
   }
 }

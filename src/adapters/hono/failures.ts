@@ -1,4 +1,4 @@
-import type { RenderState } from '../../tracking/render-state.ts'
+import { shared } from '../../support/shared.ts'
 import { storage } from '../../tracking/storage.ts'
 
 /*
@@ -6,13 +6,12 @@ import { storage } from '../../tracking/storage.ts'
  * the only sign of the failure, so `console.error` is wrapped. `console.trace` goes through it too.
  */
 
-const failed = new WeakSet<object>()
-const wrappers = new WeakSet<object>()
+const wrappers = shared('consoleWrappers', () => new WeakSet<object>())
 
 const NOTES_CALLS: ProxyHandler<Console['error']> = {
   apply(print, self, args): unknown {
     const render = storage.getStore()?.render
-    if (render) failed.add(render)
+    if (render) render.hasPrintedError = true
     return Reflect.apply(print, self, args)
   },
 }
@@ -23,8 +22,4 @@ export function watchPrintedErrors(): void {
   const wrapper = new Proxy(console.error, NOTES_CALLS)
   wrappers.add(wrapper)
   Reflect.set(console, 'error', wrapper)
-}
-
-export function hasPrintedError(render: RenderState): boolean {
-  return failed.has(render)
 }

@@ -39,9 +39,7 @@ function noteRead(notes: Notes, req: IncomingMessage, name: string, value: strin
     target.refuse({ reason: 'abandoned', note: `${name} is not as the visitor sent it` })
 }
 
-function watchHeaderRecord(notes: Notes, record: unknown): void {
-  watchHeaders(notes, record as Record<string, string>, () => notes.add(ANY_COOKIE, 'cookie'))
-}
+const READING_METHODS = ['header', 'valid', 'query', 'queries'] as const
 
 const watched = new WeakSet<object>()
 const CONTEXT = Symbol('pagekeep.hono')
@@ -103,7 +101,7 @@ function rendering(): Incoming | undefined {
 function watchOtherRequests(honoPrototype: HonoContext['req']): void {
   if (watched.has(honoPrototype)) return
   watched.add(honoPrototype)
-  for (const method of ['header', 'valid', 'query', 'queries'] as const) {
+  for (const method of READING_METHODS) {
     const original = honoPrototype[method]
     setMethod(honoPrototype, method, function (this: HonoContext['req'], name?: string): unknown {
       const req = rendering()
@@ -137,33 +135,26 @@ function readCopy(name: string, get: () => string | null): string | null {
 
 function watchCalls(request: HonoContext['req'], req: IncomingMessage): void {
   watched.add(request)
-  const currentNotes = (): Notes | undefined => notesFor(req)
-  const { header, valid } = request
-  setMethod(request, 'header', (name) => {
-    const result = header.call(request, name)
-    const notes = name ? undefined : currentNotes()
-    if (notes) watchHeaderRecord(notes, result)
-    return result
-  })
-
-  // A validator works on a copy, and may have run above the cache.
-  setMethod(request, 'valid', (target) => {
-    const result = valid.call(request, target)
-    const notes = currentNotes()
-    if (notes && target === 'query') watchQuery(notes, result)
-    else if (notes && target === 'header') watchHeaderRecord(notes, result)
-    else if (notes && target === 'cookie') notes.add(ANY_COOKIE, 'cookie')
-    return result
-  })
-
-  for (const method of ['query', 'queries'] as const) {
+  for (const method of READING_METHODS) {
     const original = request[method]
-    setMethod(request, method, (name) => {
-      const result = original.call(request, name)
-      const notes = currentNotes()
-      if (notes && !name) watchQuery(notes, result)
-      else if (name && notes?.settings.isIgnoredParam(name)) notes.add(`query:${name.split('[', 1)[0]}`, name)
+    setMethod(request, method, (name?: string): unknown => {
+      const result = original.call(request, name as string)
+      const notes = notesFor(req)
+      if (!notes) return result
+      // A validator works on a copy, and may have run above the cache.
+      if (method === 'valid') watchWhole(notes, name, result)
+      else if (!name) watchWhole(notes, method, result)
+      else if (method !== 'header' && notes.settings.isIgnoredParam(name))
+        notes.add(`query:${name.split('[', 1)[0]}`, name)
       return result
     })
   }
+}
+
+/** Watches a record of all the request's headers, parameters or cookies. */
+function watchWhole(notes: Notes, part: string | undefined, record: unknown): void {
+  const noteCookies = (): unknown => notes.add(ANY_COOKIE, 'cookie')
+  if (part === 'header') watchHeaders(notes, record as Record<string, string>, noteCookies)
+  else if (part === 'query' || part === 'queries') watchQuery(notes, record)
+  else if (part === 'cookie') noteCookies()
 }
