@@ -4,6 +4,7 @@ import type { Runtime } from '../../core/runtime.ts'
 import { send, sendDirectly } from '../../core/serve/send.ts'
 import { warnings } from '../../diagnostics/warnings.ts'
 import type { Hit } from '../../model/decision.ts'
+import { setMethod } from '../../support/objects.ts'
 import { contextOf, existingContext, runInContext } from '../../tracking/context.ts'
 import { optOut } from '../../tracking/route.ts'
 import { FastifyExchange } from './exchange.ts'
@@ -17,15 +18,8 @@ import type { Done, Hook, Reply, Request } from './types.ts'
 
 const WAITING = Symbol('pagekeep.hit')
 
-interface Waiting {
-  hit: Hit
-  exchange: FastifyExchange
-  route: Route
-  hadUser: boolean
-  runtime: Runtime
-}
-
-type Visit = Request & { [WAITING]?: Waiting | undefined }
+/** A request whose page has been found holds what to do once the guards have let it by. */
+type Visit = Request & { [WAITING]?: ((done: Done) => void) | undefined }
 
 function enter(runtime: Runtime, route: Route, request: Visit, reply: Reply, done: Done, isLast: boolean): void {
   const exchange = new FastifyExchange(request, reply, route.pattern)
@@ -37,7 +31,13 @@ function enter(runtime: Runtime, route: Route, request: Visit, reply: Reply, don
       runInContext(step.context, done)
     } else if (isLast) sendHit(runtime, request, reply, step)
     else {
-      request[WAITING] = { hit: step, exchange, route, hadUser: exchange.hasUser(), runtime }
+      const hadUser = exchange.hasUser()
+      setMethod(request, WAITING, (next) => {
+        // A later hook has signed the visitor in, and the page that was found is a guest's.
+        if (!hadUser && exchange.hasUser()) return enter(runtime, route, request, reply, next, true)
+        moveHeaders(reply)
+        sendHit(runtime, request, reply, step)
+      })
       done()
     }
   }
@@ -54,17 +54,11 @@ function sendHit(runtime: Runtime, { raw: req }: Request, reply: Reply, hit: Hit
   reply.hijack()
 }
 
-function afterGuards(request: Visit, reply: Reply, done: Done): void {
-  const waiting = request[WAITING]
+function afterGuards(request: Visit, _reply: Reply, done: Done): void {
+  const resume = request[WAITING]
   request[WAITING] = undefined
-  if (!waiting) done()
-  // A later hook has signed the visitor in, and the page that was found is a guest's.
-  else if (!waiting.hadUser && waiting.exchange.hasUser())
-    enter(waiting.runtime, waiting.route, request, reply, done, true)
-  else {
-    moveHeaders(reply)
-    sendHit(waiting.runtime, request, reply, waiting.hit)
-  }
+  if (resume) resume(done)
+  else done()
 }
 
 /** An `onError` hook. It runs before the app's error handler, whose status is 200 unless it sets another. */

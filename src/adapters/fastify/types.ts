@@ -1,10 +1,4 @@
-import type {
-  IncomingHttpHeaders,
-  IncomingMessage,
-  OutgoingHttpHeaders,
-  RequestListener,
-  ServerResponse,
-} from 'node:http'
+import type { IncomingMessage, OutgoingHttpHeaders, RequestListener, ServerResponse } from 'node:http'
 import type { AnyFunction } from '../../model/exchange.ts'
 import type { RouteOptions } from '../../model/route.ts'
 
@@ -18,9 +12,8 @@ export interface RouteConfig {
 export interface Request {
   raw: IncomingMessage
   server: { routing: RequestListener; printRoutes(options?: { includeMeta: string[] }): string }
-  headers: IncomingHttpHeaders
   originalUrl: string
-  routeOptions: { url: string | undefined; handler: AnyFunction; config: RouteConfig }
+  routeOptions: { handler: AnyFunction }
   body?: unknown
   user?: unknown
 }
