@@ -25,6 +25,5 @@ export function wholeTable(table: string): string[] {
 
 /** The tags to invalidate when these rows were updated or deleted. Their parents are not known. */
 export function changedRows(table: string, keys: readonly (readonly string[])[]): string[] {
-  if (keys.length > MAX_ROWS) return wholeTable(table)
   return [tableTag(table), `${tableTag(table)}:by:*`, ...keys.map((key) => rowTag(table, key))]
 }

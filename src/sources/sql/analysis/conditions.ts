@@ -5,18 +5,21 @@ import type { Tokens } from './lexer.ts'
 import { after, inside, isBracketed, type Path, pathAt, split, syntaxAt, words } from './tokens.ts'
 import { canonical, resolve, type Value, valueIn } from './values.ts'
 
-/** A condition that every row of the result meets: this column has one of these values. */
-export interface Equality {
-  path: Path
+/** What a condition allows a column to be. */
+export interface Values {
   values: readonly Value[]
   /** Its one value is an array of them. */
   isArray: boolean
 }
 
-export interface Pin {
+/** A condition that every row of the result meets: this column has one of these values. */
+export interface Equality extends Values {
+  path: Path
+}
+
+/** The same, once the column has been found in the catalog. */
+export interface Pin extends Values {
   column: Column
-  values: readonly Value[]
-  isArray: boolean
 }
 
 const MAX_DEPTH = 12
@@ -75,39 +78,28 @@ export function equalityOf(tokens: Tokens, dialect: Dialect): Equality | undefin
 
 /** Undefined also if two columns differ only in case. */
 export function columnOf({ columns }: Relation, name: string): Column | undefined {
-  let found: Column | undefined
-  for (const column of columns) {
-    if (column.name !== name) continue
-    if (found) return undefined
-    found = column
+  const [column, other] = columns.filter((each) => each.name === name)
+  return other ? undefined : column
+}
+
+/** The pins of one table, by column. `isAlone` says whether a column with no qualifier can only be its own. */
+export function pinsIn(equalities: Equality[], relation: Relation, alias: string, isAlone: boolean): Map<string, Pin> {
+  const pins = new Map<string, Pin>()
+  for (const { path, values, isArray } of equalities) {
+    const isOwn = path.qualifier === undefined ? isAlone : path.qualifier === alias
+    const column = isOwn && !pins.has(path.name) && columnOf(relation, path.name)
+    if (column) pins.set(path.name, { column, values, isArray })
   }
-  return found
+  return pins
 }
 
-/** A table as one statement knows it. */
-export interface Source {
-  relation: Relation
-  alias: string
-  /** Whether a column with no qualifier can only be its own. */
-  isAlone: boolean
+/** Undefined unless each column of this key is pinned. */
+export function pinsOf(key: readonly string[], pins: ReadonlyMap<string, Pin>): Pin[] | undefined {
+  const found = key.map((name) => pins.get(name))
+  return found.length > 0 && found.every((pin) => pin !== undefined) ? found : undefined
 }
 
-export const belongsTo = ({ qualifier }: Path, { alias, isAlone }: Omit<Source, 'relation'>): boolean =>
-  qualifier === undefined ? isAlone : qualifier === alias
-
-/** Undefined unless each of these columns is pinned. */
-export function pinsOf(names: readonly string[], source: Source, equalities: readonly Equality[]): Pin[] | undefined {
-  const pins: Pin[] = []
-  for (const name of names) {
-    const equality = equalities.find(({ path }) => path.name === name && belongsTo(path, source))
-    const column = equality && columnOf(source.relation, name)
-    if (!equality || !column) return undefined
-    pins.push({ column, values: equality.values, isArray: equality.isArray })
-  }
-  return pins.length > 0 ? pins : undefined
-}
-
-export function valuesOf({ values, isArray }: Pin, params: unknown): readonly unknown[] | undefined {
+export function valuesOf({ values, isArray }: Values, params: unknown): readonly unknown[] | undefined {
   if (!isArray) return values.map((value) => resolve(value, params))
   const list = resolve(values[0], params)
   return Array.isArray(list) && list.length > 0 && list.length <= MAX_ROWS ? list : undefined
@@ -137,9 +129,7 @@ export const hasDistinctRows = (relation: Relation): boolean =>
   relation.kind === 'table' && relation.family.length === 0
 
 /** The columns by whose value a reader may depend on one parent's rows. */
-export function parentColumns(relation: Relation): string[] {
-  return relation.foreignKeys.filter((name) => {
-    const type = columnOf(relation, name)?.type
-    return type === 'integer' || type === 'uuid'
-  })
+export function parentColumns(relation: Relation): Column[] {
+  const columns = relation.foreignKeys.flatMap((name) => columnOf(relation, name) ?? [])
+  return columns.filter(({ type }) => type === 'integer' || type === 'uuid')
 }

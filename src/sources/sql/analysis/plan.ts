@@ -7,9 +7,9 @@ import { instantsIn } from './clock.ts'
 import type { Plan } from './effects.ts'
 import { follow, type Scope, scanCode } from './follow.ts'
 import { isName, type Lexed, type Tokens } from './lexer.ts'
-import type { Read } from './reads.ts'
+import { parseSelect } from './parse.ts'
+import { planReads, type Read } from './reads.ts'
 import { emptyScan, type Scan, scan } from './scan.ts'
-import { planReads } from './select.ts'
 import { classify, endsInChain, mayDisableKeys } from './statements.ts'
 import { VERBS } from './targets.ts'
 import { has, split, syntaxAt, words } from './tokens.ts'
@@ -153,8 +153,10 @@ function addData(work: Work, tokens: Tokens, isSingle: boolean, { isConditional 
   const timesRead = (table: string): number | undefined =>
     reached.some((each) => each.tables.has(table)) ? undefined : found.tables.get(table)
   const isReadOnce = (table: string): boolean => timesRead(table) === 1
-  if (!plan.mayWrite) plan.narrowReads = planNarrowReads(tokens, scope, timesRead)
-  const reads = first === 'update' ? returnedRows(work, isReadOnce) : planReads(tokens, scope, isReadOnce)
+  const select = parseSelect(tokens, scope.catalog)
+  if (select && !plan.mayWrite) plan.narrowReads = planNarrowReads(select, tokens, scope.dialect, timesRead)
+  if (!select && first !== 'update') return
+  const reads = select ? planReads(select, scope.dialect, isReadOnce) : returnedRows(work, isReadOnce)
   for (const { table } of reads) work.tables.delete(table)
   if (reads.length > 0) plan.partialReads = reads
 }

@@ -1,16 +1,26 @@
 import type { Column } from '../catalog/types.ts'
 import { MAX_ROWS, parentTag, rowTag } from '../tags.ts'
-import type { Result } from '../types.ts'
-import { keysOf, type Pin, valuesOf } from './conditions.ts'
+import type { Dialect, Result } from '../types.ts'
+import { cellsOf, type Output, placeInList } from './columns.ts'
+import {
+  columnOf,
+  equalitiesIn,
+  hasDistinctRows,
+  keysOf,
+  type Pin,
+  parentColumns,
+  pinsIn,
+  pinsOf,
+  valuesOf,
+} from './conditions.ts'
+import { isName } from './lexer.ts'
+import type { Select, Table } from './parse.ts'
+import { has, syntaxAt } from './tokens.ts'
 import { canonical } from './values.ts'
 
 /** Where a result has one column of the primary key. */
-export interface Output {
+interface KeyOutput extends Output {
   column: Column
-  /** As it was written. */
-  name: string
-  /** Its place in the select list, or -1. */
-  place: number
 }
 
 /** How to tell, from a query's parameters and result, which rows of one table it depends on. */
@@ -20,20 +30,61 @@ export interface Read {
   /** The pins of any unique key, the primary one included. */
   uniqueKey?: readonly Pin[] | undefined
   parent?: Pin | undefined
-  outputs?: readonly Output[] | undefined
+  outputs?: readonly KeyOutput[] | undefined
   /** Each row of the result comes from a row of the table, and with `one`, from a different one. */
   rows: 'one' | 'some' | undefined
   /** MySQL compares text with a number as numbers, so that many rows of a unique column may equal one value. */
   coerces?: boolean
 }
 
-function cell(row: unknown, { name, place }: Output, { columns }: Result): unknown {
-  if (typeof row !== 'object' || row === null) return undefined
-  const lower = name.toLowerCase()
-  if (Array.isArray(row))
-    return row[place >= 0 ? place : (columns?.findIndex((each) => each.toLowerCase() === lower) ?? -1)]
-  const key = name in row ? name : Object.keys(row).find((each) => each.toLowerCase() === lower)
-  return key === undefined ? undefined : (row as Record<string, unknown>)[key]
+/**
+ * Finds the tables of which a SELECT reads only some rows. That holds only for a table that nothing else in the query
+ * reads, which `isReadOnce` tells.
+ */
+export function planReads(select: Select, dialect: Dialect, isReadOnce: (table: string) => boolean): Read[] {
+  const { items, tables, groups, having, order } = select
+  const equalities = equalitiesIn(select.where, dialect)
+  const unread = select.unread.flat()
+  const isAlone = tables.length === 1
+  // An aggregate gives a row even where there is none, and any function may be one.
+  const mayAggregate = groups.length > 0 || having.length > 0 || [...items, order].some((each) => has(each, '('))
+
+  return tables.flatMap((table, at): Read | Read[] => {
+    const { name, alias, relation, derived } = table
+    // An alias that differs from this one only in case may be among what was passed over.
+    if (unread.some((token, place) => token.text === alias && isName(token) && syntaxAt(unread, place + 1) !== '.'))
+      return []
+    if (derived) {
+      // A row of the result shows that the derived table had one, unless an outer join or an aggregate made it.
+      const isKept = !mayAggregate && at === 0 && !has(unread, 'right') && !has(unread, 'full')
+      return planReads(derived, dialect, isReadOnce).map((read) => ({
+        ...read,
+        outputs: isKept ? outputsOf(table, read.outputs ?? []) : undefined,
+        rows: isKept && read.rows ? 'some' : undefined,
+      }))
+    }
+    if (!relation || !hasDistinctRows(relation) || !isReadOnce(name)) return []
+    const pins = pinsIn(equalities, relation, alias, isAlone)
+    const primaryKey = pinsOf(relation.primaryKey, pins)
+    const uniqueKey = primaryKey ?? relation.uniqueKeys.map((key) => pinsOf(key, pins)).find(Boolean)
+    const parent = parentColumns(relation)
+      .map((column) => pins.get(column.name))
+      .find(Boolean)
+    if (!uniqueKey && !parent) return []
+    const key = relation.primaryKey.map((each) => ({ name: each, column: columnOf(relation, each) }))
+    const outputs = uniqueKey && outputsOf(table, key)
+    const rows = mayAggregate ? undefined : isAlone ? 'one' : 'some'
+    return { table: name, primaryKey, uniqueKey, parent, outputs, rows, coerces: dialect === 'mysql' }
+  })
+}
+
+/** Where a table's SELECT lists the columns of a key, given the names that they have in that table. */
+function outputsOf(table: Table, key: readonly { name: string; column: Column | undefined }[]): Read['outputs'] {
+  const outputs = key.map(({ name, column }) => {
+    const output = placeInList({ table, name: name.toLowerCase() })
+    return column && output && { column, ...output }
+  })
+  return outputs.length > 0 && outputs.every((output) => output !== undefined) ? outputs : undefined
 }
 
 /** The most rows that can meet these pins of a unique key. */
@@ -64,8 +115,9 @@ function rowTags(read: Read, params: unknown, result: Result): string[] | undefi
   const most = uniqueKey && outputs && mostRows(uniqueKey, params, read.coerces === true)
   if (!most || !outputs || length < most) return undefined
   const tags = new Set<string>()
-  for (const row of result.rows) {
-    const key = outputs.map((output) => canonical(output.column.type, cell(row, output, result)))
+  const cells = outputs.map((output) => cellsOf(output, result))
+  for (let row = 0; row < length; row++) {
+    const key = outputs.map(({ column }, at) => canonical(column.type, cells[at]?.[row]))
     if (!key.every((text) => text !== undefined)) return undefined
     tags.add(rowTag(table, key))
   }

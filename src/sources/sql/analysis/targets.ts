@@ -30,19 +30,12 @@ const END_OF_TABLES = words('where returning order limit delete')
 const END_OF_TRUNCATE = words('cascade truncate')
 const ONLY = words('only table')
 
-export interface Assignments {
-  items: Tokens[]
-  end: number
-}
-
-export function assignmentsAt(tokens: Tokens, from: number): Assignments {
-  const end = find(tokens, from, END_OF_SET)
-  return { items: split(tokens.slice(from, end), ','), end }
-}
+export const assignmentsAt = (tokens: Tokens, from: number): Tokens[] =>
+  split(tokens.slice(from, find(tokens, from, END_OF_SET)), ',')
 
 function columnsSetAt(tokens: Tokens, from: number, dialect: Dialect): string[] | undefined {
   const columns: string[] = []
-  for (const item of assignmentsAt(tokens, from).items) {
+  for (const item of assignmentsAt(tokens, from)) {
     for (const each of syntaxAt(item, 0) === '(' ? split(inside(item, 0), ',') : [item]) {
       // On PostgreSQL `a.b` is a field of the column a.
       const name = dialect === 'mysql' ? pathAt(each, 0)?.name : isName(each[0]) ? each[0]?.text : undefined

@@ -47,6 +47,13 @@ export function split(tokens: Tokens, separator: string): Tokens[] {
   return parts
 }
 
+/** What a table is known as, given all that follows its `name`. Undefined if that is more than an alias. */
+export function aliasIn(tokens: Tokens, name: string): string | undefined {
+  const [alias, ...rest] = syntaxAt(tokens, 0) === 'as' ? tokens.slice(1) : tokens
+  if (!alias) return name
+  return isName(alias) && rest.length === 0 ? alias.text : undefined
+}
+
 export interface Path {
   name: string
   /** The part before the last, as `posts` in `public.posts.id`. */

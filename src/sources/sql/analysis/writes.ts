@@ -5,11 +5,11 @@ import { narrowTagsOfWrite, type RowChange } from '../narrow/writes.ts'
 import { changedRows, MAX_ROWS, parentTag, tableTag, wholeTable } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import type { Change } from './changes.ts'
-import { columnOf, equalitiesIn, hasDistinctRows, keysOf, type Pin, parentColumns, pinsOf } from './conditions.ts'
+import { equalitiesIn, hasDistinctRows, keysOf, type Pin, parentColumns, pinsIn, pinsOf } from './conditions.ts'
 import type { Scope } from './follow.ts'
-import { isName, type Tokens } from './lexer.ts'
+import type { Tokens } from './lexer.ts'
 import { assignmentsAt } from './targets.ts'
-import { after, find, inside, pathAt, split, syntaxAt, words } from './tokens.ts'
+import { after, aliasIn, find, inside, pathAt, split, syntaxAt, words } from './tokens.ts'
 import { canonical, resolve, type Value, valueIn } from './values.ts'
 
 /** How to tell, from a statement's parameters, what it clears of one table. */
@@ -34,55 +34,37 @@ export function planWrite(change: Change, tokens: Tokens | undefined, { dialect,
   const { table, columns, cause } = change
   const relation = catalog.relations.get(table)
   const [operation, ...others] = cause.operations
-  if (others.length > 0 || !relation || !hasDistinctRows(relation)) return { table, columns }
+  if (!operation || others.length > 0 || !relation || !hasDistinctRows(relation)) return { table, columns }
   // Another process may know the columns, and have tagged its pages by them.
   if (relation.columns.length === 0) return { table }
   if (relation.replacesRows && operation !== 'delete') return { table }
-  if (operation === 'insert') {
-    const given = tokens && cause.end ? rowsOf(tokens, cause.end, relation) : undefined
-    return {
-      table,
-      rows: { relation, operation, before: NO_PINS, after: valuesGiven(given, relation, change, dialect) },
-    }
-  }
-  if (operation !== 'delete' && !columns) return { table, key: clausesOf(tokens, change, relation, dialect)?.key }
-  const { key, pins = NO_PINS, given } = clausesOf(tokens, change, relation, dialect) ?? {}
-  const after = valuesGiven(given, relation, change, dialect)
+  const rest = tokens && cause.end !== undefined ? tokens.slice(cause.end) : []
+  const isInsert = operation === 'insert'
+  const start = isInsert ? (syntaxAt(rest, 0) === 'as' ? 2 : 0) : find(rest, 0, AFTER_TABLE)
+  const alias = aliasIn(rest.slice(0, start), table)
+  const before = isInsert || alias === undefined ? NO_PINS : pinsInWhere(rest, relation, alias, dialect)
+  const key = pinsOf(relation.primaryKey, before)
+  if (operation === 'update' && !columns) return { table, key }
+  const after = valuesGiven(rowsOf(rest, start, relation), relation, change, dialect)
   // A row that is given a new key needs no tag for it: a page that found no row there depends on the table.
-  return { table, columns, key, rows: { relation, operation: columns ? 'update' : 'delete', before: pins, after } }
+  return { table, columns, key, rows: { relation, operation, before, after } }
+}
+
+/** What an UPDATE or DELETE says of the rows that it writes. */
+function pinsInWhere(tokens: Tokens, relation: Relation, alias: string, dialect: Dialect): Map<string, Pin> {
+  const where = find(tokens, 0, WHERE)
+  const equalities = equalitiesIn(tokens.slice(where + 1, find(tokens, where + 1, END_OF_CONDITION)), dialect)
+  return pinsIn(equalities, relation, alias, find(tokens, 0, JOINS) >= where)
 }
 
 /** Column names, and for each row what is given for them. */
 type Given = [names: (string | undefined)[], rows: Tokens[][]]
 
-/** What an UPDATE or DELETE says of the rows that it writes, and what it sets. */
-function clausesOf(
-  tokens: Tokens | undefined,
-  { table, cause }: Change,
-  relation: Relation,
-  dialect: Dialect,
-): { key: Pin[] | undefined; pins: Map<string, Pin>; given: Given | undefined } | undefined {
-  if (!tokens || cause.end === undefined) return undefined
-  let at = cause.end
-  if (syntaxAt(tokens, at) === 'as') at++
-  const alias = isName(tokens[at]) && !AFTER_TABLE.has(syntaxAt(tokens, at)) ? tokens[at++]?.text : table
-  if (alias === undefined || !AFTER_TABLE.has(syntaxAt(tokens, at))) return undefined
-  const where = find(tokens, at, WHERE)
-  const source = { relation, alias, isAlone: find(tokens.slice(0, where), at, JOINS) === where }
-  const equalities = equalitiesIn(tokens.slice(where + 1, find(tokens, where + 1, END_OF_CONDITION)), dialect)
-  const pins = equalities.flatMap(({ path }) => pinsOf([path.name], source, equalities) ?? [])
-  return {
-    key: pinsOf(relation.primaryKey, source, equalities),
-    pins: new Map(pins.map((pin) => [pin.column.name, pin])),
-    given: syntaxAt(tokens, at) === 'set' ? rowsOf(tokens, at, relation) : undefined,
-  }
-}
-
-/** The column names and the rows of an INSERT, if it spells them out. */
+/** The column names and the rows of a SET or of an INSERT, if it spells them out. */
 function rowsOf(tokens: Tokens, from: number, relation: Relation): Given | undefined {
-  let at = syntaxAt(tokens, from) === 'as' ? from + 2 : from
+  let at = from
   if (syntaxAt(tokens, at) === 'set') {
-    const { items } = assignmentsAt(tokens, at + 1)
+    const items = assignmentsAt(tokens, at + 1)
     const paths = items.map((item) => pathAt(item, 0))
     return [paths.map((path) => path?.name), [items.map((item, place) => item.slice((paths[place]?.end ?? 0) + 1))]]
   }
@@ -124,11 +106,11 @@ function valuesGiven(
   return after
 }
 
-function parentTags(table: string, { relation, after }: RowChange, name: string, params: unknown): string[] {
-  const [column, values] = [columnOf(relation, name) as Column, after.get(name)]
+function parentTags(table: string, { relation, after }: RowChange, column: Column, params: unknown): string[] {
+  const values = after.get(column.name)
   // The server may put a number of its own in place of a key's NULL.
-  const isKey = relation.primaryKey.includes(name)
-  const every = [parentTag(table, name, undefined)]
+  const isKey = relation.primaryKey.includes(column.name)
+  const every = [parentTag(table, column.name, undefined)]
   if (!values) return every
   const tags: string[] = []
   for (const each of values) {
@@ -145,7 +127,7 @@ export function tagsOfWrite(write: Write, params: unknown, isIgnored: IsIgnored)
   const { table, key, rows } = write
   if (isIgnoredWrite(write, isIgnored)) return []
   if (rows?.operation === 'insert')
-    return [tableTag(table), ...parentColumns(rows.relation).flatMap((name) => parentTags(table, rows, name, params))]
+    return [tableTag(table), ...parentColumns(rows.relation).flatMap((each) => parentTags(table, rows, each, params))]
   const keys = key && keysOf(key, params)
   return keys ? changedRows(table, keys) : wholeTable(table)
 }

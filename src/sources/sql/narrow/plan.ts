@@ -1,10 +1,3 @@
-import { conjunctsOf, equalityOf, hasDistinctRows, type Pin } from '../analysis/conditions.ts'
-import type { Scope } from '../analysis/follow.ts'
-import { isName, type Tokens } from '../analysis/lexer.ts'
-import { find, syntaxAt, words } from '../analysis/tokens.ts'
-import type { Column, Relation } from '../catalog/types.ts'
-import { tableTag } from '../tags.ts'
-import type { Dialect } from '../types.ts'
 import {
   columnsUsed,
   groupsOf,
@@ -18,10 +11,16 @@ import {
   outputOf,
   type Reference,
   referenceOf,
-} from './columns.ts'
-import { type Join, type Select, SelectParser, type Table } from './parse.ts'
+} from '../analysis/columns.ts'
+import { conjunctsOf, equalityOf, hasDistinctRows, type Values } from '../analysis/conditions.ts'
+import { isName, type Tokens } from '../analysis/lexer.ts'
+import type { Join, Select, Table } from '../analysis/parse.ts'
+import { find, syntaxAt, words } from '../analysis/tokens.ts'
+import type { Column, Relation } from '../catalog/types.ts'
+import { tableTag } from '../tags.ts'
+import type { Dialect } from '../types.ts'
 import type { Filter, NarrowRead } from './reads.ts'
-import { comparisonOf, isUnique, keyColumnOf, taggedColumns } from './tags.ts'
+import { comparisonOf, isUnique, keyColumnOf, setTag, taggedColumns } from './tags.ts'
 
 /*
  * One rule narrows a read: it depends on the rows that it shows, and on the writes that can change which rows those are.
@@ -38,7 +37,7 @@ const EQUALS = words('=')
 /** A row of the table matters only if this column of it has one of some values, or equals another column. */
 interface Condition {
   own: Reference
-  values?: Omit<Pin, 'column'>
+  values?: Values
   other?: Reference
   /** The LEFT JOIN that it is from. */
   join: Join | undefined
@@ -97,10 +96,11 @@ function decidingItems(select: Select): Tokens[] {
   ]
 }
 
-/** The columns of a table that some clauses and items use. Undefined stands for all. */
-function columnsIn(table: Table, clauses: Tokens[], items: Tokens[]): string[] | undefined {
+/** The columns of a table that some clauses and items use, each with its `set` tag. Undefined stands for all. */
+function columnsIn(table: Table, clauses: Tokens[], items: Tokens[]): NarrowRead['usedColumns'] {
   const isWhole = items.some((item) => isStar(item) && item.length !== 3)
-  return isWhole ? undefined : columnsUsed(table, [...clauses, ...items].flat())
+  const names = isWhole ? undefined : columnsUsed(table, [...clauses, ...items].flat())
+  return names?.map((name) => ({ name, tag: setTag(table.name, name) }))
 }
 
 /** Whether an optional table or an aggregate has a say in which rows are shown, so that a row that is not shown can matter. */
@@ -147,7 +147,7 @@ class Planner {
   }
 
   /** The values that the query itself gives a column, directly or through columns that equal it. */
-  #valuesOf(reference: Reference | undefined, seen: Reference[] = []): Omit<Pin, 'column'> | undefined {
+  #valuesOf(reference: Reference | undefined, seen: Reference[] = []): Values | undefined {
     if (!reference || seen.some((each) => isSame(each, reference))) return undefined
     seen.push(reference)
     let values = this.#conditions.find((each) => each.values && isSame(each.own, reference))?.values
@@ -235,20 +235,33 @@ class Planner {
   }
 }
 
+const isUnderstood = ({ unread, tables }: Select): boolean =>
+  unread.length === 0 && tables.every(({ derived }) => !derived || isUnderstood(derived))
+
+/** A SELECT and those within it. One that is not wholly understood is left out, with all that it holds. */
+function selectsIn(select: Select | undefined): Select[] {
+  if (!select || !isUnderstood(select)) return []
+  return [
+    ...select.tables.flatMap(({ derived }) => selectsIn(derived)),
+    select,
+    ...select.subqueries.flatMap(selectsIn),
+  ]
+}
+
 /**
  * Plans the narrow tags of a SELECT. `timesRead` says how often a table is named in it, or gives undefined if something
  * else reads it too. A table is narrowed only if every one of those mentions is understood.
  */
 export function planNarrowReads(
+  select: Select,
   tokens: Tokens,
-  scope: Scope,
+  dialect: Dialect,
   timesRead: (table: string) => number | undefined,
 ): NarrowRead[] {
   if (tokens.some(({ syntax }) => BEYOND_CONDITIONS.has(syntax))) return []
-  const parser = new SelectParser(scope)
-  if (!parser.parse(tokens)) return []
-  const planner = new Planner(parser.selects, scope.dialect)
-  const tables = parser.selects.flatMap((select) => select.tables)
+  const selects = selectsIn(select)
+  const planner = new Planner(selects, dialect)
+  const tables = selects.flatMap((each) => each.tables)
   return tables.flatMap((table) => {
     const { name, relation } = table
     if (!relation || !hasDistinctRows(relation) || relation.onRead.length > 0 || relation.columns.length === 0)

@@ -1,19 +1,18 @@
-import { type Pin, valuesOf } from '../analysis/conditions.ts'
+import { cellsOf, type Output } from '../analysis/columns.ts'
+import { type Values, valuesOf } from '../analysis/conditions.ts'
 import type { Column } from '../catalog/types.ts'
-import { MAX_ROWS } from '../tags.ts'
 import type { Result } from '../types.ts'
-import type { Output } from './columns.ts'
-import { type Movement, narrowTag, setTag, spell, valuePrefix } from './tags.ts'
+import { type Movement, narrowTag, spellAll, valuePrefix } from './tags.ts'
 
 /** Where to find a column's values: in the query, or else in its result. */
-interface Values {
+interface ColumnValues {
   column: Column
-  pin?: Omit<Pin, 'column'> | undefined
+  pin?: Values | undefined
   output?: Output | undefined
 }
 
 /** A row of the table matters only if this column has one of these values. */
-export interface Filter extends Values {
+export interface Filter extends ColumnValues {
   isUnique: boolean
   isForeignKey: boolean
   /** The result tells the value only if it has a row. */
@@ -26,7 +25,7 @@ export interface NarrowRead {
   /** The tag of the whole table, which is among those that the narrow ones replace. */
   tableTag: string
   /** The primary keys of the rows that it shows. */
-  key: Values | undefined
+  key: ColumnValues | undefined
   /** Whether each row of the result has a row of the table, or else the column that is NULL where it has none. */
   presence: boolean | Output
   filters: readonly Filter[]
@@ -35,39 +34,12 @@ export interface NarrowRead {
   /** Removing a row that is not shown may change the result, as under OFFSET. */
   hasHiddenRows: boolean
   /** The columns that decide which rows are shown, and all that are used. Undefined stands for every column. */
-  decidingColumns: readonly string[] | undefined
-  usedColumns: readonly string[] | undefined
+  decidingColumns: readonly { name: string; tag: string }[] | undefined
+  usedColumns: readonly { name: string; tag: string }[] | undefined
 }
 
 /** Past this many values, a read that knows its rows takes one tag for any deletion in place of one for each value. */
 const MAX_VALUES_BESIDE_KEYS = 4
-
-/** One column of a result, row by row. A cell is undefined if it cannot be found. */
-function cellsOf({ name, place }: Output, { rows, columns }: Result): unknown[] {
-  const [first] = rows
-  if (!Array.isArray(first) && Object.hasOwn(Object(first), name))
-    return rows.map((row) => (row as Record<string, unknown> | null)?.[name])
-  const labels = Array.isArray(first) ? (columns ?? []) : Object.keys(Object(first))
-  const lower = name.toLowerCase()
-  const at = labels.findIndex((label) => label.toLowerCase() === lower)
-  const key = Array.isArray(first) ? (place >= 0 ? place : at) : (labels[at] ?? '')
-  return rows.map((row) => (row as Record<string | number, unknown> | null)?.[key])
-}
-
-/** The values as they stand in tags, less NULLs, which equal nothing. Undefined if one has no spelling, or they are many. */
-function spellAll(column: Column, values: readonly unknown[] | undefined): string[] | undefined {
-  const spelled = new Set<string>()
-  // A join repeats each value for many rows.
-  for (const value of new Set(values ?? [undefined])) {
-    if (value === null) continue
-    const text = spell(column, value)
-    if (text === undefined || spelled.add(text).size > MAX_ROWS) return undefined
-  }
-  return [...spelled]
-}
-
-const givenTo = ({ column, pin }: Values, params: unknown): readonly unknown[] | undefined =>
-  pin && valuesOf({ column, ...pin }, params)
 
 interface Applied {
   filter: Filter
@@ -83,7 +55,7 @@ function apply(
   result: Result | undefined,
 ): Applied | undefined {
   const cells = filter.output && result && cellsOf(filter.output, result)
-  const given = filter.pin ? givenTo(filter, params) : cells
+  const given = filter.pin ? valuesOf(filter.pin, params) : cells
   const values = spellAll(filter.column, given)
   if (!given || !values || (filter.needsRow && values.length === 0)) return undefined
   if (!filter.isUnique || !result || presence === false) return { filter, values, vacant: values }
@@ -96,23 +68,11 @@ function apply(
   return { filter, values, vacant: spellAll(filter.column, missing) ?? values }
 }
 
-const setTags = new WeakMap<readonly string[], Map<string, string>>()
-
-/** The `set` tag of each of a read's columns. They are spelled once, and all its pages share the strings. */
-function setTagsOf(table: string, columns: readonly string[]): Map<string, string> {
-  let tags = setTags.get(columns)
-  if (!tags) {
-    tags = new Map(columns.map((column) => [column, setTag(table, column)]))
-    setTags.set(columns, tags)
-  }
-  return tags
-}
-
 export function narrowTagsOfRead(read: NarrowRead, params: unknown, result: Result | undefined): string[] {
   const { table, key, isReferenced } = read
   let applied: Applied | undefined
   for (const filter of read.filters) applied ??= apply(filter, read, params, result)
-  const pinned = key?.pin && spellAll(key.column, givenTo(key, params))
+  const pinned = key?.pin && spellAll(key.column, valuesOf(key.pin, params))
   const keys = pinned ?? (key?.output && result && spellAll(key.column, cellsOf(key.output, result)))
 
   const tags: string[] = []
@@ -138,6 +98,6 @@ export function narrowTagsOfRead(read: NarrowRead, params: unknown, result: Resu
   const isFound = keys && applied?.filter.pin && applied.filter.isUnique && applied.vacant.length === 0
   if (seen !== undefined && (pinned ? seen === key?.column.name : isFound)) return tags
   if (!columns) tags.push(narrowTag(table, 'set'))
-  else for (const [column, tag] of setTagsOf(table, columns)) if (column !== seen) tags.push(tag)
+  else for (const { name, tag } of columns) if (name !== seen) tags.push(tag)
   return tags
 }

@@ -1,7 +1,7 @@
 import { fnv1a } from '../../../support/bytes.ts'
 import { canonical } from '../analysis/values.ts'
 import type { Column, Relation } from '../catalog/types.ts'
-import { sqlTags } from '../tags.ts'
+import { MAX_ROWS, sqlTags } from '../tags.ts'
 
 /*
  * Narrow tags say which writes can change a result: those to the rows that it shows, and those that can change which rows
@@ -28,7 +28,7 @@ export const narrowTag = (table: string, rest: string): string => `${sqlTags.nar
 
 export const setTag = (table: string, column: string): string => narrowTag(table, `set:${encodeURIComponent(column)}`)
 
-/** What the tags of one column's values begin with. A value from `spell`, or `*`, completes it. */
+/** What the tags of one column's values begin with. A value from `spellAll`, or `*`, completes it. */
 export function valuePrefix(table: string, movement: Movement, column: string, isForeignKey: boolean): string {
   return narrowTag(table, `${movement}:${isForeignKey ? '' : '~:'}${encodeURIComponent(column)}:`)
 }
@@ -54,13 +54,26 @@ export function digestOfText(text: string): string {
 }
 
 /** A value as it stands in a tag. Undefined if the server may take it for a value that is spelled otherwise. */
-export function spell(column: Column, value: unknown): string | undefined {
+function spell(column: Column, value: unknown): string | undefined {
   const comparison = comparisonOf(column)
   if (comparison === 'integer') return canonical(comparison, value)
   if (typeof value !== 'string' || value.length > (column.maxLength ?? value.length)) return undefined
   return (comparison === 'uuid' ? canonical(comparison, value) : PLAIN_TEXT.test(value))
     ? digestOfText(value)
     : undefined
+}
+
+/** The values as they stand in tags, less NULLs, which equal nothing. Undefined if one has no spelling, or they are many. */
+export function spellAll(column: Column, values: readonly unknown[] | undefined): string[] | undefined {
+  if (!values) return undefined
+  const spelled = new Set<string>()
+  // A join repeats each value for many rows.
+  for (const value of new Set(values)) {
+    if (value === null) continue
+    const text = spell(column, value)
+    if (text === undefined || spelled.add(text).size > MAX_ROWS) return undefined
+  }
+  return [...spelled]
 }
 
 /** The column of a primary key that has only one, if its values have tags. */

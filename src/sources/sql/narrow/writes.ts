@@ -1,4 +1,5 @@
 import { type Pin, valuesOf } from '../analysis/conditions.ts'
+import type { Operation } from '../analysis/targets.ts'
 import { resolve, type Value } from '../analysis/values.ts'
 import type { Column, Relation } from '../catalog/types.ts'
 import {
@@ -8,7 +9,7 @@ import {
   type Movement,
   narrowTag,
   setTag,
-  spell,
+  spellAll,
   taggedColumns,
   valuePrefix,
 } from './tags.ts'
@@ -16,17 +17,11 @@ import {
 /** What one statement does to the rows of one table, as far as its text tells. */
 export interface RowChange {
   relation: Relation
-  operation: 'insert' | 'update' | 'delete'
+  operation: Operation
   /** By column, the values that the rows had. */
   before: ReadonlyMap<string, Pin>
   /** By column, the values that the rows are given. */
   after: ReadonlyMap<string, readonly Value[]>
-}
-
-/** Undefined unless each has a spelling. */
-function spellAll(column: Column, values: readonly unknown[] | undefined): string[] | undefined {
-  const spelled = values?.map((value) => spell(column, value))
-  return spelled?.every((text) => text !== undefined) ? spelled : undefined
 }
 
 /** The server may put a number of its own in place of a key's NULL or 0, and 0 or empty text in place of another NULL. */

@@ -102,6 +102,21 @@ test.each([
   expect(reads('mysql', sql, [], rows)).toBe('posts')
 })
 
+test.each([
+  ['SELECT p.id FROM posts p LEFT JOIN LATERAL (SELECT p.id) c ON true WHERE p.slug = $1', 'posts:row:7'],
+  ['SELECT p.id FROM posts p RIGHT JOIN users u ON true WHERE p.slug = $1', 'posts:row:7 users'],
+  ['SELECT p.id FROM posts p, unnest(a) x, unnest(b) y WHERE p.slug = $1', 'posts:row:7'],
+  ['SELECT rank() OVER w FROM comments WHERE post_id = 7 WINDOW w AS (ORDER BY id)', 'comments:by:post_id:7'],
+  ['SELECT * FROM posts p, unnest(a) x WHERE p.slug = $1', 'posts'],
+  ['SELECT d.id FROM (SELECT id FROM posts WHERE id = 7) d RIGHT JOIN users ON true', 'posts users'],
+  ['SELECT 1 FROM posts "P", ONLY users p WHERE p.id = 7', 'posts users'],
+  ['SELECT 1 FROM posts "P", users p WHERE p.id = 7', 'posts users'],
+  ['SELECT * FROM posts FOR SYSTEM_TIME ALL WHERE id = 7', 'posts'],
+])('%s is only partly understood, so it reads "%s" and has no narrow tags', (sql, tags) => {
+  expect(reads('postgres', sql, ['s'], seven)).toBe(tags)
+  expect(analyze(sql, 'postgres', catalog).narrow([], ['s'], { rows: seven })).toBeUndefined()
+})
+
 test('a value that a MySQL client turns into SQL pins nothing', () => {
   expect(reads('mysql', 'SELECT * FROM posts WHERE id = ?', [{ id: 7 }], seven)).toBe('posts')
   expect(reads('mysql', "SELECT '?' FROM comments WHERE post_id = ?", [1, 2], [])).toBe('comments')

@@ -1,7 +1,8 @@
-import { columnAt } from '../analysis/conditions.ts'
-import { isName, type Token, type Tokens } from '../analysis/lexer.ts'
-import { after, syntaxAt, words } from '../analysis/tokens.ts'
+import type { Result } from '../types.ts'
+import { columnAt } from './conditions.ts'
+import { isName, type Token, type Tokens } from './lexer.ts'
 import type { Select, Table } from './parse.ts'
+import { after, syntaxAt, words } from './tokens.ts'
 
 /* What the names in a SELECT refer to, and where its result shows a column. */
 
@@ -71,9 +72,15 @@ export function originOf(reference: Reference | undefined): Reference | undefine
   return others.length === 0 ? originOf(listed?.origin) : undefined
 }
 
+/** An item of the list without its alias. With no AS, that is taken to be one only if it is quoted and follows a column. */
+function expressionOf(item: Tokens): Tokens {
+  if (syntaxAt(item, item.length - 2) === 'as') return item.slice(0, -2)
+  return item.at(-1)?.kind === 'name' && columnAt(item, 0)?.end === item.length - 1 ? item.slice(0, -1) : item
+}
+
 export function labelsOf(item: Tokens): string[] {
-  const isAliased = syntaxAt(item, item.length - 2) === 'as' || columnAt(item, 0)?.end === item.length
-  return (isAliased ? item.slice(-1) : item)
+  const hasOneLabel = expressionOf(item) !== item || columnAt(item, 0)?.end === item.length
+  return (hasOneLabel ? item.slice(-1) : item)
     .filter((token) => isName(token) || token.kind === 'string')
     .map(({ text }) => text.toLowerCase())
 }
@@ -103,8 +110,8 @@ function starOf(select: Select, item: Tokens): Listed[] | undefined {
 }
 
 function itemOf(select: Select, item: Tokens): Listed {
-  const expression = syntaxAt(item, item.length - 2) === 'as' ? item.slice(0, -2) : item
-  return { labels: labelsOf(item), spelling: (item.at(-1) as Token).raw, origin: referenceOf(select, expression) }
+  const origin = referenceOf(select, expressionOf(item))
+  return { labels: labelsOf(item), spelling: (item.at(-1) as Token).raw, origin }
 }
 
 /** Whether it may call an aggregate or a window function. A subquery's calls are its own. */
@@ -149,18 +156,36 @@ function isOneForGroup({ table, name }: Reference): boolean {
   return groups.length === 0 || isGrouped(name) || (key.length > 0 && key.every(isGrouped))
 }
 
-/** Where the query's result has this column, with its value for every row of the table that the result shows. */
-export function outputOf(reference: Reference): Output | undefined {
+/** Where the list of its own SELECT gives this column unchanged, provided that no other item can be taken for it. */
+export function placeInList(reference: Reference): Output | undefined {
   const { select } = reference.table
-  const list = isShown(select) && isOneForGroup(reference) ? listOf(select) : undefined
-  for (const [place, { labels, spelling, origin }] of list?.entries() ?? []) {
+  const list = listOf(select) ?? []
+  for (const [place, { labels, spelling, origin }] of list.entries()) {
     const [label = ''] = labels
     if (!isSame(origin, reference) || label.length > MAX_LABEL_LENGTH) continue
-    if (list?.some((other, at) => at !== place && other.labels.includes(label))) continue
-    if (select.knownAs) return outputOf({ table: select.knownAs, name: label })
+    if (list.some((other, at) => at !== place && other.labels.includes(label))) continue
     return { name: spelling ?? label, place: select.items.some(isStar) ? -1 : place }
   }
   return undefined
+}
+
+/** Where the query's result has this column, with its value for every row of the table that the result shows. */
+export function outputOf(reference: Reference): Output | undefined {
+  const { select } = reference.table
+  const output = isShown(select) && isOneForGroup(reference) ? placeInList(reference) : undefined
+  return output && select.knownAs ? outputOf({ table: select.knownAs, name: output.name.toLowerCase() }) : output
+}
+
+/** One column of a result, row by row. A cell is undefined if it cannot be found. */
+export function cellsOf({ name, place }: Output, { rows, columns }: Result): unknown[] {
+  const [first] = rows
+  if (!Array.isArray(first) && Object.hasOwn(Object(first), name))
+    return rows.map((row) => (row as Record<string, unknown> | null)?.[name])
+  const labels = Array.isArray(first) ? (columns ?? []) : Object.keys(Object(first))
+  const lower = name.toLowerCase()
+  const at = labels.findIndex((label) => label.toLowerCase() === lower)
+  const key = Array.isArray(first) ? (place >= 0 ? place : at) : (labels[at] ?? '')
+  return rows.map((row) => (row as Record<string | number, unknown> | null)?.[key])
 }
 
 /** The columns of a table that these tokens may use, at any depth. Undefined stands for all. */
