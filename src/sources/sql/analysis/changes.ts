@@ -1,7 +1,7 @@
 import type { Relation } from '../catalog/types.ts'
 import { columnOf } from './conditions.ts'
-import { type CodeScan, followCode, type Scope } from './follow.ts'
-import { EVERY_OPERATION, type Operation, type Target } from './targets.ts'
+import { followCode, type Scope } from './follow.ts'
+import { EVERY_OPERATION, type Target } from './targets.ts'
 import { isTemporary } from './temporary.ts'
 
 /** What happens to one table. */
@@ -15,23 +15,7 @@ export interface Change {
   cause: Target
 }
 
-const triggered = new WeakMap<Relation, Map<Operation, CodeScan[]>>()
-
-function codeOn(relation: Relation, operation: Operation, scope: Scope): readonly CodeScan[] {
-  if (relation.onWrite.length === 0) return []
-  const known = triggered.get(relation) ?? new Map<Operation, CodeScan[]>()
-  const code =
-    known.get(operation) ??
-    relation.onWrite.flatMap((trigger) => (trigger.on.includes(operation) ? followCode(trigger.code, scope) : []))
-  triggered.set(relation, known.set(operation, code))
-  return code
-}
-
-function changedColumns(
-  relation: Relation,
-  named: Target['columns'],
-  assigned: readonly string[],
-): string[] | undefined {
+function changedColumns(relation: Relation, named: Target['columns'], assigned: string[]): string[] | undefined {
   // A name that is no column may be another name for one, as SQLite's rowid is.
   if (!named || assigned.includes('*') || named.some((name) => !columnOf(relation, name))) return undefined
   const computed = relation.columns.filter((column) => column.isComputed).map((column) => column.name)
@@ -65,7 +49,8 @@ export function changesOf(targets: readonly Target[], scope: Scope): Change[] | 
       (isUpdate && relation.family.length > 0)
     )
       operations = EVERY_OPERATION
-    const code = operations.flatMap((operation) => codeOn(relation, operation, scope))
+    const triggers = relation.onWrite.filter(({ on }) => on.some((operation) => operations.includes(operation)))
+    const code = triggers.flatMap((trigger) => followCode(trigger.code, scope))
     if (code.some((each) => each.writesAnything)) return undefined
     // SQLite applies a statement's OR REPLACE to the statements of its triggers too.
     const replaces = scope.dialect === 'sqlite' && target.operations === EVERY_OPERATION

@@ -42,15 +42,11 @@ function instantsOf(value: unknown): readonly number[] {
 export const mayBeTime = (text: string): boolean => isRelative(text) || instantsOf(text).length > 0
 
 export function instantsIn(tokens: Tokens): readonly number[] {
-  let found: number[] | undefined
-  for (const { kind, raw } of tokens) {
-    if (raw.length < 10 || (kind !== 'string' && kind !== 'number' && kind !== 'quoted')) continue
-    for (const instant of instantsOf(raw)) {
-      found ??= []
-      found.push(instant)
-    }
-  }
-  return found ?? NONE
+  const isValue = (kind: string): boolean => kind === 'string' || kind === 'number' || kind === 'quoted'
+  const found = tokens
+    .filter(({ kind, raw }) => raw.length >= 10 && isValue(kind))
+    .flatMap(({ raw }) => instantsOf(raw))
+  return found.length > 0 ? found : NONE
 }
 
 /** Whether a parameter, or a list or object of them, holds the present time. */

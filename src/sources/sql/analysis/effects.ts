@@ -2,15 +2,24 @@ import { collectionTagOf } from '../../../model/source-tags.ts'
 import { hasPresent } from '../../clock.ts'
 import type { IsIgnored } from '../../options.ts'
 import { type NarrowRead, narrowTagsOfRead } from '../narrow/reads.ts'
+import { narrowTagsOfWrite } from '../narrow/writes.ts'
 import { ANY_TABLE, EVERY_TABLE, tableTag } from '../tags.ts'
 import type { Effects, Result } from '../types.ts'
 import { holdsPresent } from './clock.ts'
 import { type Read, tagsOfRead } from './reads.ts'
-import { narrowTagsOf, tagsOfWrite, type Write } from './writes.ts'
+import { tagsOfWrite, type Write } from './writes.ts'
 
 const NONE: readonly never[] = []
 const ANYTHING = [ANY_TABLE]
 const EVERYTHING = [EVERY_TABLE]
+
+/** What one call of some SQL amounts to: a plan, and the parameters for it. */
+export interface Call {
+  plan: Plan
+  params: unknown
+}
+
+const callOf = (plan: Plan, params: unknown): Call => plan.bind?.(params) ?? { plan, params }
 
 /** What is kept of some SQL. It holds no tokens, since thousands of these are cached. */
 export class Plan implements Effects {
@@ -32,7 +41,10 @@ export class Plan implements Effects {
   tables: readonly string[] = NONE
   partialReads: readonly Read[] = NONE
   narrowReads: readonly NarrowRead[] = NONE
-  changes: readonly Write[] = NONE
+  readonly changes: Write[] = []
+
+  /** For SQL that stands for another text, or for other values than it is given. */
+  bind?(params: unknown): Call | undefined
 
   get written(): readonly string[] {
     const names = this.changes.flatMap(({ table, columns }) => columns?.map((name) => `${table}.${name}`) ?? table)
@@ -45,36 +57,44 @@ export class Plan implements Effects {
     return this
   }
 
-  reads(params: unknown, result: Result | undefined): readonly string[] {
-    if (this.readsAnything) return ANYTHING
-    let tags = this.tables
-    for (const read of this.partialReads) {
+  reads(given: unknown, result: Result | undefined): readonly string[] {
+    const { plan, params } = callOf(this, given)
+    if (plan.readsAnything) return ANYTHING
+    let tags = plan.tables
+    for (const read of plan.partialReads) {
       const own = tagsOfRead(read, params, result) ?? [tableTag(read.table)]
       tags = tags.length === 0 ? own : [...tags, ...own]
     }
     return tags
   }
 
-  writes(params: unknown, isIgnored: IsIgnored): readonly string[] {
-    if (this.writesAnything) return EVERYTHING
-    return [...new Set(this.changes.flatMap((write) => tagsOfWrite(write, params, isIgnored)))]
+  writes(given: unknown, isIgnored: IsIgnored): readonly string[] {
+    const { plan, params } = callOf(this, given)
+    if (plan.writesAnything) return EVERYTHING
+    return [...new Set(unignored(plan.changes, isIgnored).flatMap((write) => tagsOfWrite(write, params)))]
   }
 
-  narrow(tags: readonly string[], params: unknown, result: Result | undefined): readonly string[] | undefined {
-    if (this.narrowReads.length === 0) return undefined
-    const narrowed = this.narrowReads.map(({ tableTag }) => tableTag)
+  narrow(tags: readonly string[], given: unknown, result: Result | undefined): readonly string[] | undefined {
+    const { plan, params } = callOf(this, given)
+    if (plan.narrowReads.length === 0) return undefined
+    const narrowed = plan.narrowReads.map(({ tableTag }) => tableTag)
     const narrow = tags.filter((tag) => !narrowed.includes(collectionTagOf(tag)))
-    for (const read of this.narrowReads) for (const tag of narrowTagsOfRead(read, params, result)) narrow.push(tag)
+    for (const read of plan.narrowReads) for (const tag of narrowTagsOfRead(read, params, result)) narrow.push(tag)
     return narrow
   }
 
-  narrowWrites(params: unknown, isIgnored: IsIgnored, checksKeys: boolean): readonly string[] {
-    return this.writesAnything
-      ? NONE
-      : this.changes.flatMap((write) => narrowTagsOf(write, params, isIgnored, checksKeys))
+  narrowWrites(given: unknown, isIgnored: IsIgnored, checksKeys: boolean): readonly string[] {
+    const { plan, params } = callOf(this, given)
+    if (plan.writesAnything) return NONE
+    return unignored(plan.changes, isIgnored).flatMap((write) => narrowTagsOfWrite(write, params, checksKeys))
   }
 
   usesClock(params: unknown, now: number): boolean {
-    return this.callsClock || hasPresent(this.instants, now) || holdsPresent(params, now)
+    if (this.callsClock || hasPresent(this.instants, now) || holdsPresent(params, now)) return true
+    return callOf(this, params).plan.callsClock
   }
+}
+
+function unignored(writes: readonly Write[], isIgnored: IsIgnored): Write[] {
+  return writes.filter(({ table, columns }) => !isIgnored(table) && !columns?.every((name) => isIgnored(table, name)))
 }

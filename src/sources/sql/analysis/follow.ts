@@ -1,7 +1,7 @@
 import type { Catalog, Code } from '../catalog/types.ts'
 import type { Dialect } from '../types.ts'
 import { isName, lex, type Tokens } from './lexer.ts'
-import { emptyScan, type Scan, scan } from './scan.ts'
+import { Scan, scan } from './scan.ts'
 import { has, syntaxAt, words } from './tokens.ts'
 
 export interface Scope {
@@ -9,17 +9,11 @@ export interface Scope {
   catalog: Catalog
 }
 
-export interface CodeScan extends Scan {
-  /** The columns of the new row that it may set, as a trigger. `*` stands for any. */
-  assigned: string[]
-  changesSchema: boolean
-}
-
 const DEFINES = words('create alter drop rename refresh copy import')
 const STARTS_STATEMENT = words('; begin then else loop do atomic repeat')
 const BEFORE_VALUE = words('if elsif elseif and or not when := where')
 
-const scans = new WeakMap<Catalog, Map<Code, CodeScan>>()
+const scans = new WeakMap<Catalog, Map<Code, Scan>>()
 
 /** Whether a trigger gives back the row that it was given, or none. */
 function returnsRow(tokens: Tokens, at: number): boolean {
@@ -46,12 +40,11 @@ function assignedIn(tokens: Tokens, dialect: Dialect): string[] {
 }
 
 /** Scans the body of a routine, view, policy or trigger, but not the code that it leads to. */
-export function scanCode(code: Code, { dialect, catalog }: Scope): CodeScan {
+export function scanCode(code: Code, { dialect, catalog }: Scope): Scan {
   const lexed = code === undefined ? undefined : lex(code, dialect)
-  if (!lexed)
-    return { ...emptyScan(), readsAnything: true, writesAnything: true, assigned: ['*'], changesSchema: false }
+  if (!lexed) return { ...new Scan(), readsAnything: true, writesAnything: true, assigned: ['*'] }
   const { tokens } = lexed
-  const found = { ...scan(tokens, dialect, catalog), assigned: assignedIn(tokens, dialect), changesSchema: false }
+  const found = { ...scan(tokens, dialect, catalog), assigned: assignedIn(tokens, dialect) }
   tokens.forEach(({ syntax }, at) => {
     const next = syntaxAt(tokens, at + 1)
     const isDynamic = syntax === 'execute' && dialect !== 'sqlite'
@@ -65,24 +58,17 @@ export function scanCode(code: Code, { dialect, catalog }: Scope): CodeScan {
   return found
 }
 
-function scanOnce(code: Code, scope: Scope): CodeScan {
-  let known = scans.get(scope.catalog)
-  if (!known) {
-    known = new Map()
-    scans.set(scope.catalog, known)
-  }
-  let found = known.get(code)
-  if (!found) {
-    found = scanCode(code, scope)
-    known.set(code, found)
-  }
+function scanOnce(code: Code, scope: Scope): Scan {
+  const known = scans.get(scope.catalog) ?? new Map<Code, Scan>()
+  const found = known.get(code) ?? scanCode(code, scope)
+  scans.set(scope.catalog, known.set(code, found))
   return found
 }
 
 /** The code that runs, at any depth, when these routines are called and these relations read. */
-export function follow(start: Scan, scope: Scope): CodeScan[] {
+export function follow(start: Scan, scope: Scope): Scan[] {
   const { relations, routines } = scope.catalog
-  const reached = new Set<CodeScan>()
+  const reached = new Set<Scan>()
   const visit = (from: Scan): void => {
     for (const name of from.routines) for (const code of routines.get(name) ?? []) reached.add(scanOnce(code, scope))
     for (const name of from.tables.keys())
@@ -94,7 +80,7 @@ export function follow(start: Scan, scope: Scope): CodeScan[] {
 }
 
 /** This code, and all that it leads to. */
-export function followCode(code: Code, scope: Scope): CodeScan[] {
+export function followCode(code: Code, scope: Scope): Scan[] {
   const own = scanOnce(code, scope)
   return [own, ...follow(own, scope)]
 }

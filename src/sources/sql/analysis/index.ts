@@ -1,15 +1,15 @@
 import type { Catalog } from '../catalog/types.ts'
-import type { Dialect, Effects } from '../types.ts'
+import type { Dialect } from '../types.ts'
 import { Plan } from './effects.ts'
 import { lex } from './lexer.ts'
-import { ExpandingPlan } from './placeholders.ts'
-import { fillPlan } from './plan.ts'
+import { expander } from './placeholders.ts'
+import { planTokens } from './plan.ts'
 
 /** Longer SQL, in characters, is not looked into. It reads and writes every table. */
 export const MAX_LENGTH = 256 * 1024
 
 /** With no `sql`, or no catalog, it reads or writes every table. */
-export function analyze(sql: string | undefined, dialect: Dialect, catalog: Catalog | undefined): Effects {
+export function analyze(sql: string | undefined, dialect: Dialect, catalog: Catalog | undefined): Plan {
   return planOf(sql, dialect, catalog, dialect === 'mysql')
 }
 
@@ -22,12 +22,8 @@ function planOf(sql: string | undefined, dialect: Dialect, catalog: Catalog | un
     plan.changesSchema = sql !== undefined && !/^\s*(select|insert|update|delete|with)\b/i.test(sql.slice(0, 100))
     return plan
   }
-  const expands = mayExpand && lexed.tokens.some(({ kind }) => kind === 'parameter')
-  const plan = expands ? new ExpandingPlan(sql, lexed.tokens, expandedPlanner(catalog)) : new Plan()
-  fillPlan(plan, lexed, dialect, catalog)
+  const plan = planTokens(lexed, dialect, catalog)
+  if (mayExpand && lexed.tokens.some(({ kind }) => kind === 'parameter'))
+    plan.bind = expander(sql, lexed.tokens, (expanded) => planOf(expanded, dialect, catalog, false))
   return plan
-}
-
-function expandedPlanner(catalog: Catalog | undefined): (sql: string) => Plan {
-  return (sql) => planOf(sql, 'mysql', catalog, false)
 }

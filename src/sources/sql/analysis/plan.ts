@@ -4,16 +4,16 @@ import { sqlTags, tableTag } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import { changesOf } from './changes.ts'
 import { instantsIn } from './clock.ts'
-import type { Plan } from './effects.ts'
+import { Plan } from './effects.ts'
 import { follow, type Scope, scanCode } from './follow.ts'
 import { isName, type Lexed, type Tokens } from './lexer.ts'
 import { parseSelect } from './parse.ts'
 import { planReads, type Read } from './reads.ts'
-import { emptyScan, type Scan, scan } from './scan.ts'
+import { Scan, scan } from './scan.ts'
 import { classify, endsInChain, mayDisableKeys } from './statements.ts'
 import { VERBS } from './targets.ts'
 import { has, split, syntaxAt, words } from './tokens.ts'
-import { planWrite, type Write } from './writes.ts'
+import { planWrite } from './writes.ts'
 
 const NO_CATALOG: Catalog = {
   relations: new Map(),
@@ -29,6 +29,7 @@ const PLAIN = words(`select from join on using where and or not in exists any al
   sum min max avg coalesce nullif ifnull if lower upper length concat substr substring trim replace round abs now random
   rand date datetime strftime version database current_database current_schema current_setting sqlite_version row_number
   json_agg jsonb_agg array_agg string_agg group_concat json_object json_array json_build_object json_build_array`)
+const COMMITS_FIRST = words('commit alter schema unknown')
 /** Stands for all sequences. A page that reads one by its name depends on every write. */
 const SEQUENCES = '(sequences)'
 /** Past this many, the rest of a text counts as writing every table. */
@@ -36,29 +37,25 @@ const MAX_CHANGES = 1000
 const MAX_DEFINITIONS = 10
 
 /** What the statements of one text have been found to do so far. */
-interface Work {
-  plan: Plan
+class Work {
+  readonly plan = new Plan()
+  readonly tables = new Set<string>()
   scope: Scope
-  tables: Set<string>
-  changes: Write[]
-  definitions: number
+  definitions = 0
   /** Whether the result of any of them shows something of a table. */
-  showsRows: boolean
+  showsRows = false
   /** Whether such a result may come from a function, operator or type that the app has defined. */
-  usesDefinitions: boolean
+  usesDefinitions = false
+
+  constructor(scope: Scope) {
+    this.scope = scope
+  }
 }
 
-export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Catalog | undefined): void {
+export function planTokens(lexed: Lexed, dialect: Dialect, catalog: Catalog | undefined): Plan {
   const statements = split(lexed.tokens, ';').filter((tokens) => tokens.length > 0)
-  const work: Work = {
-    plan,
-    scope: { dialect, catalog: catalog ?? NO_CATALOG },
-    tables: new Set(),
-    changes: [],
-    definitions: 0,
-    showsRows: false,
-    usesDefinitions: false,
-  }
+  const work = new Work({ dialect, catalog: catalog ?? NO_CATALOG })
+  const { plan } = work
   const isSingle = statements.length === 1
   plan.isAtomic = statements.length <= 1
 
@@ -69,42 +66,38 @@ export function fillPlan(plan: Plan, lexed: Lexed, dialect: Dialect, catalog: Ca
     if (kind !== 'data' && kind !== 'session' && kind !== 'report') plan.mayWrite = true
     if (kind === 'commit' || kind === 'rollback') plan.isChain = isSingle && endsInChain(tokens)
     // MySQL commits before it runs such a statement, so even one that fails has had an effect.
-    if (kind === 'commit' && dialect === 'mysql') plan.isAtomic = false
+    if (dialect === 'mysql' && COMMITS_FIRST.has(kind)) [plan.mayCommit, plan.isAtomic] = [true, false]
     if (kind === 'commit') plan.mayCommit = true
     else if (kind === 'rollback') plan.isRollback = isSingle
     else if (kind === 'report') plan.readsAnything = true
-    else if (kind === 'refresh') work.changes.push({ table: statement.table })
+    else if (kind === 'refresh') plan.changes.push({ table: statement.table })
     else if (kind === 'alter') alter(work, statement.tables)
     else if (kind === 'load')
-      add(work, { ...emptyScan(), targets: [{ table: statement.table, operations: ['insert'] }] })
+      add(work, { ...new Scan(), targets: [{ table: statement.table, operations: ['insert'] }] })
     else if (kind === 'code' && statement.defines) define(work, statement.defines, statement.code)
     else if (kind === 'code') {
       const found = scanCode(statement.code, work.scope)
       add(work, found)
-      plan.changesSchema ||= found.changesSchema || found.writesAnything
+      plan.changesSchema ||= found.writesAnything
       plan.isAtomic = false
-    } else if (kind === 'schema' || kind === 'unknown') {
-      plan.giveUp().changesSchema ||= kind === 'schema'
-      if (dialect === 'mysql') plan.mayCommit = true
-      if (dialect === 'mysql') plan.isAtomic = false
-    } else if (kind === 'data' && !(plan.writesAnything && plan.readsAnything)) addData(work, tokens, isSingle, lexed)
+    } else if (kind === 'schema' || kind === 'unknown') plan.giveUp().changesSchema ||= kind === 'schema'
+    else if (kind === 'data' && !(plan.writesAnything && plan.readsAnything)) addData(work, tokens, isSingle, lexed)
   }
 
   if (work.tables.size > 0) plan.tables = Array.from(work.tables, tableTag)
   // Only a change of schema alters what a function or a type gives.
   else if (work.usesDefinitions && plan.partialReads.length === 0) plan.tables = [sqlTags.schema]
-  if (work.changes.length > 0) plan.changes = work.changes
   if (!plan.mayWrite || work.showsRows) plan.instants = instantsIn(lexed.tokens)
   if (plan.writesAnything && dialect === 'mysql')
     for (const relation of catalog?.relations.values() ?? []) plan.escapesTransaction ||= !relation.isTransactional
+  return plan
 }
 
 /** Adds a change of schema that alters nothing but these tables. Their readers depend on their whole family already. */
-function alter({ plan, scope, changes }: Work, tables: readonly string[]): void {
+function alter({ plan, scope }: Work, tables: readonly string[]): void {
   plan.alteredTables = [...(plan.alteredTables ?? []), ...tables]
-  for (const table of tables) changes.push({ table })
-  if (scope.dialect === 'postgres') changes.push({ table: 'pg_attribute' })
-  if (scope.dialect === 'mysql') [plan.mayCommit, plan.isAtomic] = [true, false]
+  for (const table of tables) plan.changes.push({ table })
+  if (scope.dialect === 'postgres') plan.changes.push({ table: 'pg_attribute' })
 }
 
 /** A temporary function is known to the rest of the text that defines it. */
@@ -164,7 +157,8 @@ function addData(work: Work, tokens: Tokens, isSingle: boolean, { isConditional 
 const namesType = (tokens: Tokens, { types }: Catalog): boolean => tokens.some(({ text }) => types.has(text))
 
 /** An UPDATE by primary key, such as an ORM's count of views, returns only those rows. */
-function returnedRows({ changes: [own], scope }: Work, isReadOnce: (table: string) => boolean): Read[] {
+function returnedRows({ plan, scope }: Work, isReadOnce: (table: string) => boolean): Read[] {
+  const [own] = plan.changes
   const primaryKey = own?.key
   if (!primaryKey || !own.columns || !isReadOnce(own.table)) return []
   if (scope.catalog.relations.get(own.table)?.primaryKey.some((name) => own.columns?.includes(name))) return []
@@ -172,25 +166,23 @@ function returnedRows({ changes: [own], scope }: Work, isReadOnce: (table: strin
 }
 
 /** Adds what this writes, itself and through the code that it runs, and gives that code. */
-function add({ plan, scope, changes }: Work, found: Scan, tokens?: Tokens): Scan[] {
+function add({ plan, scope }: Work, found: Scan, tokens?: Tokens): Scan[] {
   const reached = follow(found, scope)
-  let { targets, writesAnything } = found
-  for (const each of reached) {
-    if (each.targets.length > 0) targets = [...targets, ...each.targets]
-    writesAnything ||= each.writesAnything
-    plan.changesSchema ||= each.changesSchema
-  }
+  const all = [found, ...reached]
+  const targets = all.flatMap((each) => each.targets)
+  const writesAnything = all.some((each) => each.writesAnything)
+  plan.changesSchema ||= all.some((each) => each.changesSchema)
   // A plain write that fills a column from a sequence counts as a write to its table alone, as it does with a default.
-  if (!tokens && [found, ...reached].some((each) => each.changesSequence)) {
-    changes.push({ table: SEQUENCES })
+  if (!tokens && all.some((each) => each.changesSequence)) {
+    plan.changes.push({ table: SEQUENCES })
     plan.mayWrite = plan.escapesTransaction = true
   }
   if (targets.length === 0 && !writesAnything) return reached
   plan.mayWrite = true
-  const caused = writesAnything || changes.length > MAX_CHANGES ? undefined : changesOf(targets, scope)
+  const caused = writesAnything || plan.changes.length > MAX_CHANGES ? undefined : changesOf(targets, scope)
   if (!caused) plan.writesAnything = true
   for (const change of caused ?? []) {
-    changes.push(planWrite(change, change.cause === found.targets[0] ? tokens : undefined, scope))
+    plan.changes.push(planWrite(change, change.cause === found.targets[0] ? tokens : undefined, scope))
     plan.escapesTransaction ||= scope.catalog.relations.get(change.table)?.isTransactional === false
   }
   return reached

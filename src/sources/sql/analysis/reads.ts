@@ -63,7 +63,7 @@ export function planReads(select: Select, dialect: Dialect, isReadOnce: (table: 
         rows: isKept && read.rows ? 'some' : undefined,
       }))
     }
-    if (!relation || !hasDistinctRows(relation) || !isReadOnce(name)) return []
+    if (!relation || equalities.length === 0 || !hasDistinctRows(relation) || !isReadOnce(name)) return []
     const pins = pinsIn(equalities, relation, alias, isAlone)
     const primaryKey = pinsOf(relation.primaryKey, pins)
     const uniqueKey = primaryKey ?? relation.uniqueKeys.map((key) => pinsOf(key, pins)).find(Boolean)
@@ -93,11 +93,9 @@ function mostRows(pins: readonly Pin[], params: unknown, coerces: boolean): numb
   for (const pin of pins) {
     const values = valuesOf(pin, params)
     const needsText = coerces && pin.column.type !== 'integer'
-    if (
-      !values ||
-      values.some((value) => value === undefined || Array.isArray(value) || (needsText && typeof value !== 'string'))
-    )
-      return undefined
+    const isOneValue = (value: unknown): boolean =>
+      needsText ? typeof value === 'string' : value !== undefined && !Array.isArray(value)
+    if (!values?.every(isOneValue)) return undefined
     most *= values.length === 1 ? 1 : new Set(values).size
   }
   return most <= MAX_ROWS ? most : undefined

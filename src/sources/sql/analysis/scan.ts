@@ -6,27 +6,21 @@ import { addTargets, type Target, VERBS } from './targets.ts'
 import { after, isComparison, pathAt, syntaxAt, words } from './tokens.ts'
 
 /** What some SQL names, or with `follow`, all that it reaches. */
-export interface Scan {
+export class Scan {
   /** How often each relation is named. */
-  tables: Map<string, number>
-  routines: string[]
-  targets: Target[]
-  readsAnything: boolean
-  writesAnything: boolean
-  usesClock: boolean
+  readonly tables = new Map<string, number>()
+  readonly routines: string[] = []
+  readonly targets: Target[] = []
+  readsAnything = false
+  writesAnything = false
+  usesClock = false
   /** It takes a number from a sequence, or sets one. */
-  changesSequence: boolean
+  changesSequence = false
+  /** Only `scanCode` sets this and the next. */
+  changesSchema = false
+  /** The columns of the new row that it may set, as a trigger. `*` stands for any. */
+  assigned: readonly string[] = []
 }
-
-export const emptyScan = (): Scan => ({
-  tables: new Map(),
-  routines: [],
-  targets: [],
-  readsAnything: false,
-  writesAnything: false,
-  usesClock: false,
-  changesSequence: false,
-})
 
 /** Built-in functions that run SQL given as text, or read what no table holds. */
 const READS_ANYTHING = words(`query_to_xml query_to_xml_and_xmlschema table_to_xml table_to_xml_and_xmlschema
@@ -63,10 +57,10 @@ function definesCommonTable(tokens: Tokens, at: number): boolean {
  * notice a table that the catalog lacks.
  */
 export function scan(tokens: Tokens, dialect: Dialect, { relations, routines }: Catalog): Scan {
-  const found = emptyScan()
+  const found = new Scan()
   const outer: number[] = []
   const strangers: string[] = []
-  const commonTables: string[] = []
+  const commonTables = new Set<string>()
   let level = NO_QUERY
   let expectsTable = false
   let verbs = 0
@@ -115,7 +109,7 @@ export function scan(tokens: Tokens, dialect: Dialect, { relations, routines }: 
       found.changesSequence = true
     const isAlias = before === 'as' || (at > 0 && tokens[at - 1]?.kind === kind && tokens[at - 1]?.raw === token.raw)
     if (!isAlias && relations.has(text)) found.tables.set(text, (found.tables.get(text) ?? 0) + 1)
-    if (BEFORE_COMMON_TABLE.has(before) && definesCommonTable(tokens, at)) commonTables.push(text)
+    if (BEFORE_COMMON_TABLE.has(before) && definesCommonTable(tokens, at)) commonTables.add(text)
     // PostgreSQL lets `f(row)` be written `row.f`.
     if (next === '(' || (before === '.' && dialect === 'postgres')) {
       if (routines.has(text)) found.routines.push(text)
@@ -148,10 +142,7 @@ export function scan(tokens: Tokens, dialect: Dialect, { relations, routines }: 
       else if (ENDS_TABLES.has(syntax)) level = IN_QUERY
     }
   }
-  if (strangers.length > 0) {
-    const known = new Set(commonTables)
-    found.readsAnything ||= strangers.some((name) => !known.has(name))
-  }
+  found.readsAnything ||= strangers.some((name) => !commonTables.has(name))
   if (found.readsAnything && found.targets.some((target) => target.isGuess)) found.writesAnything = true
   return found
 }

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache'
 import type { Catalog } from '../catalog/types.ts'
-import type { Dialect, Result } from '../types.ts'
+import type { Dialect } from '../types.ts'
 import { mayBeTime } from './clock.ts'
-import { Plan } from './effects.ts'
+import { type Call, Plan } from './effects.ts'
 import { lex } from './lexer.ts'
-import { fillPlan } from './plan.ts'
+import { planTokens } from './plan.ts'
 
 /*
  * Some ORMs write values into their SQL, so that nearly every query is a new text. A SELECT's shape is its text with
@@ -34,16 +34,8 @@ class BoundPlan extends Plan {
     this.#values = values
   }
 
-  override reads(_params: unknown, result: Result | undefined): readonly string[] {
-    return super.reads(this.#values, result)
-  }
-
-  override narrow(
-    tags: readonly string[],
-    _params: unknown,
-    result: Result | undefined,
-  ): readonly string[] | undefined {
-    return super.narrow(tags, this.#values, result)
+  override bind(): Call {
+    return { plan: this, params: this.#values }
   }
 }
 
@@ -64,8 +56,7 @@ function planShape(shape: string, count: number, dialect: Dialect, catalog: Cata
   if (!lexed || lexed.isConditional) return false
   const parameters = lexed.tokens.filter(({ kind }) => kind === 'parameter')
   if (parameters.length !== count || parameters.some(({ index }, at) => index !== at)) return false
-  const plan = new Plan()
-  fillPlan(plan, lexed, dialect, catalog)
+  const plan = planTokens(lexed, dialect, catalog)
   return plan.isAtomic && !plan.mayWrite && plan
 }
 

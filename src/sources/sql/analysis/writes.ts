@@ -1,14 +1,11 @@
-import type { IsIgnored } from '../../options.ts'
 import type { Column, Relation } from '../catalog/types.ts'
-import { narrowTag } from '../narrow/tags.ts'
-import { narrowTagsOfWrite, type RowChange } from '../narrow/writes.ts'
 import { changedRows, MAX_ROWS, parentTag, tableTag, wholeTable } from '../tags.ts'
 import type { Dialect } from '../types.ts'
 import type { Change } from './changes.ts'
 import { equalitiesIn, hasDistinctRows, keysOf, type Pin, parentColumns, pinsIn, pinsOf } from './conditions.ts'
 import type { Scope } from './follow.ts'
 import type { Tokens } from './lexer.ts'
-import { assignmentsAt } from './targets.ts'
+import { assignmentsAt, type Operation } from './targets.ts'
 import { after, aliasIn, find, inside, pathAt, split, syntaxAt, words } from './tokens.ts'
 import { canonical, resolve, type Value, valueIn } from './values.ts'
 
@@ -20,6 +17,16 @@ export interface Write {
   key?: readonly Pin[] | undefined
   /** Undefined if any row may have changed in any way. */
   rows?: RowChange | undefined
+}
+
+/** What one statement does to the rows of one table, as far as its text tells. */
+export interface RowChange {
+  relation: Relation
+  operation: Operation
+  /** By column, the values that the rows had. */
+  before: ReadonlyMap<string, Pin>
+  /** By column, the values that the rows are given. */
+  after: ReadonlyMap<string, readonly Value[]>
 }
 
 const END_OF_CONDITION = words('returning order limit')
@@ -45,7 +52,8 @@ export function planWrite(change: Change, tokens: Tokens | undefined, { dialect,
   const before = isInsert || alias === undefined ? NO_PINS : pinsInWhere(rest, relation, alias, dialect)
   const key = pinsOf(relation.primaryKey, before)
   if (operation === 'update' && !columns) return { table, key }
-  const after = valuesGiven(rowsOf(rest, start, relation), relation, change, dialect)
+  const given = rowsOf(rest, start, relation)
+  const after = given ? valuesGiven(given, relation, change, dialect) : new Map()
   // A row that is given a new key needs no tag for it: a page that found no row there depends on the table.
   return { table, columns, key, rows: { relation, operation, before, after } }
 }
@@ -87,16 +95,14 @@ function rowsOf(tokens: Tokens, from: number, relation: Relation): Given | undef
 
 /** The columns for which every row is given a plain value that the server will keep. */
 function valuesGiven(
-  given: Given | undefined,
+  [names, rows]: Given,
   relation: Relation,
   { assigned }: Change,
   dialect: Dialect,
 ): RowChange['after'] {
   const after = new Map<string, Value[]>()
-  if (!given || assigned.includes('*')) return after
-  const [names, rows] = given
   // An UPDATE may set several columns in one item.
-  if (names.includes(undefined)) return after
+  if (names.includes(undefined) || assigned.includes('*')) return after
   for (const { name, isComputed } of relation.columns) {
     const place = names.indexOf(name)
     if (place < 0 || place !== names.lastIndexOf(name) || isComputed || assigned.includes(name)) continue
@@ -107,40 +113,17 @@ function valuesGiven(
 }
 
 function parentTags(table: string, { relation, after }: RowChange, column: Column, params: unknown): string[] {
-  const values = after.get(column.name)
-  // The server may put a number of its own in place of a key's NULL.
+  // The server may put a number of its own in place of a key's NULL or 0.
   const isKey = relation.primaryKey.includes(column.name)
-  const every = [parentTag(table, column.name, undefined)]
-  if (!values) return every
-  const tags: string[] = []
-  for (const each of values) {
-    const value = resolve(each, params)
-    if (value === null && !isKey) continue
-    const text = canonical(column.type, value)
-    if (text === undefined || (isKey && text === '0')) return every
-    tags.push(parentTag(table, column.name, text))
-  }
-  return tags
+  const values = after.get(column.name)?.map((value) => resolve(value, params))
+  const texts = values?.filter((value) => isKey || value !== null).map((value) => canonical(column.type, value))
+  const isKnown = texts && !texts.includes(undefined) && !(isKey && texts.includes('0'))
+  return (isKnown ? texts : [undefined]).map((text) => parentTag(table, column.name, text))
 }
 
-export function tagsOfWrite(write: Write, params: unknown, isIgnored: IsIgnored): string[] {
-  const { table, key, rows } = write
-  if (isIgnoredWrite(write, isIgnored)) return []
+export function tagsOfWrite({ table, key, rows }: Write, params: unknown): string[] {
   if (rows?.operation === 'insert')
     return [tableTag(table), ...parentColumns(rows.relation).flatMap((each) => parentTags(table, rows, each, params))]
   const keys = key && keysOf(key, params)
   return keys ? changedRows(table, keys) : wholeTable(table)
-}
-
-/** `checksKeys` is false if the connection may have foreign keys turned off. */
-export function narrowTagsOf(write: Write, params: unknown, isIgnored: IsIgnored, checksKeys: boolean): string[] {
-  const { table, columns = [], rows } = write
-  if (isIgnoredWrite(write, isIgnored)) return []
-  if (!rows) return [narrowTag(table, '*')]
-  const tags = narrowTagsOfWrite(table, rows, columns, params)
-  return checksKeys || rows.operation !== 'insert' ? tags : [...tags, narrowTag(table, 'unchecked')]
-}
-
-function isIgnoredWrite({ table, columns }: Write, isIgnored: IsIgnored): boolean {
-  return isIgnored(table) || columns?.every((column) => isIgnored(table, column)) === true
 }

@@ -1,6 +1,6 @@
-import { type Pin, valuesOf } from '../analysis/conditions.ts'
-import type { Operation } from '../analysis/targets.ts'
-import { resolve, type Value } from '../analysis/values.ts'
+import { valuesOf } from '../analysis/conditions.ts'
+import { resolve } from '../analysis/values.ts'
+import type { Write } from '../analysis/writes.ts'
 import type { Column, Relation } from '../catalog/types.ts'
 import {
   comparisonOf,
@@ -14,16 +14,6 @@ import {
   valuePrefix,
 } from './tags.ts'
 
-/** What one statement does to the rows of one table, as far as its text tells. */
-export interface RowChange {
-  relation: Relation
-  operation: Operation
-  /** By column, the values that the rows had. */
-  before: ReadonlyMap<string, Pin>
-  /** By column, the values that the rows are given. */
-  after: ReadonlyMap<string, readonly Value[]>
-}
-
 /** The server may put a number of its own in place of a key's NULL or 0, and 0 or empty text in place of another NULL. */
 function asStored(relation: Relation, column: Column, value: unknown): unknown {
   const isKey = isUnique(relation, column.name) || relation.primaryKey.includes(column.name)
@@ -31,13 +21,14 @@ function asStored(relation: Relation, column: Column, value: unknown): unknown {
   return isKey ? undefined : (value ?? (comparisonOf(column) === 'integer' ? 0 : ''))
 }
 
-/** `columns` are those that an UPDATE may change. */
+/** `checksKeys` is false if the connection may have foreign keys turned off. */
 export function narrowTagsOfWrite(
-  table: string,
-  { relation, operation, before, after }: RowChange,
-  columns: readonly string[],
+  { table, columns = [], rows }: Write,
   params: unknown,
+  checksKeys: boolean,
 ): string[] {
+  if (!rows) return [narrowTag(table, '*')]
+  const { relation, operation, before, after } = rows
   const tags: string[] = []
   const tagged = taggedColumns(relation)
   const had = (column: Column): string[] | undefined => {
@@ -58,6 +49,7 @@ export function narrowTagsOfWrite(
 
   if (operation === 'insert') {
     add('in', tagged, given)
+    if (!checksKeys) tags.push(narrowTag(table, 'unchecked'))
     return [narrowTag(table, 'in'), ...tags]
   }
   if (operation === 'update') {
