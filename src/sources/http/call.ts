@@ -7,6 +7,7 @@ import { storage } from '../../tracking/storage.ts'
 import type { SourceHost } from '../host.ts'
 import type { Instrumentation } from '../instrumentation.ts'
 import { Operation } from '../operation.ts'
+import type { Outgoing } from '../outgoing.ts'
 import { redirectTag, tagsOfAnswer, wholeOrigin } from './tags.ts'
 
 const MAX_NAME_LENGTH = 200
@@ -37,7 +38,11 @@ function isRendering({ core }: SourceHost, context: Context | undefined): boolea
 
 /** One call to a tracked origin, or to where one has redirected. It is made in the async context of its caller. */
 export class Call {
+  /** The tracked origin. */
   readonly origin: string
+  readonly context = storage.getStore() as Context | undefined
+  /** The origin that was asked. */
+  readonly #asked: string
   readonly #tracking: Tracking
   readonly #operation: Operation
   /** Its method and URL, without the query. */
@@ -46,18 +51,19 @@ export class Call {
   #status: number | undefined
   #isComplete: (() => boolean) | undefined
 
-  /** `origin` is the tracked one, and `url` is what was asked for. */
-  constructor(tracking: Tracking, origin: string, method: string, url: string) {
+  constructor(tracking: Tracking, origin: string, asked: string, { method, path }: Outgoing['request']) {
+    const url = asked + path.replace(/^https?:\/\/[^/]*/, '')
     this.origin = origin
+    this.#asked = asked
     this.#tracking = tracking
     this.#operation = new Operation(tracking.instrumentation)
     this.#name = printableUpTo(`${method} ${url.split(/[?#]/, 1)[0]}`, MAX_NAME_LENGTH)
     const isSafe = method === 'GET' || method === 'HEAD'
-    this.#isUnrecordedWrite = !isSafe && !isRendering(tracking.host, storage.getStore() as Context | undefined)
+    this.#isUnrecordedWrite = !isSafe && !isRendering(tracking.host, this.context)
     this.#operation.eachReader((_host, { dependencies }) => dependencies.checkAtEnd(() => this.#refusal()))
   }
 
-  /** Notes the head of the answer. `isComplete` says whether all of its body has come. Gives where it redirects to. */
+  /** Notes the head of the answer. `isComplete` says whether all of its body has come. Gives the origin it redirects to. */
   answered(status: number, headers: HeaderValues, isComplete: () => boolean): string | undefined {
     const { origin } = this
     const location = REDIRECTS.has(status) ? joined(headers.location) : ''
@@ -69,7 +75,7 @@ export class Call {
       this.#operation.read({ tags, maxAgeMs: freshnessMs(headers), call: this.#name })
     })
     this.ended()
-    return location || undefined
+    return location ? URL.parse(location, this.#asked)?.origin : undefined
   }
 
   /** Invalidates the origin's pages if this was a write. One that got no answer may yet take effect. */

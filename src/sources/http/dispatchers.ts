@@ -3,8 +3,12 @@ import { requireFrom } from '../../support/modules.ts'
 import type { SourceHost } from '../host.ts'
 import type { UndiciRequest } from '../outgoing.ts'
 import { type Method, Patches } from '../patch.ts'
+import type { Call } from './call.ts'
 
 const DISPATCHER_BASE = /[\\/]undici[\\/]lib[\\/](dispatcher[\\/])?dispatcher-base\.js$/
+
+/** Gives the call that a new request of undici's belongs to. */
+type CallOf = (request: UndiciRequest) => Call | undefined
 
 /** The origin of a Pool or Client, which its calls need not repeat. */
 function originOf(dispatcher: object): URL | undefined {
@@ -17,61 +21,49 @@ function originOf(dispatcher: object): URL | undefined {
  * async context, so a call is started where it is first dispatched and carried along in a copy of its options. The copy of
  * undici within Node has no limit on its connections, and needs none of this.
  */
-export class Dispatchers<Started> {
-  readonly #host: SourceHost
-  readonly #start: (request: UndiciRequest) => Started | undefined
-  readonly #patches = new Patches()
-  readonly #known = new WeakSet<object>()
-  readonly #key = Symbol('pagekeep.call')
+export function followDispatchers(host: SourceHost, start: CallOf): CallOf {
+  const patches = new Patches()
+  const known = new WeakSet<object>()
+  const key = Symbol('pagekeep.call')
   /** What is being dispatched just now. It is given out once, since a retry is a call of its own. */
-  #current: { started: Started | undefined } | undefined
+  let current: { call: Call | undefined } | undefined
 
-  constructor(host: SourceHost, start: (request: UndiciRequest) => Started | undefined) {
-    this.#host = host
-    this.#start = start
-    this.#patchLoadedCopies()
-    host.onClose(this.#patches.undo)
-  }
-
-  /** The call that a new request of undici's belongs to. */
-  take(request: UndiciRequest): Started | undefined {
-    // A copy that was loaded later shows itself with its first call, which no pool has had reason to queue.
-    if (!this.#known.has(request.constructor)) {
-      this.#known.add(request.constructor)
-      this.#patchLoadedCopies()
+  function dispatch(this: object, original: Method<object>, [given, ...rest]: unknown[]): unknown {
+    const options = Object(given) as UndiciRequest & Record<symbol, typeof current>
+    const startCall = (): Call | undefined =>
+      typeof options.path === 'string'
+        ? start({ origin: options.origin ?? originOf(this), method: options.method, path: options.path })
+        : undefined
+    const report = (error: unknown): undefined => void host.core.reporter.error(error)
+    const carried = options[key] ?? { call: attempt(startCall, report) as Call | undefined }
+    const before = current
+    current = carried
+    try {
+      return original.call(this, carried.call ? { ...options, [key]: carried } : given, ...rest)
+    } finally {
+      current = before
     }
-    const current = this.#current
-    const started = current?.started ?? this.#start(request)
-    if (current) current.started = undefined
-    return started
   }
 
-  #patchLoadedCopies(): void {
+  function patchLoadedCopies(): void {
     for (const [file, loaded] of Object.entries(requireFrom().cache)) {
       const prototype: object | undefined = DISPATCHER_BASE.test(file) ? loaded?.exports?.prototype : undefined
-      if (!prototype || this.#known.has(prototype)) continue
-      this.#known.add(prototype)
-      const dispatch = this.#dispatch.bind(this)
-      this.#patches.method<object>(prototype, 'dispatch', function (original, args) {
-        return dispatch(this, original, args)
-      })
+      if (!prototype || known.has(prototype)) continue
+      known.add(prototype)
+      patches.method(prototype, 'dispatch', dispatch)
     }
   }
 
-  #dispatch(dispatcher: object, original: Method<object>, [given, ...rest]: unknown[]): unknown {
-    const options = Object(given) as UndiciRequest & Record<symbol, { started: Started | undefined } | undefined>
-    const start = (): Started | undefined =>
-      typeof options.path === 'string'
-        ? this.#start({ origin: options.origin ?? originOf(dispatcher), method: options.method, path: options.path })
-        : undefined
-    const report = (error: unknown): undefined => void this.#host.core.reporter.error(error)
-    const carried = options[this.#key] ?? { started: attempt(start, report) as Started | undefined }
-    const before = this.#current
-    this.#current = carried
-    try {
-      return original.call(dispatcher, carried.started ? { ...options, [this.#key]: carried } : given, ...rest)
-    } finally {
-      this.#current = before
+  patchLoadedCopies()
+  host.onClose(patches.undo)
+  return (request) => {
+    // A copy that was loaded later shows itself with its first call, which no pool has had reason to queue.
+    if (!known.has(request.constructor)) {
+      known.add(request.constructor)
+      patchLoadedCopies()
     }
+    const call = current?.call ?? start(request)
+    if (current) current.call = undefined
+    return call
   }
 }

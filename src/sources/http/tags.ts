@@ -8,7 +8,7 @@ import { digest } from '../../support/bytes.ts'
  * digest, so that no text in it can act as a wildcard or as a tag of the app's.
  */
 
-export const httpTags = new SourceTags('http')
+const httpTags = new SourceTags('http')
 
 /** Past either of these, an answer counts as having no tags. */
 const MAX_TAGS = 500

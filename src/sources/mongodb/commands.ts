@@ -47,14 +47,9 @@ function itemsOf(list: unknown): unknown[] {
 
 const withoutDatabase = (namespace: unknown): string => String(namespace).slice(String(namespace).indexOf('.') + 1)
 
-function schemaChange(...collections: string[]): Effects {
-  return {
-    write: writeOf(
-      collections.map((collection) => ({ collection })),
-      [mongoTags.schema],
-    ),
-    changesSchema: true,
-  }
+export function schemaChange(...collections: string[]): Effects {
+  const changes = collections.map((collection) => ({ collection }))
+  return { write: writeOf(changes, [mongoTags.schema]), changesSchema: true }
 }
 
 function insertion(collection: string, documents: unknown[]): Change {

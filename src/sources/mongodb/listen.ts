@@ -1,7 +1,8 @@
 import { ignore, withDeadline } from '../../support/awaitable.ts'
 import type { SourceHost } from '../host.ts'
 import { CannotListen, CONNECT_LIMIT_MS, type Feed, type FeedEvents, Listener } from '../listener.ts'
-import { hasTtlIndex, isSpecial } from './commands.ts'
+import type { Write } from '../operation.ts'
+import { hasTtlIndex, isSpecial, schemaChange } from './commands.ts'
 import type { Client, Db, Topology } from './driver.ts'
 import { mongoTags, writeOf } from './tags.ts'
 import { type Document, fieldsOf, keysOf } from './values.ts'
@@ -42,7 +43,7 @@ function addressOf({ s: { options } }: Topology): Address {
 }
 
 /** Undefined for an event that changes what no read gives. */
-function writeOfEvent(event: Document): ReturnType<typeof writeOf> | undefined {
+function writeOfEvent(event: Document): Write | undefined {
   const { operationType: type, ns, to, documentKey, updateDescription, operationDescription } = event
   const collection = String(fieldsOf(ns).coll)
   if (documentKey) {
@@ -58,11 +59,7 @@ function writeOfEvent(event: Document): ReturnType<typeof writeOf> | undefined {
   if (type === 'dropIndexes' || (type === 'create' && !isSpecial(description))) return undefined
   if (type === 'createIndexes' && !hasTtlIndex(description.indexes)) return undefined
   // `$out` arrives as a rename.
-  const collections = to ? [collection, String(fieldsOf(to).coll)] : [collection]
-  return writeOf(
-    collections.map((each) => ({ collection: each })),
-    [mongoTags.schema],
-  )
+  return (to ? schemaChange(collection, String(fieldsOf(to).coll)) : schemaChange(collection)).write
 }
 
 /** A change stream on one database. It has a client of its own, since it would take up one of the app's connections. */
@@ -109,7 +106,7 @@ function changeStream(
       if (event.operationType === 'dropDatabase' || event.operationType === 'invalidate')
         throw new Error(`the database ${name} was dropped`)
       const write = writeOfEvent(event)
-      const tags = write?.tags(host.isIgnored) ?? []
+      const tags = write?.tags(host.isIgnored, host) ?? []
       if (tags.includes(mongoTags.schema)) watcher.reload()
       heard(tags, write?.names)
       if (operationTime && Object(event.clusterTime).greaterThan(operationTime)) return

@@ -45,10 +45,7 @@ function isIgnoredChange({ collection, fields }: Change, isIgnored: IsIgnored): 
 }
 
 /** `also` has tags that no `ignore` stops. */
-export function writeOf(
-  changes: readonly Change[],
-  also: readonly string[] = [],
-): Write & { tags(isIgnored: IsIgnored): string[] } {
+export function writeOf(changes: readonly Change[], also: readonly string[] = []): Write {
   const names = changes.flatMap(
     ({ collection, fields }) => fields?.map((path) => `${collection}.${path.split('.')[0]}`) ?? collection,
   )

@@ -9,8 +9,6 @@ const INTERNAL = ['admin', 'config', 'local', '$external']
 /** The app's client may have other defaults. */
 const PLAIN_VALUES = { raw: false, promoteValues: true, promoteLongs: true, readPreference: 'primary' }
 
-export type OnDatabase = (topology: Topology, name: string) => void
-
 /** One patched copy of the driver, and the databases that the app has used through it. */
 export class Watcher extends Instrumentation {
   readonly driver: Driver
@@ -19,7 +17,7 @@ export class Watcher extends Instrumentation {
   /** The connections of `listen`, which are not the app's. */
   readonly ownTopologies = new WeakSet<Topology>()
   /** Called when the app first uses a database through a client. */
-  readonly onDatabase = new Set<OnDatabase>()
+  readonly onDatabase = new Set<(topology: Topology, name: string) => void>()
   readonly #catalogs = new Map<Topology, Map<string, Catalog>>()
 
   constructor(driver: Driver) {
