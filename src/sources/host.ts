@@ -2,21 +2,22 @@ import type { Core } from '../core/core.ts'
 import type { Internals } from '../internals.ts'
 import type { Bound } from '../model/bounds.ts'
 import type { PageSummary } from '../model/page.ts'
-import type { Reason } from '../model/reasons.ts'
+import type { Reason, Refusal } from '../model/reasons.ts'
 import { collectionTagOf, SourceTags } from '../model/source-tags.ts'
 import { noEffect } from '../options/mistakes.ts'
 import type { Awaitable } from '../support/awaitable.ts'
 import type { Context } from '../tracking/context.ts'
 import type { RenderState } from '../tracking/render-state.ts'
-import { EveryPage, StartUpReads } from './every-page.ts'
 import { Invalidations } from './invalidations.ts'
 import { DEFAULT_SETTINGS, type IsIgnored, type SourceSettings } from './options.ts'
+import { StartUpReads } from './start-up-reads.ts'
 import { WriteSet } from './write-set.ts'
 
 /** Past this many tags, a page depends on the collections of any further records. */
 const MAX_TAGS = 500
 /** A longer tag gives way to its collection's. */
 const MAX_TAG_LENGTH = 200
+const ALSO_IGNORED = 'It is in `ignore` too, so its writes invalidate no page. Take it out of one of the two.'
 
 /** What a read's result depends on. */
 export interface Read {
@@ -44,32 +45,30 @@ export class SourceHost {
   readonly core: Core
   readonly tags: SourceTags
   readonly invalidations: Invalidations
-  readonly isIgnored: IsIgnored
   /** There is none once the app has given `everyPage`. */
   readonly startUpReads: StartUpReads | undefined
-  readonly #everyPage: EveryPage
   readonly #internals: Internals
   /** Whether the app has said how far its replicas lag, even if that is not at all. */
   readonly hasReplicaLag: boolean
   readonly #settings: SourceSettings
   readonly #activity = new WeakMap<RenderState, Activity>()
+  /** The schemas or databases with which a name in `ignore` or `everyPage` may begin. */
+  readonly #qualifiers = new Set<string>()
   readonly #ignored = new Set<string>()
+  /** The tags of the collections that the app keeps in memory, so that any page may show them unseen. */
+  readonly #everyPage = new Set<string>()
   readonly #closers: (() => Awaitable<unknown>)[] = []
 
   constructor(internals: Internals, name: string, given: Partial<SourceSettings>) {
     this.#internals = internals
     this.#settings = { ...DEFAULT_SETTINGS, ...given }
     this.hasReplicaLag = given.replicaLag !== undefined
-    const ignored = this.#ignored
-    for (const each of this.#settings.ignore) ignored.add(each.toLowerCase())
     this.name = name
     this.core = internals.core
     this.tags = new SourceTags(name)
-    this.isIgnored = (collection, field) => ignored.has(collection) || ignored.has(`${collection}.${field}`)
-    this.#everyPage = new EveryPage(this.tags, given.everyPage)
     this.startUpReads = given.everyPage ? undefined : new StartUpReads(this.core.reporter)
-    this.invalidations = new Invalidations(internals, this.tags, this.#settings, this.isIgnored, this.#everyPage)
-    this.#warnOfIgnoredEveryPage()
+    this.invalidations = new Invalidations(internals, this, this.#settings)
+    this.allowQualifiers([])
     this.core.hooks.closing.add(this.close)
   }
 
@@ -79,12 +78,32 @@ export class SourceHost {
 
   /** Lets a name in `ignore` or `everyPage` begin with one of these schemas or databases. Collections still go by their bare names. */
   allowQualifiers(qualifiers: readonly string[]): void {
-    for (const name of this.#settings.ignore) {
-      const [first = '', ...rest] = name.toLowerCase().split('.')
-      if (rest.length > 0 && qualifiers.includes(first)) this.#ignored.add(rest.join('.'))
+    const { ignore, everyPage = [] } = this.#settings
+    for (const qualifier of qualifiers) this.#qualifiers.add(qualifier)
+    for (const name of ignore.map((each) => each.toLowerCase())) {
+      const [first = '', ...rest] = name.split('.')
+      this.#ignored.add(name)
+      if (rest.length > 0 && this.#qualifiers.has(first)) this.#ignored.add(rest.join('.'))
     }
-    this.#everyPage.allowQualifiers(qualifiers)
-    this.#warnOfIgnoredEveryPage()
+    this.#everyPage.clear()
+    for (const given of everyPage) {
+      const name = given.toLowerCase()
+      const [first = '', ...rest] = name.split('.')
+      // `a.b` is the collection `b` if `a` is a qualifier. Otherwise it may be that, a field of `a`, or one name with a dot.
+      for (const each of this.#qualifiers.has(first) ? [name, ...rest] : [name, first, ...rest])
+        this.#everyPage.add(this.tags.collection(each))
+      if (this.#ignored.has(name) || this.#ignored.has(rest.join('.')))
+        this.core.reporter.warn(noEffect('the option `everyPage`', given, ALSO_IGNORED))
+    }
+  }
+
+  readonly isIgnored: IsIgnored = (collection, field) =>
+    this.#ignored.has(collection) || this.#ignored.has(`${collection}.${field}`)
+
+  /** Whether a write that invalidates these tags may have changed a collection in `everyPage`. */
+  reachesEveryPage(tags: readonly string[]): boolean {
+    if (this.#everyPage.size === 0) return false
+    return tags.some((tag) => tag === this.tags.every || this.#everyPage.has(collectionTagOf(tag)))
   }
 
   /** Whether what this context renders may be stored by our cache. Another cache's page would never hear of writes. */
@@ -107,7 +126,8 @@ export class SourceHost {
     const kept = tags.map((given) => {
       const tag = reads.size < MAX_TAGS && given.length < MAX_TAG_LENGTH ? given : collectionTagOf(given)
       reads.add(tag)
-      if (writes.reaches(given)) refuseOwnWrite(context, this.name, written)
+      if (writes.reaches(given))
+        refuse(context, { reason: 'own-write', note: [...written].join(', '), source: this.name })
       return tag
     })
     dependencies.addTags(kept, this.core.store.hasLog ? narrowTags : undefined)
@@ -119,15 +139,15 @@ export class SourceHost {
     writes.add(tags)
     const own = new WriteSet(this.tags).add(tags)
     const culprits = this.invalidations.unignored(names)
-    if (this.#everyPage.isReachedBy(tags) || [...reads].some((tag) => own.reaches(tag)))
-      refuseOwnWrite(context, this.name, culprits)
+    if (this.reachesEveryPage(tags) || [...reads].some((tag) => own.reaches(tag)))
+      refuse(context, { reason: 'own-write', note: culprits.join(', '), source: this.name })
     for (const name of culprits) written.add(name)
   }
 
   /** Keeps the pages that read this source from being served whenever `isAvailable` is false. With `everyPage` that is all. */
   serveOnlyWhile(isAvailable: () => boolean): void {
     const mayShowSource = ({ tags }: PageSummary): boolean =>
-      !this.#everyPage.isEmpty || tags.some((tag) => tag.startsWith(this.tags.prefix))
+      this.#everyPage.size > 0 || tags.some((tag) => tag.startsWith(this.tags.prefix))
     const check = (page: PageSummary): Reason | undefined =>
       isAvailable() || !mayShowSource(page) ? undefined : 'not-listening'
     this.listen(this.core.hooks.pageChecks, check)
@@ -153,15 +173,6 @@ export class SourceHost {
     await this.invalidations.close()
   }
 
-  #warnOfIgnoredEveryPage(): void {
-    const advice = 'It is in `ignore` too, so its writes invalidate no page. Take it out of one of the two.'
-    for (const name of this.#settings.everyPage ?? []) {
-      const lowerCase = name.toLowerCase()
-      const isIgnored = this.#ignored.has(lowerCase) || this.#ignored.has(lowerCase.slice(lowerCase.indexOf('.') + 1))
-      if (isIgnored) this.core.reporter.warn(noEffect('the option `everyPage`', name, advice))
-    }
-  }
-
   #boundBy(option: 'maxTtl' | 'clockTtl', kind: Bound['kind'], call?: string): Bound {
     return { kind, at: this.core.settings.now() + this.#settings[option], cause: { source: this.name, option, call } }
   }
@@ -176,8 +187,7 @@ export class SourceHost {
   }
 }
 
-/** What a hole writes invalidates the page too, and the page is the one that must say why. */
-function refuseOwnWrite(context: Context, source: string, names: Iterable<string>): void {
-  for (let each: Context | undefined = context; each; each = each.parent)
-    each.dependencies.refuse({ reason: 'own-write', note: [...names].join(', '), source })
+/** Refuses the render that wrote and those around it, since a hole's write reaches the page too, which must say why. */
+export function refuse(context: Context, refusal: Refusal): void {
+  for (let each: Context | undefined = context; each; each = each.parent) each.dependencies.refuse(refusal)
 }

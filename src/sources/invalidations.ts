@@ -11,7 +11,6 @@ import { isReplayed } from '../node/loopback.ts'
 import { hasClosed } from '../node/protocol.ts'
 import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../support/awaitable.ts'
 import { currentContext } from '../tracking/context.ts'
-import type { EveryPage } from './every-page.ts'
 import type { IsIgnored, SourceSettings } from './options.ts'
 import { WaitLimit } from './wait-limit.ts'
 import { WriteSet } from './write-set.ts'
@@ -41,6 +40,13 @@ export interface Writer {
   holdResponse?(work: Promise<unknown>): void
 }
 
+/** What the source's host knows of its collections. */
+interface Collections {
+  readonly tags: SourceTags
+  readonly isIgnored: IsIgnored
+  reachesEveryPage(tags: readonly string[]): boolean
+}
+
 /** The two steps of an invalidation. Neither rejects. */
 interface Progress {
   recorded: Awaitable<void>
@@ -53,10 +59,8 @@ export class Invalidations {
   /** What each write also waits for. They must not reject. */
   readonly checks = new Set<() => Awaitable<unknown>>()
   readonly #internals: Internals
-  readonly #tags: SourceTags
+  readonly #host: Collections
   readonly #settings: SourceSettings
-  readonly #isIgnored: IsIgnored
-  readonly #everyPage: EveryPage
   /** What is to be invalidated again, by the timer or the response that it waits for. */
   readonly #repeats = new Map<NodeJS.Timeout, Change>()
   readonly #afterResponse = new Map<ServerResponse, Change>()
@@ -65,18 +69,10 @@ export class Invalidations {
   // They are apart so that a slow CDN does not end the wait for a quick store.
   readonly #waitLimits: Record<'store' | 'CDN', WaitLimit>
 
-  constructor(
-    internals: Internals,
-    tags: SourceTags,
-    settings: SourceSettings,
-    isIgnored: IsIgnored,
-    everyPage: EveryPage,
-  ) {
-    this.#everyPage = everyPage
+  constructor(internals: Internals, host: Collections, settings: SourceSettings) {
     this.#internals = internals
-    this.#tags = tags
+    this.#host = host
     this.#settings = settings
-    this.#isIgnored = isIgnored
     const burstMs = Math.min(internals.core.store.timeout, MAX_BURST_MS)
     this.#waitLimits = { store: new WaitLimit(burstMs), CDN: new WaitLimit(burstMs) }
   }
@@ -102,7 +98,7 @@ export class Invalidations {
   /** Invalidates what the app says has changed. It rejects if that could not be recorded. */
   changed(tags: readonly string[]): Awaitable<void> {
     const exchange = currentContext()?.render.exchange
-    const change = this.#changeOf(new WriteSet(this.#tags).add(tags), exchange)
+    const change = this.#changeOf(new WriteSet(this.#host.tags).add(tags), exchange)
     return this.#applyWithLag(this.#repeatAfterReload(change, exchange))
   }
 
@@ -113,7 +109,7 @@ export class Invalidations {
   }
 
   unignored(names: readonly string[]): string[] {
-    return names.filter((name) => !this.#isIgnored(...(name.split('.') as [string, string?])))
+    return names.filter((name) => !this.#host.isIgnored(...(name.split('.') as [string, string?])))
   }
 
   /** What was to be invalidated again is invalidated now, since nobody will later. */
@@ -136,13 +132,13 @@ export class Invalidations {
     return {
       tags,
       names: writes.names,
-      soft: soft && !tags.includes(this.#tags.schema),
+      soft: soft && !tags.includes(this.#host.tags.schema),
       rewarm: rewarm && !(exchange && isReplayed(exchange.req)),
     }
   }
 
   #merge(changes: readonly Change[]): Change {
-    const writes = new WriteSet(this.#tags)
+    const writes = new WriteSet(this.#host.tags)
     for (const { tags, names } of changes) writes.add(tags, names)
     const [soft, rewarm] = [changes.every((each) => each.soft), changes.some((each) => each.rewarm)]
     return { tags: writes.list(), names: writes.names, soft, rewarm }
@@ -153,7 +149,7 @@ export class Invalidations {
    * now, which leaves rewarming until then.
    */
   #repeatAfterReload(change: Change, exchange: Exchange | undefined): Change {
-    if (!this.#everyPage.isReachedBy(change.tags)) return change
+    if (!this.#host.reachesEveryPage(change.tags)) return change
     if (exchange && !hasClosed(exchange.res)) this.#repeatAfterResponse(change, exchange.res)
     else this.#repeat(change, RELOAD_MS)
     return { ...change, rewarm: false }
@@ -214,7 +210,7 @@ export class Invalidations {
   /** `everyPage` marks the name that every page has. A new epoch would have each process read its schema again. */
   #planOf({ tags, names, soft, isTrackedWrite }: Change): Plan {
     const { hasLog } = this.#internals.core.store
-    const all = this.#everyPage.isReachedBy(tags)
+    const all = this.#host.reachesEveryPage(tags)
     // Listeners and CDNs know only the tags that every release has.
     const wide = tags.filter((tag) => !isNarrowTag(tag))
     const marked = [...(all ? [EVERY_PAGE] : []), ...(hasLog ? tags : wide).map(tagName)]

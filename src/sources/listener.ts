@@ -33,25 +33,19 @@ export type ConnectFeed = (events: FeedEvents) => Feed
 /** The server is not set up to report writes, so `ready` rejects where it would otherwise wait. */
 export class CannotListen extends Error {}
 
-interface Heard {
-  tags: readonly string[]
-  names: readonly string[] | undefined
-}
-
 /** Hears of other programs' writes, and keeps pages that read the database from being served while it cannot. */
 export class Listener {
   readonly #host: SourceHost
   readonly #server: string
   readonly #connect: ConnectFeed
   readonly #ready: Promise<void>
-  readonly #clear: (write: Heard) => Promise<void>
+  readonly #clear: (write: Parameters<FeedEvents['heard']>) => Promise<void>
   /** Settles once all that has been heard is cleared. */
   #cleared: Promise<void> | undefined
   #markReady!: () => void
   #failReady!: (error: Error) => void
   #hasListened = false
   #isAwaited = false
-  #isClosed = false
   #trustedUntil = 0
   #retryDelay = FIRST_RETRY_MS
   #lastError: string | undefined
@@ -66,7 +60,7 @@ export class Listener {
     this.#connect = connect
     this.#clear = inBatches(async (heard) => {
       const writes = new WriteSet(host.tags)
-      for (const { tags, names } of heard) writes.add(tags, names)
+      for (const [tags, names] of heard) writes.add(tags, names)
       return host.invalidations.invalidate(writes)
     })
     this.#ready = new Promise((resolve, reject) => {
@@ -87,7 +81,6 @@ export class Listener {
   }
 
   async #close(): Promise<void> {
-    this.#isClosed = true
     this.#drop?.()
     clearTimeout(this.#timer)
     this.#markReady()
@@ -101,7 +94,7 @@ export class Listener {
       this.#drop = undefined
       this.#trustedUntil = 0
       feed.close()
-      if (!this.#isClosed) this.#retry(cause)
+      if (!this.#host.isClosed) this.#retry(cause)
     }
     const feed = this.#connect({ lost: drop, heard: (tags, names) => isCurrent() && this.#heard(tags, names) })
     const beat = async (): Promise<void> => {
@@ -124,7 +117,7 @@ export class Listener {
   }
 
   #heard(tags: readonly string[], names?: readonly string[]): void {
-    if (tags.length > 0) this.#cleared = this.#clear({ tags, names })
+    if (tags.length > 0) this.#cleared = this.#clear([tags, names])
   }
 
   #trust(until: number): void {

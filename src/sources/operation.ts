@@ -3,7 +3,7 @@ import { type Awaitable, attempt } from '../support/awaitable.ts'
 import { shared } from '../support/shared.ts'
 import type { Context } from '../tracking/context.ts'
 import { storage } from '../tracking/storage.ts'
-import type { Read, SourceHost } from './host.ts'
+import { type Read, refuse, type SourceHost } from './host.ts'
 import type { Instrumentation } from './instrumentation.ts'
 import type { IsIgnored } from './options.ts'
 import { type Stamps, Transaction, type TransactionState } from './transaction.ts'
@@ -80,7 +80,8 @@ export class Operation {
   write(write: Write, transaction: Transaction): void {
     const context = this.#context
     for (const host of this.#instrumentation.hosts) {
-      if (context && mayBeMutation(context) && write.tags(() => false, host).length > 0) refuseMutation(context, write)
+      if (context && mayBeMutation(context) && write.tags(() => false, host).length > 0)
+        refuse(context, { reason: 'mutation', note: write.names.join(', ') || undefined })
       const tags = write.tags(host.isIgnored, host)
       if (tags.length === 0) continue
       if (context && host.owns(context)) host.noteWrite(context, tags, write.names)
@@ -129,9 +130,4 @@ export class Operation {
 function mayBeMutation({ render }: Context): boolean {
   const method = render.exchange?.req.method
   return method !== undefined && method !== 'GET' && method !== 'HEAD'
-}
-
-function refuseMutation(context: Context, { names }: Write): void {
-  for (let each: Context | undefined = context; each; each = each.parent)
-    each.dependencies.refuse({ reason: 'mutation', note: names.join(', ') || undefined })
 }

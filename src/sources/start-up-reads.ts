@@ -1,43 +1,9 @@
 import type { Reporter } from '../diagnostics/reporter.ts'
 import { warnings } from '../diagnostics/warnings.ts'
-import { collectionTagOf, parseSourceTag, type SourceTags } from '../model/source-tags.ts'
+import { collectionTagOf, parseSourceTag } from '../model/source-tags.ts'
 
 /** Further reads at start-up are not looked at, since an app that makes so many is most likely migrating. */
 const MAX_START_UP_READS = 1000
-
-/** The option `everyPage`: the collections that the app keeps in memory, so that any page may show them unseen. */
-export class EveryPage {
-  readonly #tags: SourceTags
-  readonly #names: readonly string[]
-  readonly #qualifiers = new Set<string>()
-  #collectionTags = new Set<string>()
-
-  constructor(tags: SourceTags, names: readonly string[] = []) {
-    this.#tags = tags
-    this.#names = names.map((name) => name.toLowerCase())
-    this.allowQualifiers([])
-  }
-
-  get isEmpty(): boolean {
-    return this.#names.length === 0
-  }
-
-  /** `a.b` is the collection `b` if `a` is one of these. Otherwise it may be that, a field of `a`, or one name with a dot. */
-  allowQualifiers(qualifiers: readonly string[]): void {
-    for (const qualifier of qualifiers) this.#qualifiers.add(qualifier)
-    const collections = this.#names.flatMap((name) => {
-      const [first = '', ...rest] = name.split('.')
-      return this.#qualifiers.has(first) ? [name, ...rest] : [name, first, ...rest]
-    })
-    this.#collectionTags = new Set(collections.map((name) => this.#tags.collection(name)))
-  }
-
-  /** Whether a write that invalidates these tags may have changed one of the collections. */
-  isReachedBy(tags: readonly string[]): boolean {
-    if (this.isEmpty) return false
-    return tags.some((tag) => tag === this.#tags.every || this.#collectionTags.has(collectionTagOf(tag)))
-  }
-}
 
 /** Guesses which collections belong in `everyPage`: those that the app read as it started, and that a visitor then writes. */
 export class StartUpReads {
