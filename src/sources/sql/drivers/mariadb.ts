@@ -6,6 +6,7 @@ import { type Classes, classesOf, isMariadb, leadNowhere } from './mariadb-class
 import { type Command, type Info, isStatement, watchCommand } from './mariadb-command.ts'
 import type { Config } from './mysql-databases.ts'
 import { MysqlSession } from './mysql-session.ts'
+import { OwnCalls } from './own-calls.ts'
 
 /** The connector's inner connection. */
 interface Connection {
@@ -36,7 +37,7 @@ class Link {
   /** A command is added twice if it first had to wait for the handshake. */
   readonly #driverListeners = new WeakMap<Command, Set<unknown>>()
   #add: Method<Connection>
-  #isAsking = false
+  readonly #own = new OwnCalls()
 
   /** A fresh connection is about to connect. */
   constructor(connection: Connection, watcher: Watcher, isFresh: boolean) {
@@ -59,7 +60,7 @@ class Link {
       },
       get: () => {
         const add = this.#add
-        if (this.#isAsking || watcher.hosts.length === 0) return add
+        if (this.#own.current || watcher.hosts.length === 0) return add
         return (command: Command, expectsAnswer: unknown) => this.#submit(add, command, expectsAnswer)
       },
     })
@@ -96,14 +97,9 @@ class Link {
   }
 
   #ask({ sql, params, parsing }: Statement): Promise<TextRows> {
+    const opts = parsing ? { ...AS_TEXT, typeCast: undefined, ...parsing } : AS_TEXT
     return new Promise((resolve, reject) => {
-      this.#isAsking = true
-      try {
-        const opts = parsing ? { ...AS_TEXT, typeCast: undefined, ...parsing } : AS_TEXT
-        this.#connection.query({ sql, values: params, opts }, resolve, reject)
-      } finally {
-        this.#isAsking = false
-      }
+      this.#own.run(() => this.#connection.query({ sql, values: params, opts }, resolve, reject))
     })
   }
 }

@@ -1,5 +1,6 @@
 import { ignore } from '../../../support/awaitable.ts'
 import { type Borrowable, type Borrower, type ConnectionState, Loan, type Statement, type TextRows } from '../borrow.ts'
+import { OwnCalls } from './own-calls.ts'
 import type { Instance, Pending } from './postgres-types.ts'
 
 type RawRows = (Buffer | null)[][]
@@ -14,8 +15,7 @@ export class PostgresLender implements Borrowable {
   readonly open = new Set<Pending>()
   /** After the latest answer. */
   inTransaction: boolean | undefined = false
-  /** Whether the query that is being made is ours. */
-  isSending = false
+  readonly own = new OwnCalls()
   readonly #sql: Instance
   readonly #handler: Pending['handler']
   #isEnded = false
@@ -70,15 +70,12 @@ export class PostgresLender implements Borrowable {
 
   /** Parameters rule out a string of several statements. */
   #inTransaction(setup: string, sql: string, params: readonly unknown[], parsing?: object): Promise<RawRows> {
-    this.isSending = true
-    try {
-      return this.#sql.begin(async (inner) => {
+    return this.own.run(() =>
+      this.#sql.begin(async (inner) => {
         await this.#send(inner.unsafe(setup))
         return this.#send(inner.unsafe(sql, [...params]), parsing)
-      }) as Promise<RawRows>
-    } finally {
-      this.isSending = false
-    }
+      }),
+    ) as Promise<RawRows>
   }
 
   /** It goes past `handle`, and so past the tracker, and past the app's `debug` if it is written at once. */

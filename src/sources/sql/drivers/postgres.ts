@@ -63,7 +63,7 @@ function install(prototype: object, watcher: Watcher, patches: Patches): void {
   first.delete(prototype)
   patches.method<Pending>(prototype, 'handle', function (handle, args) {
     const key = this.executed || this.onlyDescribe ? undefined : keyOf(this)
-    if (key && !untracked.has(key) && !lenders.get(key)?.isSending && !LISTENS.test(this.strings[0] ?? ''))
+    if (key && !untracked.has(key) && !lenders.get(key)?.own.current && !LISTENS.test(this.strings[0] ?? ''))
       attempt(
         () => follow(this, sourceOf(key)),
         (error) => watcher.report(error),

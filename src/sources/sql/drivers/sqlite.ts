@@ -1,31 +1,72 @@
-import type { Method } from '../../patch.ts'
+import { type Awaitable, allOf } from '../../../support/awaitable.ts'
+import { Instrumentation } from '../../instrumentation.ts'
 import { Connection } from '../connection.ts'
+import { Database } from '../database.ts'
 import type { RunOnHandle } from '../revalidate/repeater.ts'
+import { isPlainObject } from '../revalidate/values.ts'
 import type { Ask, Result } from '../types.ts'
+import { warnings } from '../warnings.ts'
 import type { Watcher } from '../watcher.ts'
 
-/** Each handle has its own catalog, since temporary tables and attached databases are its own. */
-export function connectionsOf<Handle extends object>(
-  watcher: Watcher,
-  askOn: (handle: Handle) => Ask,
-  runOn: (handle: Handle) => RunOnHandle,
-): (handle: Handle) => Connection {
-  const known = new WeakMap<Handle, Connection>()
-  return (handle) => {
-    let connection = known.get(handle)
-    if (!connection) {
-      connection = new Connection(watcher, watcher.database('sqlite', askOn(handle)))
-      connection.repeater.runOnHandle = runOn(handle)
-      known.set(handle, connection)
-    }
-    return connection
-  }
+/** How to use one of the app's open databases, where no tracker sees it. */
+export interface Access {
+  ask: Ask
+  repeat: RunOnHandle
+  inTransaction(): boolean | undefined
 }
 
-function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false
-  const prototype = Object.getPrototypeOf(value)
-  return prototype === null || prototype === Object.prototype
+/** The connection that follows it. */
+export interface Link extends Pick<Access, 'inTransaction'> {
+  connection: Connection
+}
+
+/** Ends a query. A failure never counts as undone, since ON CONFLICT FAIL keeps earlier rows. */
+export type End = (hasFailed: boolean, result?: Result) => Awaitable<void>
+
+function noCatalog(): never {
+  throw new Error('its database is not known')
+}
+
+/** The app's open databases. Each has its own catalog, since temporary tables and attached databases are its own. */
+export class Handles<Handle extends object> {
+  readonly #watcher: Watcher
+  readonly #accessTo: (handle: Handle) => Access
+  readonly #links = new WeakMap<Handle | Database, Link>()
+  /** Its instrumentation has no cache, so that the lack of a catalog is not reported. */
+  readonly #unknown = new Database('sqlite', noCatalog, new Instrumentation())
+
+  constructor(watcher: Watcher, accessTo: (handle: Handle) => Access) {
+    this.#watcher = watcher
+    this.#accessTo = accessTo
+  }
+
+  linkOf(handle: Handle): Link {
+    const known = this.#links.get(handle)
+    if (known) return known
+    const { ask, repeat, inTransaction } = this.#accessTo(handle)
+    const database = this.#watcher.database('sqlite', ask)
+    const link = { connection: new Connection(this.#watcher, database), inTransaction }
+    link.connection.repeater.runOnHandle = repeat
+    this.#links.set(handle, link).set(database, link)
+    return link
+  }
+
+  /**
+   * In sqlite3, node:sqlite and libsql, a statement that was prepared before the patch does not say which database it belongs
+   * to. This starts one run of it, which reads or writes every table at once, and is also part of every open transaction.
+   */
+  startEarly(sql: string | undefined, start: (link: Link, sql: string | undefined) => End): End {
+    const watcher = this.#watcher
+    for (const { core } of watcher.hosts) core.reporter.warn(warnings.PAGEKEEP_SQL_EARLY_STATEMENT())
+    const open = watcher.databases
+      .flatMap((database) => this.#links.get(database) ?? [])
+      .filter(({ connection, inTransaction }) => connection.hasWrites || inTransaction())
+    const alone = { connection: new Connection(watcher, this.#unknown), inTransaction: () => false }
+    // What a transaction has written is not known either, so its end clears everything.
+    const endsTransaction = /^\s*(commit|end|release|rollback)\b/i.test(sql ?? '')
+    const ends = [start(alone, endsTransaction ? undefined : sql), ...open.map((link) => start(link, sql))]
+    return (hasFailed) => allOf(ends.map((end) => end(hasFailed)))
+  }
 }
 
 /** A list, or an object of named values. The drivers differ on a mixture of the two, so that counts as unknown. */
@@ -50,66 +91,6 @@ export function resultOf(method: string, value: unknown, columns?: () => { name:
       return columns().map(({ name }) => name)
     },
   }
-}
-
-/** A synchronous driver's statement. */
-export interface Readable {
-  get(...args: unknown[]): unknown
-  all(...args: unknown[]): unknown[]
-}
-
-/** Runs it with what `paramsOf` gave. */
-export function readRows(statement: Readable, params: unknown, isFirstRow: boolean): unknown[] {
-  const args = params === undefined ? [] : [params].flat()
-  return isFirstRow ? [statement.get(...args) ?? []].flat() : statement.all(...args)
-}
-
-export type HasTransaction = () => boolean | undefined
-
-/** Ends a query of a synchronous driver. A failure never counts as undone, since ON CONFLICT FAIL keeps earlier rows. */
-export type End = (hasFailed: boolean, result?: Result) => void
-
-/** Starts a query of a synchronous driver, and gives the way to end it. */
-export function startSync(connection: Connection, inTransaction: HasTransaction, sql?: string, params?: unknown): End {
-  const query = connection.start(sql, params)
-  return (hasFailed, result) => connection.endSync(query, { hasFailed, result, inTransaction: inTransaction() })
-}
-
-/** Calls the driver, and ends the query whether or not that throws. */
-export function watchCall(end: End, call: () => unknown, read?: (value: unknown) => Result | undefined): unknown {
-  let value: unknown
-  try {
-    value = call()
-  } catch (error) {
-    end(true)
-    throw error
-  }
-  end(false, read?.(value))
-  return value
-}
-
-/** An iterator may be left at any row, so its query is reported when it is made, at its first step and at its last. */
-export function watchIterator(end: End, call: () => unknown): unknown {
-  const iterator = watchCall(end, call) as Record<string, Method<unknown>>
-  let isFirst = true
-  for (const name of ['next', 'return']) {
-    const original = iterator[name]
-    if (!original) continue
-    function value(this: unknown, ...args: unknown[]): unknown {
-      let step: IteratorResult<unknown>
-      try {
-        step = original?.apply(this, args) as IteratorResult<unknown>
-      } catch (error) {
-        end(true)
-        throw error
-      }
-      if (isFirst || step.done) end(false)
-      isFirst = false
-      return step
-    }
-    Reflect.defineProperty(iterator, name, { configurable: true, writable: true, value })
-  }
-  return iterator
 }
 
 /** For a driver that does not say whether a transaction is open. SQLite refuses this in one, and ignores it otherwise. */

@@ -1,16 +1,13 @@
-import type { Awaitable } from '../../../support/awaitable.ts'
 import { DeliveryQueue } from '../../delivery.ts'
 import type { Connection } from '../connection.ts'
-import type { Result } from '../types.ts'
-
-/** Ends a query. Its callback is kept from the app until what this gives has resolved. */
-export type Finish = (hasFailed: boolean, result?: Result) => Awaitable<void>
+import type { End } from './sqlite.ts'
 
 /**
  * sqlite3 runs a connection's queries on several threads, and does not say whether a transaction is open. The engine is
  * asked after each write, and its answer is only certain if no other query ran in the meantime.
  */
 export class Sqlite3Connection {
+  /** A query's callback is kept from the app until what its `End` gives has resolved. */
   readonly callbacks = new DeliveryQueue()
   /** The engine's last answer. */
   inTransaction: boolean | undefined = false
@@ -35,7 +32,7 @@ export class Sqlite3Connection {
   }
 
   /** `staysOpen` is for a statement that stops at its first row, whose write is committed only when it is reset. */
-  start(sql: string, params: unknown, { isStream = false, staysOpen = false } = {}): Finish {
+  start(sql: string, params: unknown, { isStream = false, staysOpen = false } = {}): End {
     const connection = this.#connection
     const query = connection.start(sql, params)
     const isWrite = connection.mayWrite(query)

@@ -1,12 +1,12 @@
 import type { EventEmitter } from 'node:events'
-import { allOf } from '../../../support/awaitable.ts'
+import type { Awaitable } from '../../../support/awaitable.ts'
 import { DeliveryQueue } from '../../delivery.ts'
-import { bound, type Method, needs, type Patches } from '../../patch.ts'
+import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Row } from '../types.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { connectionsOf, NOTHING, paramsOf, resultOf, statusAfterProbe, TRANSACTION_PROBE } from './sqlite.ts'
-import { EarlyStatements } from './sqlite-early.ts'
-import { type Finish, Sqlite3Connection } from './sqlite3-connection.ts'
+import { OwnCalls } from './own-calls.ts'
+import { type End, Handles, NOTHING, paramsOf, resultOf, statusAfterProbe, TRANSACTION_PROBE } from './sqlite.ts'
+import { Sqlite3Connection } from './sqlite3-connection.ts'
 
 interface Handle extends EventEmitter {
   all(sql: string, params: unknown, callback: (error: Error | null, rows: Row[]) => void): unknown
@@ -29,7 +29,7 @@ type Callback = Method<unknown>
 interface Call {
   name: string
   callbacks: DeliveryQueue
-  start(params: unknown): Finish
+  start(params: unknown): End
   /** What emits the error if there is no callback. */
   emitter(): EventEmitter | undefined
 }
@@ -45,7 +45,7 @@ function takeCallback(args: unknown[]): Callback | undefined {
 function queued(
   callbacks: DeliveryQueue,
   callback: Callback,
-  ended?: (...args: unknown[]) => ReturnType<Finish>,
+  ended?: (...args: unknown[]) => Awaitable<void>,
 ): Callback {
   return bound(function (...args) {
     // A statement that runs again before this callback is let through overwrites these.
@@ -69,8 +69,8 @@ function watchRun(
   const last = takeCallback(values)
   const onRow = name === 'each' ? (takeCallback(values) ?? last) : undefined
   const hasComplete = given.length - values.length === 2
-  let finish: Finish | undefined = start(paramsOf(values))
-  const end = (error: unknown, value?: unknown): ReturnType<Finish> => {
+  let finish: End | undefined = start(paramsOf(values))
+  const end = (error: unknown, value?: unknown): Awaitable<void> => {
     const first = finish
     finish = undefined
     return first?.(Boolean(error), error ? undefined : resultOf(name, value))
@@ -96,121 +96,96 @@ function watchRun(
 function install({ Database, Statement }: Driver, watcher: Watcher, patches: Patches): void {
   needs(Database.prototype, ...WAYS_TO_RUN, 'exec', 'prepare')
   needs(Statement.prototype, ...WAYS_TO_RUN)
-  const early = new EarlyStatements(watcher)
   const earlyCallbacks = new DeliveryQueue()
-  const links = new WeakMap<Handle, Sqlite3Connection>()
-  const owners = new WeakMap<Statement, Sqlite3Connection>()
-  /** Set during a call that is ours or is already watched. It learns which statement the driver made for that call. */
-  let outer: { statement?: Statement } | undefined
-
-  function untracked<Value>(work: () => Value, call: { statement?: Statement } = {}): Value {
-    const before = outer
-    outer = call
-    try {
-      return work()
-    } finally {
-      outer = before
-    }
-  }
+  /** A statement is here if it was prepared after the patch. */
+  const connections = new WeakMap<Handle | Statement, Sqlite3Connection>()
+  /** Each learns which statement the driver made for it. */
+  const own = new OwnCalls<{ statement: Statement }>()
 
   const rowsOf = (handle: Handle, sql: string, params: unknown = []): Promise<Row[]> =>
     new Promise((resolve, reject) => {
-      untracked(() => handle.all(sql, params, (error, rows) => (error ? reject(error) : resolve(rows))))
+      own.run(() => handle.all(sql, params, (error, rows) => (error ? reject(error) : resolve(rows))))
     })
-  const connectionOf = connectionsOf<Handle>(
-    watcher,
-    (handle) => (statements) => Promise.all(statements.map((sql) => rowsOf(handle, sql))),
-    (handle) => (sql, params, isFirstRow) =>
-      links
-        .get(handle)
-        ?.whileIdle(async () => (await rowsOf(handle, sql, params)).slice(0, isFirstRow ? 1 : undefined)),
-  )
+  const handles: Handles<Handle> = new Handles(watcher, (handle) => ({
+    inTransaction: () => connectionOf(handle).inTransaction,
+    ask: (statements) => Promise.all(statements.map((sql) => rowsOf(handle, sql))),
+    repeat: (sql, params, isFirstRow) =>
+      connectionOf(handle).whileIdle(async () =>
+        (await rowsOf(handle, sql, params)).slice(0, isFirstRow ? 1 : undefined),
+      ),
+  }))
 
-  function linkOf(handle: Handle): Sqlite3Connection {
-    const known = links.get(handle)
+  function connectionOf(handle: Handle): Sqlite3Connection {
+    const known = connections.get(handle)
     if (known) return known
-    const link = new Sqlite3Connection(connectionOf(handle), () =>
+    const connection = new Sqlite3Connection(handles.linkOf(handle).connection, () =>
       rowsOf(handle, TRANSACTION_PROBE).then(() => false, statusAfterProbe),
     )
-    links.set(handle, link)
-    early.add(connectionOf(handle), () => link.inTransaction)
-    return link
+    connections.set(handle, connection)
+    return connection
   }
 
-  function startEarly(sql: string, isStream: boolean): Finish {
-    const ends = early.placesOf(sql).map(([connection, status, text]): Finish => {
+  const startEarly = (sql: string, isStream: boolean): End =>
+    handles.startEarly(sql, ({ connection, inTransaction }, text) => {
       const query = connection.start(text)
       if (isStream) connection.stream(query)
-      return (hasFailed) => connection.end(query, { hasFailed, inTransaction: status() })
+      return (hasFailed) => connection.end(query, { hasFailed, inTransaction: inTransaction() })
     })
-    return (hasFailed) => allOf(ends.map((end) => end(hasFailed)))
-  }
 
   // These are watched here and not in the statement, which never calls back if it could not be prepared.
   for (const name of [...WAYS_TO_RUN, 'map', 'exec']) {
     patches.method<Handle>(Database.prototype, name, function (original, args) {
       const [sql, ...rest] = args
       const isMisused = typeof sql !== 'string' || (name === 'exec' && rest.some((each) => typeof each !== 'function'))
-      if (outer || isMisused || !(this instanceof Database)) return original.apply(this, args)
-      const link = linkOf(this)
+      if (own.current || isMisused || !(this instanceof Database)) return original.apply(this, args)
+      const connection = connectionOf(this)
       const inner: { statement?: Statement } = {}
       const call: Call = {
         name,
-        callbacks: link.callbacks,
-        start: (params) => link.start(sql, params, { isStream: name === 'each' }),
+        callbacks: connection.callbacks,
+        start: (params) => connection.start(sql, params, { isStream: name === 'each' }),
         emitter: () => (name === 'exec' ? this : inner.statement),
       }
-      return watchRun(call, rest, (ours) => untracked(() => original.call(this, sql, ...ours), inner))
+      return watchRun(call, rest, (ours) => own.run(() => original.call(this, sql, ...ours), inner))
     })
   }
 
   patches.method<Handle>(Database.prototype, 'prepare', function (original, args) {
     if (!(this instanceof Database)) return original.apply(this, args)
-    const link = linkOf(this)
+    const connection = connectionOf(this)
     const callback = takeCallback(args)
-    const failed = (error: unknown): ReturnType<Finish> => (error ? link.start(NOTHING, undefined)(true) : undefined)
-    if (callback) args.push(queued(link.callbacks, callback, failed))
-    const statement = untracked(() => original.apply(this, args)) as Statement
-    owners.set(statement, link)
+    const failed = (error: unknown): Awaitable<void> => (error ? connection.start(NOTHING, undefined)(true) : undefined)
+    if (callback) args.push(queued(connection.callbacks, callback, failed))
+    const statement = own.run(() => original.apply(this, args)) as Statement
+    connections.set(statement, connection)
     return statement
   })
 
   for (const name of WAYS_TO_RUN) {
     patches.method<Statement>(Statement.prototype, name, function (original, args) {
-      if (outer) outer.statement = this
-      if (outer || !(this instanceof Statement)) return original.apply(this, args)
-      const link = owners.get(this)
+      if (own.current) own.current.statement = this
+      if (own.current || !(this instanceof Statement)) return original.apply(this, args)
+      const connection = connections.get(this)
       const isStream = name === 'each'
-      const start = (params: unknown): Finish => {
-        if (!link) return startEarly(this.sql, isStream)
-        const finish = link.start(this.sql, params, { isStream, staysOpen: name === 'get' })
+      const start = (params: unknown): End => {
+        if (!connection) return startEarly(this.sql, isStream)
+        const finish = connection.start(this.sql, params, { isStream, staysOpen: name === 'get' })
         // Without values, `get` gives the next row for the values that it had before.
         return params === undefined ? (hasFailed) => finish(hasFailed) : finish
       }
-      const call: Call = { name, callbacks: link?.callbacks ?? earlyCallbacks, start, emitter: () => this }
+      const call: Call = { name, callbacks: connection?.callbacks ?? earlyCallbacks, start, emitter: () => this }
       return watchRun(call, args, (ours) => original.apply(this, ours))
     })
   }
 
   // These run no SQL, but apps take their callbacks to mean that all earlier ones have been called.
-  function keepOrder<Self>(prototype: object, names: string[], queueOf: (self: Self) => DeliveryQueue): void {
-    for (const name of names) {
-      patches.method<Self>(prototype, name, function (original, args) {
-        const callback = outer ? undefined : takeCallback(args)
-        return original.apply(this, callback ? [...args, queued(queueOf(this), callback)] : args)
-      })
-    }
+  const keepOrder: Wrapper<Handle | Statement> = function (original, args) {
+    const callback = own.current ? undefined : takeCallback(args)
+    const callbacks = connections.get(this)?.callbacks ?? earlyCallbacks
+    return original.apply(this, callback ? [...args, queued(callbacks, callback)] : args)
   }
-  keepOrder<Handle>(
-    Database.prototype,
-    ['close', 'wait', 'loadExtension'],
-    (handle) => links.get(handle)?.callbacks ?? earlyCallbacks,
-  )
-  keepOrder<Statement>(
-    Statement.prototype,
-    ['bind', 'reset', 'finalize'],
-    (statement) => owners.get(statement)?.callbacks ?? earlyCallbacks,
-  )
+  for (const name of ['close', 'wait', 'loadExtension']) patches.method(Database.prototype, name, keepOrder)
+  for (const name of ['bind', 'reset', 'finalize']) patches.method(Statement.prototype, name, keepOrder)
 }
 
 export const sqlite3: Adapter = {

@@ -4,7 +4,8 @@ import { looksLikeDate } from './statements.ts'
 /** Stands for arguments that cannot be used again. */
 export const UNUSABLE = Symbol('unusable')
 
-function isPlain(value: object): boolean {
+export function isPlainObject(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false
   const prototype = Object.getPrototypeOf(value)
   return prototype === null || prototype === Object.prototype
 }
@@ -16,7 +17,7 @@ export function copyArguments(params: unknown): unknown {
     if (Buffer.isBuffer(value)) return Buffer.from(value)
     if (Array.isArray(value) && depth < 3) return value.map((each) => copy(each, depth + 1))
     if (Object(value) !== value) isUsable &&= !looksLikeDate(String(value))
-    else if (depth > 0 || !isPlain(value as object)) isUsable = false
+    else if (depth > 0 || !isPlainObject(value)) isUsable = false
     else return Object.fromEntries(Object.entries(value as object).map(([name, each]) => [name, copy(each, 1)]))
     return value
   }
@@ -32,7 +33,7 @@ function spell(value: unknown): string | undefined {
   if (value instanceof Date) return `@${value.getTime()},`
   if (value instanceof Uint8Array) return `#${Buffer.from(value).toString('base64')},`
   if (Array.isArray(value)) return spellAll('[', value)
-  return isPlain(value) ? spellAll('{', Object.entries(value)) : undefined
+  return isPlainObject(value) ? spellAll('{', Object.entries(value)) : undefined
 }
 
 function spellAll(opening: string, values: readonly unknown[]): string | undefined {
