@@ -14,10 +14,10 @@ const MAX_DATABASES = 1000
 export interface Adapter {
   /** The driver's package. */
   name: string
-  /** What `install` patches, if `given` is this driver: the same object for every way of passing it. */
+  /** If `given` is this driver, an object that is the same for every way of passing it. It is installed once for that. */
   recognise(given: unknown): object | undefined
   /** Patches it through `patches`, and checks with `needs` the internals that it relies on. */
-  install(target: never, watcher: Watcher, patches: Patches): void
+  install(given: never, watcher: Watcher, patches: Patches): void
 }
 
 /** One patched driver, and the databases that it has been connected to. */

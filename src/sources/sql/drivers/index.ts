@@ -53,7 +53,7 @@ function attachBy(adapter: Adapter, given: unknown, host: SourceHost): Attached 
     const target = adapter.recognise(given)
     if (!target) return undefined
     const install = (watcher: Watcher): (() => void) => {
-      adapter.install(target as never, watcher, patches)
+      adapter.install(given as never, watcher, patches)
       return patches.undo
     }
     return { name, watcher: instrument(host, target, () => new Watcher(), install) }

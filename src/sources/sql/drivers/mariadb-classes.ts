@@ -4,23 +4,20 @@ import { hasMethods } from '../../../support/objects.ts'
 import { Patches } from '../../patch.ts'
 
 /** `mariadb` or `mariadb/callback`. */
-interface Module {
+export interface Module {
   version: string
   createConnection(options: object): Partial<Promise<unknown>>
   createPool(options: object): { end(): Promise<void> | undefined }
 }
 
 /** What there is to patch in one copy of the connector. */
-export interface Classes {
+interface Classes {
   /** The prototypes of the inner classes, which both of its APIs wrap. */
   connection: object
   pool: object
-  /** The class of the callback API's connections, once that API has been given. */
-  callbacks?: object
+  /** The class of the callback API's connections, if that is the API that was given. */
+  callbacks: object | undefined
 }
-
-/** By the prototype of connections. */
-const found = new WeakMap<object, Classes>()
 
 export const isMariadb = (given: unknown): given is Module =>
   hasMethods(given, 'createConnection', 'createPool', 'defaultOptions', 'SqlError')
@@ -61,8 +58,9 @@ export function classesOf(driver: Module): Classes {
     return Object.getPrototypeOf(emitter)
   }
   const connection = prototypeWith('addCommand', 'connect', 'query', 'prepare', 'executePromise', 'changeTransaction')
-  const classes = found.get(connection) ?? { connection, pool: prototypeWith('getConnection', 'release') }
-  if (!sample.catch) classes.callbacks = sample.constructor
-  found.set(connection, classes)
-  return classes
+  return {
+    connection,
+    pool: prototypeWith('getConnection', 'release'),
+    callbacks: sample.catch ? undefined : sample.constructor,
+  }
 }

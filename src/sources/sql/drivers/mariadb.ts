@@ -2,7 +2,7 @@ import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Statement, TextRows } from '../borrow.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting } from './connecting.ts'
-import { type Classes, classesOf, isMariadb, leadNowhere } from './mariadb-classes.ts'
+import { classesOf, isMariadb, leadNowhere, type Module } from './mariadb-classes.ts'
 import { type Command, type Info, isStatement, watchCommand } from './mariadb-command.ts'
 import type { Config } from './mysql-databases.ts'
 import { MysqlSession } from './mysql-session.ts'
@@ -104,7 +104,8 @@ class Link {
   }
 }
 
-function install(classes: Classes, watcher: Watcher, patches: Patches): void {
+function install(driver: Module, watcher: Watcher, patches: Patches): void {
+  const classes = classesOf(driver)
   const entries = ['query', 'prepare', 'prepareExecute', 'executePromise', 'importFile', 'reset', 'changeUser']
   needs(classes.connection, ...entries, 'addCommandDisabled', 'isValid', 'end', 'destroy')
   const links = new WeakMap<Connection, Link>()
@@ -149,6 +150,6 @@ function install(classes: Classes, watcher: Watcher, patches: Patches): void {
 
 export const mariadb: Adapter = {
   name: 'mariadb',
-  recognise: (given) => (isMariadb(given) ? classesOf(given) : undefined),
+  recognise: (given) => (isMariadb(given) ? classesOf(given).connection : undefined),
   install,
 }

@@ -1,4 +1,5 @@
 import type { EventEmitter } from 'node:events'
+import { hasMethods } from '../../../support/objects.ts'
 import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
@@ -33,9 +34,6 @@ interface Module {
   createPoolCluster(): { of(pattern: string): object }
   createQuery(sql: string | object, answer?: Answer): object
 }
-
-/** By `createQuery`, which a module shares with the namespace that `import *` gives. */
-const modules = new WeakMap<object, Module>()
 
 function watchQuery(
   session: MysqlSession,
@@ -168,10 +166,9 @@ export const mysql: Adapter = {
   name: 'mysql',
   recognise(given) {
     const driver = Object(given) as Module
-    const methods = [driver.createConnection, driver.createPool, driver.createPoolCluster, driver.createQuery]
-    if (methods.some((method) => typeof method !== 'function') || 'Connection' in driver) return undefined
-    if (!modules.has(driver.createQuery)) modules.set(driver.createQuery, driver)
-    return modules.get(driver.createQuery)
+    const methods = ['createConnection', 'createPool', 'createPoolCluster', 'createQuery']
+    // A module shares its functions with the namespace that `import *` gives.
+    return hasMethods(driver, ...methods) && !('Connection' in driver) ? driver.createQuery : undefined
   },
   install,
 }

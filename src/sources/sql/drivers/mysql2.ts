@@ -79,7 +79,7 @@ interface Prototypes {
   namespace: object
 }
 
-/** By a module's `createPool`, and by the prototype of its connections. */
+/** By a module's `createPool`. */
 const found = new WeakMap<object, Prototypes>()
 /** Until it has connected: tells the render that opened a connection of its failure. */
 const onConnectFailure = new WeakMap<Connection, () => unknown>()
@@ -93,8 +93,8 @@ function prototypesOf(driver: Module): Prototypes {
   pool.getConnection(ignore)
   const connection = ownerOf(pool._allConnections.get(0).on('error', ignore), 'addCommand') as object
   const namespace = Object.getPrototypeOf((cluster.poolCluster ?? cluster).of('*'))
-  const prototypes = found.get(connection) ?? { connection, pool: ownerOf(pool, 'getConnection') as object, namespace }
-  found.set(connection, prototypes).set(driver.createPool, prototypes)
+  const prototypes = { connection, pool: ownerOf(pool, 'getConnection') as object, namespace }
+  found.set(driver.createPool, prototypes)
   return prototypes
 }
 
@@ -202,7 +202,8 @@ function lendingOf(connection: Connection, isFresh: boolean, { createQuery, addC
   }
 }
 
-function install(prototypes: Prototypes, watcher: Watcher, patches: Patches): void {
+function install(driver: Module, watcher: Watcher, patches: Patches): void {
+  const prototypes = found.get(driver.createPool) as Prototypes
   needs(prototypes.connection, 'addCommand', '_addCommandClosedState', '_notifyError')
   needs(prototypes.pool, 'getConnection')
   const { addCommand, constructor: Base } = prototypes.connection as Untracked & { constructor: Untracked }
@@ -286,7 +287,7 @@ export const mysql2: Adapter = {
   recognise(given) {
     const driver = Object(given) as Module
     if (typeof driver.createPool !== 'function' || !('PromisePool' in driver || 'createPoolPromise' in driver)) return
-    return found.get(driver.createPool) ?? prototypesOf(driver)
+    return (found.get(driver.createPool) ?? prototypesOf(driver)).connection
   },
   install,
 }

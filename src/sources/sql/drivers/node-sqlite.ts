@@ -26,7 +26,7 @@ type Driver = new (file: string) => Handle
 
 const NAMED_PARAMETER = /[:@$][^\s'"]/
 
-function install(Database: Driver, watcher: Watcher, patches: Patches): void {
+function install({ DatabaseSync: Database }: { DatabaseSync: Driver }, watcher: Watcher, patches: Patches): void {
   const { exec: untrackedExec } = Database.prototype
   function inTransaction(handle: Handle): boolean | undefined {
     try {

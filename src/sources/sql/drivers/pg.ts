@@ -9,6 +9,8 @@ import { runStatement } from './pg-borrow.ts'
 import { PgSession } from './pg-session.ts'
 import type { Client, ClientClass, Settings } from './pg-types.ts'
 
+type Module = { Client: ClientClass; Pool: new () => Pool }
+
 interface Pool {
   options: Settings
   _clients: Client[]
@@ -31,8 +33,6 @@ type Callback = (error: unknown, result?: unknown) => void
 
 const ours = shared('sql.ownClients', () => new WeakSet<object>())
 const followed = new WeakMap<object, Patches>()
-/** The prototype of the pools that came with each Client class. */
-const poolPrototypes = new WeakMap<object, object>()
 
 /** Marks a client as our own, so that no tracker sees its queries. */
 export function untracked<Given extends object>(client: Given): Given {
@@ -46,19 +46,16 @@ export const pg: Adapter = {
     const { Client, Pool } = Object(given)
     // The native client has no such method, and does not show what the server sends.
     if (typeof Client?.prototype?.getStartupConf !== 'function' || typeof Pool !== 'function') return undefined
-    const prototype = ownerOf(Pool.prototype, 'connect')
-    if (!prototype) return undefined
-    poolPrototypes.set(Client, prototype)
-    return Client
+    return ownerOf(Pool.prototype, 'connect') && Client
   },
   install,
 }
 
-function install(Client: ClientClass, watcher: Watcher, patches: Patches): void {
+function install({ Client, Pool }: Module, watcher: Watcher, patches: Patches): void {
   needs(Client, 'Query')
   needs(Client.prototype, 'connect', 'query', 'emit')
   const sessions = new WeakMap<Client, PgSession>()
-  const poolSettings = patchPools(patches, poolPrototypes.get(Client) as object, watcher)
+  const poolSettings = patchPools(patches, ownerOf(Pool.prototype, 'connect') as object, watcher)
 
   const { query: untrackedQuery } = Client.prototype
 

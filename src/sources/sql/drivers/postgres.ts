@@ -16,8 +16,6 @@ const instances = new WeakMap<object, Instance>()
 const untracked = new WeakSet<object>()
 /** By the prototype of queries, which is installed once, although each instance has some methods of its own to patch. */
 const instancePatchers = new WeakMap<object, (sql: Instance) => void>()
-/** The instance for which that prototype is about to be installed. */
-const first = new WeakMap<object, Instance>()
 
 /** The same object for every query of one instance, in its transactions too. */
 function keyOf(query: Pending): object | undefined {
@@ -35,20 +33,19 @@ export const postgres: Adapter = {
     instances.set(key, sql)
     if (sql.subscribe?.sql) untracked.add(keyOf(sql.subscribe.sql.unsafe('')) as object)
     const prototype = Object.getPrototypeOf(query)
-    const patchInstance = instancePatchers.get(prototype)
-    if (patchInstance) patchInstance(sql)
-    else first.set(prototype, sql)
+    instancePatchers.get(prototype)?.(sql)
     return prototype
   },
   install,
 }
 
-function install(prototype: object, watcher: Watcher, patches: Patches): void {
+function install(first: Instance, watcher: Watcher, patches: Patches): void {
+  const prototype = Object.getPrototypeOf(first.unsafe(''))
   needs(prototype, 'handle')
   const lenders = new WeakMap<object, PostgresLender>()
   const sourceOf = sources(watcher, lenders)
-  const patchInstance = (sql: Instance | undefined): void => {
-    const key = sql && keyOf(sql.unsafe(''))
+  const patchInstance = (sql: Instance): void => {
+    const key = keyOf(sql.unsafe(''))
     if (!key || lenders.has(key)) return
     const lender = new PostgresLender(sql)
     lenders.set(key, lender)
@@ -59,8 +56,7 @@ function install(prototype: object, watcher: Watcher, patches: Patches): void {
     watchLeases(patches, sql, watcher)
   }
   instancePatchers.set(prototype, patchInstance)
-  patchInstance(first.get(prototype))
-  first.delete(prototype)
+  patchInstance(first)
   patches.method<Pending>(prototype, 'handle', function (handle, args) {
     const key = this.executed || this.onlyDescribe ? undefined : keyOf(this)
     if (key && !untracked.has(key) && !lenders.get(key)?.own.current && !LISTENS.test(this.strings[0] ?? ''))

@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import type { Awaitable } from '../../../support/awaitable.ts'
+import { hasMethods } from '../../../support/objects.ts'
 import { DeliveryQueue } from '../../delivery.ts'
 import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Row } from '../types.ts'
@@ -190,10 +191,6 @@ function install({ Database, Statement }: Driver, watcher: Watcher, patches: Pat
 
 export const sqlite3: Adapter = {
   name: 'sqlite3',
-  recognise(given) {
-    const driver = Object(given).default ?? Object(given)
-    const isDriver = [driver.Database, driver.Statement, driver.verbose].every((each) => typeof each === 'function')
-    return isDriver ? driver : undefined
-  },
+  recognise: (given) => (hasMethods(given, 'Database', 'Statement', 'verbose') ? Object(given).Database : undefined),
   install,
 }
