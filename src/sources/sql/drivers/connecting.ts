@@ -9,25 +9,28 @@ export function failRender(watcher: Watcher): void {
   new Operation(watcher).fail()
 }
 
+/** Ties a callback to the present async context, whose render fails if it is called with an error. */
+export function failingOnError(watcher: Watcher, callback: Method<unknown>): Method<unknown> {
+  return bound(function (...args) {
+    if (args[0]) failRender(watcher)
+    return callback.apply(this, args)
+  })
+}
+
 /**
  * Wraps a method that gives a connection, by a promise or to a callback. It may call back from another request's async
  * context.
  */
 export function connecting<Self>(watcher: Watcher): Wrapper<Self> {
-  const watched = (callback: Method<unknown>): Method<unknown> =>
-    bound(function (...args) {
-      if (args[0]) failRender(watcher)
-      return callback.apply(this, args)
-    })
   const failed = (error: unknown): never => {
     failRender(watcher)
     throw error
   }
   return function (original, args) {
-    const result = original.apply(
-      this,
-      args.map((arg) => (typeof arg === 'function' ? watched(arg as Method<unknown>) : arg)),
-    ) as Partial<Promise<unknown>> | undefined
+    const watched = args.map((arg) =>
+      typeof arg === 'function' ? failingOnError(watcher, arg as Method<unknown>) : arg,
+    )
+    const result = original.apply(this, watched) as Partial<Promise<unknown>> | undefined
     return typeof result?.catch === 'function' ? result.catch(bound(failed)) : result
   }
 }

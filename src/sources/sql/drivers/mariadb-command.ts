@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events'
 import type { Readable } from 'node:stream'
 import { bound, type Method } from '../../patch.ts'
 import type { Result } from '../types.ts'
-import { failRender } from './connecting.ts'
+import { failingOnError, failRender } from './connecting.ts'
 import { parsingOf } from './mysql-borrow.ts'
 import { Call, type MysqlSession } from './mysql-session.ts'
 import type { Statement } from './mysql-text.ts'
@@ -73,12 +73,7 @@ export function watchCommand(command: Command, session: MysqlSession, info: Info
   // These do not wait their turn: `execute` needs its statement at once, and a ping has a time limit.
   const { resolve, reject } = command
   command.resolve = resolve && bound(resolve)
-  command.reject =
-    reject &&
-    bound(function (...args) {
-      if (kind === 'Prepare') failRender(session.connection.watcher)
-      return reject.apply(this, args)
-    })
+  command.reject = reject && (kind === 'Prepare' ? failingOnError(session.connection.watcher, reject) : bound(reject))
   if (kind === 'Reset' || kind === 'ChangeUser') command.once('end', () => session.reset())
   if (kind === 'ChangeUser') command.once('end', () => session.use(info.database))
 }

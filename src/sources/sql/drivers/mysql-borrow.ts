@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import { performance } from 'node:perf_hooks'
-import type { TextRows } from '../borrow.ts'
+import type { Statement, TextRows } from '../borrow.ts'
 
 /** A connection that has been silent for this long is taken to have finished with its last statement. */
 const QUIET_MS = 250
@@ -72,17 +72,27 @@ export class Leftovers {
 
 export type Answer = (error: { fatal?: boolean } | null, rows: unknown, fields?: unknown[]) => void
 
-/** Has `send` run a query of mysql or mysql2 with options that give each field as text, whatever the app's are, or else with `parsing`. */
+/** A connection of mysql or mysql2. */
+interface Formatter extends EventEmitter {
+  config: { queryFormat?: unknown }
+  _pool?: unknown
+  format(sql: string, values: unknown): string
+}
+
+/** Has `send` run a statement with options that give each field as text, whatever the app's are, or else with its `parsing`. */
 export function textRows(
-  connection: EventEmitter & { _pool?: unknown },
+  connection: Formatter,
+  { sql, params, parsing }: Statement,
   isAppWaiting: () => boolean,
   send: (options: object, answer: Answer) => void,
-  parsing?: object,
 ): Promise<TextRows> {
+  // The app's own format gives `?` no known meaning.
+  if (params && connection.config.queryFormat) throw new Error('the connection has a `queryFormat`')
+  const text = params ? connection.format(sql, params) : sql
   const values: (string | null)[] = []
   const typeCast = (field: { string(): string | null }): unknown => values.push(field.string())
   return new Promise((resolve, reject) =>
-    send({ ...(parsing ?? { typeCast }), nestTables: false }, (error, parsed, fields = []) => {
+    send({ ...(parsing ?? { typeCast }), sql: text, nestTables: false }, (error, parsed, fields = []) => {
       if (error) {
         reject(error)
         // The driver tells a query of a lost connection instead of emitting it, and the app would never hear.

@@ -4,10 +4,11 @@ import { attempt } from '../../../support/awaitable.ts'
 import { bound, type Method } from '../../patch.ts'
 import type { Borrowable, ConnectionState } from '../borrow.ts'
 import { Connection, type Query } from '../connection.ts'
+import type { Database } from '../database.ts'
 import type { Result } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
+import { socketIdOf } from './connecting.ts'
 import { Leftovers } from './mysql-borrow.ts'
-import { type Config, databaseOf } from './mysql-databases.ts'
 import { databaseChosenBy, type Statement } from './mysql-text.ts'
 
 /* What mysql2 and mysql have in common: the protocol's status flags and errors, and the shape of results and events. */
@@ -19,17 +20,30 @@ const DEADLOCK = 1213
 const OUTCOME_UNKNOWN = new Set([1053, 1180, 1927])
 const APP_EVENTS = new Set<unknown>(['fields', 'result', 'error', 'end'])
 
-export interface DriverConnection {
+/** A driver's `ConnectionConfig`. */
+export interface Config {
+  host?: string
+  port?: number
+  socketPath?: string
+  user?: string
+  database?: string | undefined
+  stream?: object
+  queryFormat?: unknown
+  isServer?: boolean
+}
+
+/** One of a driver's connections. The session itself knows of transactions, and of what the app might notice. */
+export interface DriverConnection extends Pick<Borrowable, 'run'> {
   config: Config
+  /** The server's status flags, or undefined for a fresh connection, which has run no statement yet. */
+  status: number | undefined
+  activity(): Exclude<ConnectionState, 'unavailable'>
   resume(): void
 }
 
-/** How to borrow a driver's connection. The session itself knows of transactions, and of what the app might notice. */
-export interface Lending {
-  /** Whether the connection has run no statement yet. */
-  isFresh: boolean
-  activity(): Exclude<ConnectionState, 'unavailable'>
-  run: Borrowable['run']
+function databaseOf(watcher: Watcher, config: Config, name = config.database): Database {
+  const { host, port, socketPath, user, stream } = config
+  return watcher.onServer('mysql', [socketPath ?? [host, port], socketIdOf(stream)], [user, name])
 }
 
 /** Whether the server answered with this error, and so has finished with the statement. */
@@ -60,7 +74,9 @@ export class MysqlSession {
   /** Whether `status` may be out of date, as after a procedure has failed. */
   #isInDoubt = false
 
-  constructor(driver: DriverConnection, watcher: Watcher, { isFresh, activity, run }: Lending) {
+  constructor(driver: DriverConnection, watcher: Watcher) {
+    const { config, status, activity, run } = driver
+    const isFresh = status === undefined
     const state = (next: string | undefined): ConnectionState => {
       const now = activity()
       if (now === 'closed') return now
@@ -69,9 +85,9 @@ export class MysqlSession {
       return isOutside && this.#leftovers.allows(next) ? now : 'unavailable'
     }
     this.driver = driver
-    this.status = isFresh ? AUTOCOMMIT : 0
+    this.status = status ?? AUTOCOMMIT
     this.#leftovers = new Leftovers(isFresh)
-    this.connection = new Connection(watcher, databaseOf(watcher, driver.config), { state, run })
+    this.connection = new Connection(watcher, databaseOf(watcher, config), { state, run })
     if (!isFresh) this.connection.repeater.forget()
   }
 

@@ -1,4 +1,4 @@
-import type { Wrapper } from '../../patch.ts'
+import type { Patches } from '../../patch.ts'
 
 /** What the watcher is told of a query. */
 export interface Statement {
@@ -9,20 +9,27 @@ export interface Statement {
 }
 
 /** A call of the driver's `format`, which puts values into the text on the client. */
-export interface Formatting {
+interface Formatting {
   template: unknown
   values: unknown
   text: unknown
 }
 
-type Formatter = { config: { queryFormat?: unknown } }
-
-/** Wraps a connection's `format`. One with the app's own `queryFormat` gives its template no known meaning. */
-export function notingFormat(note: (formatting: Formatting | undefined) => void): Wrapper<Formatter> {
-  return function (original, args) {
+/**
+ * Patches the connections' `format`, and gives a function that describes the query that was formatted last. The app's own
+ * `queryFormat` gives a template no known meaning.
+ */
+export function watchFormat(patches: Patches, prototype: object): (sent: unknown) => Statement {
+  let latest: Formatting | undefined
+  patches.method<{ config: { queryFormat?: unknown } }>(prototype, 'format', function (original, args) {
     const text = original.apply(this, args)
-    note(this.config.queryFormat ? undefined : { template: args[0], values: args[1], text })
+    latest = this.config.queryFormat ? undefined : { template: args[0], values: args[1], text }
     return text
+  })
+  return (sent) => {
+    const formatting = latest
+    latest = undefined
+    return statementOf(sent, formatting)
   }
 }
 

@@ -4,8 +4,8 @@ import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
 import { type Answer, parsingOf, textRows } from './mysql-borrow.ts'
-import { Call, type DriverConnection, type Lending, MysqlSession, resultOf } from './mysql-session.ts'
-import { type Formatting, notingFormat, statementOf } from './mysql-text.ts'
+import { Call, type Config, type DriverConnection, MysqlSession, resultOf } from './mysql-session.ts'
+import { type Statement, watchFormat } from './mysql-text.ts'
 
 const CALL = Symbol('pagekeep.call')
 
@@ -19,7 +19,7 @@ interface Sequence extends EventEmitter {
 }
 
 interface Protocol {
-  _connection: DriverConnection & EventEmitter & { format(sql: string, values: unknown): string }
+  _connection: EventEmitter & { config: Config; resume(): void; format(sql: string, values: unknown): string }
   _ended: boolean
   _queue: Sequence[]
   _fatalError: unknown
@@ -35,13 +35,8 @@ interface Module {
   createQuery(sql: string | object, answer?: Answer): object
 }
 
-function watchQuery(
-  session: MysqlSession,
-  query: Sequence,
-  latest: Formatting | undefined,
-  enqueue: () => unknown,
-): void {
-  const call = new Call(session, { ...statementOf(query.sql, latest), parsing: parsingOf(query) })
+function watchQuery(session: MysqlSession, query: Sequence, statement: Statement, enqueue: () => unknown): void {
+  const call = new Call(session, { ...statement, parsing: parsingOf(query) })
   const callback = query._callback
   query[CALL] = call
   if (callback) {
@@ -58,20 +53,20 @@ function watchQuery(
 const isClosed = (protocol: Protocol): boolean =>
   Boolean(protocol._fatalError || protocol._quitSequence || protocol._destroyed)
 
-function lendingOf(driver: Module, protocol: Protocol, isFresh: boolean, enqueue: Method<Protocol>): Lending {
+function adapt(driver: Module, protocol: Protocol, isFresh: boolean, enqueue: Method<Protocol>): DriverConnection {
   const { _connection, _queue } = protocol
+  const isAppWaiting = (): boolean => _queue.some((sequence) => sequence[CALL])
   return {
-    isFresh,
+    // A pool replaces it, to undo `changeUser`.
+    get config() {
+      return _connection.config
+    },
+    status: isFresh ? undefined : 0,
     activity: () => (isClosed(protocol) || protocol._ended ? 'closed' : _queue.length > 0 ? 'busy' : 'idle'),
-    run: ({ sql, params, parsing }) =>
-      textRows(
-        _connection,
-        () => _queue.some((sequence) => sequence[CALL]),
-        (options, answer) => {
-          const query = driver.createQuery({ ...options, sql: params ? _connection.format(sql, params) : sql }, answer)
-          enqueue.call(protocol, Object.assign(query, { _connection }))
-        },
-        parsing,
+    resume: () => _connection.resume(),
+    run: (statement) =>
+      textRows(_connection, statement, isAppWaiting, (options, answer) =>
+        enqueue.call(protocol, Object.assign(driver.createQuery(options, answer), { _connection })),
       ),
   }
 }
@@ -88,36 +83,22 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
   needs(protocol, '_enqueue', '_delegateError')
   needs(query, '_handleFinalResultPacket', 'end')
   const untrackedEnqueue = protocol._enqueue
-  const sessions = new WeakMap<DriverConnection, MysqlSession>()
-  let formatting: Formatting | undefined
+  const sessions = new WeakMap<Protocol, MysqlSession>()
+  const statementOf = watchFormat(patches, connection)
 
-  const sessionOf = (own: Protocol, isFresh: boolean): MysqlSession => {
-    let session = sessions.get(own._connection)
-    if (!session) {
-      session = new MysqlSession(own._connection, watcher, lendingOf(driver, own, isFresh, untrackedEnqueue))
-      sessions.set(own._connection, session)
-    }
-    return session
-  }
-
-  patches.method(
-    connection,
-    'format',
-    notingFormat((latest) => {
-      formatting = latest
-    }),
-  )
-
-  // The first query of a connection enqueues the handshake between its formatting and itself.
   patches.method<Protocol>(protocol, '_enqueue', function (original, args) {
     const sequence = args[0] as Sequence
+    let session = sessions.get(this)
     // A bundler renames classes, so a sequence is known by its members.
-    const isQuery = '_handleFinalResultPacket' in sequence
-    const latest = formatting
-    if (isQuery) formatting = undefined
-    const session = sessionOf(this, '_tlsUpgradeCompleteHandler' in sequence)
-    if (isQuery && !isClosed(this)) {
-      watchQuery(session, sequence, latest, () => original.apply(this, args))
+    if (!session) {
+      session = new MysqlSession(
+        adapt(driver, this, '_tlsUpgradeCompleteHandler' in sequence, untrackedEnqueue),
+        watcher,
+      )
+      sessions.set(this, session)
+    }
+    if ('_handleFinalResultPacket' in sequence && !isClosed(this)) {
+      watchQuery(session, sequence, statementOf(sequence.sql), () => original.apply(this, args))
       return sequence
     }
     session.connection.flush()
@@ -151,7 +132,7 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
   for (const name of ['_delegateError', 'destroy']) {
     patches.method<Protocol>(protocol, name, function (original, args) {
       if (name === 'destroy' || (args[0] as { fatal?: boolean }).fatal) {
-        sessions.get(this._connection)?.connection.flush()
+        sessions.get(this)?.connection.flush()
         for (const sequence of this._queue) sequence[CALL]?.abandon()
       }
       return original.apply(this, args)

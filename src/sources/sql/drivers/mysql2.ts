@@ -4,19 +4,18 @@ import { ignore } from '../../../support/awaitable.ts'
 import { ownerOf } from '../../../support/objects.ts'
 import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
-import { connecting, failRender } from './connecting.ts'
+import { connecting, failingOnError, failRender } from './connecting.ts'
 import { type Answer, parsingOf, textRows } from './mysql-borrow.ts'
-import type { Config } from './mysql-databases.ts'
 import {
   Call,
+  type Config,
   type DriverConnection,
   isOkPacket,
   isRefusal,
-  type Lending,
   MysqlSession,
   resultOf,
 } from './mysql-session.ts'
-import { type Formatting, notingFormat, type Statement, statementOf } from './mysql-text.ts'
+import { type Statement, watchFormat } from './mysql-text.ts'
 
 const CALL = Symbol('pagekeep.call')
 
@@ -40,7 +39,8 @@ interface Command extends EventEmitter {
   [CALL]?: Call
 }
 
-interface Connection extends DriverConnection, EventEmitter {
+interface Connection extends EventEmitter {
+  config: Config
   serverStatus?: number
   _command?: Command | null
   _commands: Queue<Command>
@@ -49,6 +49,7 @@ interface Connection extends DriverConnection, EventEmitter {
   _protocolError?: unknown
   stream: { destroyed?: boolean }
   format(sql: string, values: unknown): string
+  resume(): void
 }
 
 /** The class of connections, as it was before it was patched. */
@@ -72,30 +73,19 @@ interface Module {
   createPoolCluster(): Cluster & { poolCluster?: Cluster }
 }
 
-/** The prototypes that have the methods to patch. */
-interface Prototypes {
-  connection: object
-  pool: object
-  namespace: object
-}
-
-/** By a module's `createPool`. */
-const found = new WeakMap<object, Prototypes>()
 /** Until it has connected: tells the render that opened a connection of its failure. */
 const onConnectFailure = new WeakMap<Connection, () => unknown>()
 
 const leadNowhere = (): Duplex => new Duplex({ read: ignore, write: ignore }).destroy()
 
 /** `mysql2/promise` exports none of the classes, so they are taken from a pool whose one connection has no socket. */
-function prototypesOf(driver: Module): Prototypes {
+function prototypesOf(driver: Module): Record<'connection' | 'pool' | 'namespace', object> {
   const [made, cluster] = [driver.createPool({ stream: leadNowhere, connectTimeout: 0 }), driver.createPoolCluster()]
   const pool = made.pool ?? made
   pool.getConnection(ignore)
   const connection = ownerOf(pool._allConnections.get(0).on('error', ignore), 'addCommand') as object
   const namespace = Object.getPrototypeOf((cluster.poolCluster ?? cluster).of('*'))
-  const prototypes = { connection, pool: ownerOf(pool, 'getConnection') as object, namespace }
-  found.set(driver.createPool, prototypes)
-  return prototypes
+  return { connection, pool: ownerOf(pool, 'getConnection') as object, namespace }
 }
 
 /** A bundler renames classes, so a command is known by the first of these members that it has. */
@@ -166,10 +156,7 @@ function watchOther(connection: Connection, session: MysqlSession, command: Comm
     connection.once('connect', () => onConnectFailure.delete(connection))
   } else if (kind === 'Prepare' && callback) {
     // It cannot wait, since `execute` needs the statement before the next command starts.
-    command.onResult = bound(function (...args) {
-      if (args[0]) failRender(watcher)
-      return callback.apply(this, args)
-    })
+    command.onResult = failingOnError(watcher, callback)
   } else if (callback) {
     command.onResult = session.ordered(callback)
   }
@@ -177,9 +164,11 @@ function watchOther(connection: Connection, session: MysqlSession, command: Comm
   if (kind === 'ChangeUser') command.once('end', () => session.use())
 }
 
-function lendingOf(connection: Connection, isFresh: boolean, { createQuery, addCommand }: Untracked): Lending {
+function adapt(connection: Connection, isFresh: boolean, { createQuery, addCommand }: Untracked): DriverConnection {
+  const isAppWaiting = (): boolean => connection._commands.length > 0
   return {
-    isFresh,
+    config: connection.config,
+    status: isFresh ? undefined : (connection.serverStatus ?? 0),
     activity() {
       const { _closing, _fatalError, _protocolError, stream, _command } = connection
       // Ending a connection gives it an `addCommand` of its own, which refuses.
@@ -187,29 +176,22 @@ function lendingOf(connection: Connection, isFresh: boolean, { createQuery, addC
         return 'closed'
       return _command ? 'busy' : 'idle'
     },
-    run: ({ sql, params, parsing }) =>
-      textRows(
-        connection,
-        () => connection._commands.length > 0,
-        (options, answer) => {
-          // The app's own format gives `?` no known meaning.
-          if (params && connection.config.queryFormat) throw new Error('the connection has a `queryFormat`')
-          const text = params ? connection.format(sql, params) : sql
-          addCommand.call(connection, createQuery({ ...options, sql: text }, undefined, answer, connection.config))
-        },
-        parsing,
+    resume: () => connection.resume(),
+    run: (statement) =>
+      textRows(connection, statement, isAppWaiting, (options, answer) =>
+        addCommand.call(connection, createQuery(options, undefined, answer, connection.config)),
       ),
   }
 }
 
 function install(driver: Module, watcher: Watcher, patches: Patches): void {
-  const prototypes = found.get(driver.createPool) as Prototypes
+  const prototypes = prototypesOf(driver)
   needs(prototypes.connection, 'addCommand', '_addCommandClosedState', '_notifyError')
   needs(prototypes.pool, 'getConnection')
   const { addCommand, constructor: Base } = prototypes.connection as Untracked & { constructor: Untracked }
   const untracked = { addCommand, createQuery: Base.createQuery }
   const sessions = new WeakMap<Connection, MysqlSession>()
-  let formatting: Formatting | undefined
+  const statementOf = watchFormat(patches, prototypes.connection)
   const patch = (name: string, wrapper: Wrapper<Connection>): void =>
     patches.method(prototypes.connection, name, wrapper)
 
@@ -218,27 +200,17 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
     if (session) return session
     const { config } = connection
     if (config.isServer || config.stream === leadNowhere) return undefined
-    session = new MysqlSession(connection, watcher, lendingOf(connection, isFresh, untracked))
-    if (!isFresh) session.status = connection.serverStatus ?? 0
+    session = new MysqlSession(adapt(connection, isFresh, untracked), watcher)
     sessions.set(connection, session)
     return session
   }
 
-  patches.method(
-    prototypes.connection,
-    'format',
-    notingFormat((latest) => {
-      formatting = latest
-    }),
-  )
-
   patch('addCommand', function (original, args) {
-    const [command, latest] = [args[0] as Command, formatting]
-    formatting = undefined
+    const command = args[0] as Command
     const kind = kindOf(command)
     const session = sessionOf(this, kind === 'ClientHandshake')
     if (!session) return original.apply(this, args)
-    if (kind === 'Query') watchQuery(this, session, command, statementOf(command.sql, latest))
+    if (kind === 'Query') watchQuery(this, session, command, statementOf(command.sql))
     else if (kind === 'Execute') watchQuery(this, session, command, preparedStatement(command))
     else watchOther(this, session, command, watcher)
     if (!/^(Query|Execute|Prepare)$/.test(kind)) {
@@ -287,7 +259,7 @@ export const mysql2: Adapter = {
   recognise(given) {
     const driver = Object(given) as Module
     if (typeof driver.createPool !== 'function' || !('PromisePool' in driver || 'createPoolPromise' in driver)) return
-    return (found.get(driver.createPool) ?? prototypesOf(driver)).connection
+    return prototypesOf(driver).connection
   },
   install,
 }
