@@ -1,13 +1,14 @@
-import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
+import { withDeadline } from '../../../support/awaitable.ts'
 import type { Borrowable, ConnectionState, Statement, TextRows } from '../borrow.ts'
 import { Connection, type Query } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Outcome } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
-import type { Client } from './pg-types.ts'
+import type { Client, ClientClass } from './pg-types.ts'
 
 /** How long a refusal waits for the transaction status, which the server sends right after it. */
 const STATUS_WITHIN_MS = 1000
+const AS_TEXT = { getTypeParser: () => String }
 
 interface PgResult {
   command?: string
@@ -124,15 +125,10 @@ export class PgSession implements Borrowable {
   }
 
   /** The outcome of a query that the server has refused, once the status that follows has come. */
-  #refusal(): Promise<Outcome> {
-    return new Promise((resolve) => {
-      const tell = (inTransaction: boolean | undefined): void => {
-        clearTimeout(timer)
-        resolve({ hasFailed: true, inTransaction, isUndone: inTransaction !== undefined })
-      }
-      const timer = setTimeout(() => setImmediate(tell, undefined), STATUS_WITHIN_MS)
-      this.#awaitingStatus.push(tell)
-    })
+  async #refusal(): Promise<Outcome> {
+    const status = new Promise<boolean | undefined>((resolve) => this.#awaitingStatus.push(resolve))
+    const inTransaction = await withDeadline(status, STATUS_WITHIN_MS, 'the status').catch(() => undefined)
+    return { hasFailed: true, inTransaction, isUndone: inTransaction !== undefined }
   }
 
   #tellStatus(inTransaction: boolean | undefined): void {
@@ -142,4 +138,32 @@ export class PgSession implements Borrowable {
 
 function isFromServer(error: unknown): boolean {
   return typeof (error as { severity?: unknown } | undefined)?.severity === 'string'
+}
+
+/** Makes the statement one query of pg's, so that nothing can come between its parts, and has `send` submit it. */
+export function runStatement(
+  { Query }: ClientClass,
+  { setup = '', sql, params, parsing }: Statement,
+  send: (query: object) => void,
+): Promise<TextRows> {
+  return new Promise((resolve, reject) => {
+    const query = new Query({
+      ...(params?.length ? { text: sql, values: params } : { text: `${setup}; ${sql}` }),
+      ...(parsing ?? { rowMode: 'array', types: AS_TEXT }),
+      callback: (error: unknown, results: { rows: TextRows }[]) =>
+        error ? reject(error) : resolve([results].flat().at(-1)?.rows ?? []),
+    })
+    if (params?.length) {
+      // Parameters rule out a string of several statements, but all that comes before a Sync is one transaction too.
+      const { submit } = query
+      query.submit = (protocol) => {
+        protocol.parse({ text: setup })
+        protocol.bind({})
+        protocol.describe({ type: 'P' })
+        protocol.execute({})
+        return submit.call(query, protocol)
+      }
+    }
+    send(query)
+  })
 }

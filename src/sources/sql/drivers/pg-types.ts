@@ -28,7 +28,7 @@ export interface Client extends EventEmitter {
   /** Only later versions have it. */
   _txStatus?: string | null
   connect(): Promise<unknown>
-  query(query: object): unknown
+  query(query: string | object): Promise<{ rows: Record<string, unknown>[] }>
   end(): Promise<void>
 }
 

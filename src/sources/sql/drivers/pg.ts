@@ -5,8 +5,7 @@ import type { Query } from '../connection.ts'
 import type { Database } from '../database.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, socketIdOf } from './connecting.ts'
-import { runStatement } from './pg-borrow.ts'
-import { PgSession } from './pg-session.ts'
+import { PgSession, runStatement } from './pg-session.ts'
 import type { Client, ClientClass, Settings } from './pg-types.ts'
 
 type Module = { Client: ClientClass; Pool: new () => Pool }

@@ -1,14 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { ignore } from '../../../support/awaitable.ts'
 import { untracked } from '../drivers/pg.ts'
+import type { Client as PgClient } from '../drivers/pg-types.ts'
 import type { Row } from '../types.ts'
-
-export interface ListenTarget {
-  /** The adapter's name, and the driver as the app passed it. */
-  name: string
-  driver: object
-  config: string | object
-}
 
 /** One attempt at listening, on either driver. It is not used again once it has failed. */
 export interface ListenConnection {
@@ -28,15 +22,6 @@ export interface ListenEvents {
 
 export type Connect = (events: ListenEvents) => ListenConnection
 
-interface PgClient {
-  connection?: { stream?: { destroy?(): void; unref?(): void } }
-  connect(): Promise<unknown>
-  query(sql: string): Promise<{ rows: Row[] }>
-  end(): Promise<void>
-  on(event: 'error', listener: (error: unknown) => void): void
-  on(event: 'notification', listener: (message: { channel: string; payload?: string }) => void): void
-}
-
 interface PostgresInstance {
   options: { host: string[]; port: number[]; database?: string }
   unsafe(sql: string): Promise<Row[]>
@@ -53,8 +38,7 @@ function withPg(Client: new (config: string | object) => PgClient, config: strin
     const clients = new Set<PgClient>()
     let listening: PgClient | undefined
     const open = async (onError: (error: unknown) => void): Promise<PgClient> => {
-      const client = new Client(config)
-      untracked(client)
+      const client = untracked(new Client(config))
       clients.add(client)
       client.on('error', onError)
       await client.connect()
@@ -120,7 +104,8 @@ function isAddressOf({ options }: PostgresInstance, config: string | object): bo
 
 const isPostgres = (value: unknown): value is PostgresInstance => typeof value === 'function' && 'listen' in value
 
-export function connectorFor({ name, driver, config }: ListenTarget): Connect {
+/** `name` is the adapter's, and `driver` is as the app passed it. */
+export function connectorFor(name: string, driver: object, config: string | object): Connect {
   if (name !== 'pg' && name !== 'postgres')
     throw new TypeError(`pagekeep: option "listen" of trackSql() needs PostgreSQL, through pg or postgres; got ${name}`)
   const { default: inner } = driver as { default?: object }
