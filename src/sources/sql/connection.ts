@@ -200,7 +200,7 @@ export class Connection {
     const altered = effects.changesSchema ? 'all' : effects.alteredTables
     if (!hadNoEffect(effects, outcome)) {
       const schema = altered ? [sqlTags.schema] : []
-      const checksKeys = this.#database.checksKeys && !this.#mayHaveDisabledKeys
+      const checksKeys = this.#database.catalog?.checksKeys === true && !this.#mayHaveDisabledKeys
       const tags = (isIgnored: IsIgnored): string[] => [
         ...effects.writes(params, isIgnored),
         ...effects.narrowWrites(params, isIgnored, checksKeys),

@@ -8,11 +8,10 @@ import { analyze } from './analysis/index.ts'
 import { tablesMisjudged, withoutKeysOf, writesTo } from './analysis/schema-changes.ts'
 import { Shapes } from './analysis/shapes.ts'
 import { BorrowError, type Borrower } from './borrow.ts'
-import { readCatalog } from './catalog/index.ts'
-import { REFRESH_AFTER_MS, type Reading, Server } from './catalog/server.ts'
+import { type CatalogSource, REFRESH_AFTER_MS, type Reading } from './catalog/server.ts'
 import type { Catalog } from './catalog/types.ts'
 import { EVERY_TABLE, sqlTags, wholeTable } from './tags.ts'
-import type { Ask, Dialect, Effects } from './types.ts'
+import type { Dialect, Effects } from './types.ts'
 
 const RETRY_AFTER_MS = 5000
 /** The longest that a caller waits who has asked for the catalog. */
@@ -25,8 +24,7 @@ const MAX_REANALYSED = 100
 /** One database's catalog, and what each statement lately seen does under it. */
 export class Database {
   readonly dialect: Dialect
-  /** How its catalog is read. */
-  readonly #source: Ask | Server
+  readonly #source: CatalogSource
   readonly #instrumentation: Instrumentation
   readonly #statements = new LRUCache<string, Effects>({
     maxSize: STATEMENT_ROOM,
@@ -44,19 +42,10 @@ export class Database {
   /** Rises with each change of schema, so that a reading which began before one is not trusted. */
   #generation = 0
 
-  constructor(dialect: Dialect, source: Ask | Server, instrumentation: Instrumentation) {
+  constructor(dialect: Dialect, source: CatalogSource, instrumentation: Instrumentation) {
     this.dialect = dialect
     this.#source = source
     this.#instrumentation = instrumentation
-  }
-
-  /** The names that may qualify a table's, as far as they are known. */
-  get schemas(): readonly string[] {
-    return this.#catalog?.schemas ?? []
-  }
-
-  get checksKeys(): boolean {
-    return this.#catalog?.checksKeys === true
   }
 
   get catalog(): Catalog | undefined {
@@ -69,7 +58,7 @@ export class Database {
 
   /** Runs statements on the app's connections to it. SQLite has none. */
   get borrower(): Borrower | undefined {
-    return this.#source instanceof Server ? this.#source.borrower : undefined
+    return this.#source.borrower
   }
 
   /** Until the catalog is there, a statement reads or writes every table. */
@@ -104,7 +93,7 @@ export class Database {
     }
     const done = outsideRequest(() =>
       attempt(
-        () => when(this.#read(), adopt),
+        () => when(this.#source.read(), adopt),
         (error) => this.#failed(error),
       ),
     )
@@ -135,7 +124,7 @@ export class Database {
 
   /** The schema has changed, or with `tables` only their columns and keys have. */
   forget(tables?: readonly string[]): void {
-    if (this.#source instanceof Server) this.#source.outdate()
+    this.#source.outdate?.()
     this.#generation++
     this.#catalog = tables && this.#catalog && withoutKeysOf(tables, this.#catalog)
     this.#statements.clear()
@@ -151,7 +140,7 @@ export class Database {
   /** Reads the catalog again, if it has been asked for before. A reading that is under way may be too early to count. */
   reload(): Awaitable<void> {
     if (!this.#catalog && !this.#loading) return undefined
-    if (this.#source instanceof Server) this.#source.outdate()
+    this.#source.outdate?.()
     this.expire()
     const reloaded = when(this.#loading, () => this.load())
     if (!reloaded || !this.borrower) return reloaded
@@ -165,11 +154,6 @@ export class Database {
 
   #briefly(loading: Promise<void>): Promise<void> {
     return withDeadline(loading, this.#instrumentation.timeout / 2, 'the catalog').catch(ignore)
-  }
-
-  #read(): Awaitable<Reading> {
-    if (this.#source instanceof Server) return this.#source.read()
-    return when(readCatalog(this.dialect, this.#source), (catalog) => ({ catalog, beganAt: performance.now() }))
   }
 
   /** A lock, or a moment with no connection to borrow, is reported only if it lasts. */

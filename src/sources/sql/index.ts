@@ -87,7 +87,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
     host.close()
     throw error
   }
-  host.allowQualifiers(['public', ...watcher.databases.flatMap(({ schemas }) => schemas)])
+  host.allowQualifiers(['public', ...watcher.databases.flatMap(({ catalog }) => catalog?.schemas ?? [])])
   if (given.revalidate) startRevalidating(host)
   followSchema(host, () => watcher.reload())
   return {

@@ -1,9 +1,10 @@
+import { performance } from 'node:perf_hooks'
 import { LRUCache } from 'lru-cache'
-import { type Awaitable, allOf } from '../../support/awaitable.ts'
+import { type Awaitable, allOf, when } from '../../support/awaitable.ts'
 import { Instrumentation } from '../instrumentation.ts'
 import type { Patches } from '../patch.ts'
-import { Borrower } from './borrow.ts'
-import { Readings, Server, type ServerDialect } from './catalog/server.ts'
+import { readCatalog } from './catalog/index.ts'
+import { type CatalogSource, Readings, type ServerDialect, serverAt } from './catalog/server.ts'
 import { Database } from './database.ts'
 import type { Ask, Dialect } from './types.ts'
 import { warnings } from './warnings.ts'
@@ -30,7 +31,9 @@ export class Watcher extends Instrumentation {
 
   /** A database whose catalog is read through `ask`. The caller keeps it for as long as it needs it. */
   database(dialect: Dialect, ask: Ask): Database {
-    return this.#add(new Database(dialect, ask, this))
+    return this.#add(dialect, {
+      read: () => when(readCatalog(dialect, ask), (catalog) => ({ catalog, beganAt: performance.now() })),
+    })
   }
 
   /**
@@ -41,14 +44,8 @@ export class Watcher extends Instrumentation {
     const id = JSON.stringify([address, settings])
     let database = this.#databases.get(id)
     if (!database) {
-      const server = new Server({
-        dialect,
-        borrower: new Borrower(dialect),
-        readings: this.#readings,
-        address: JSON.stringify(address),
-        onStandby: () => this.#warnOfStandby(),
-      })
-      database = this.#add(new Database(dialect, server, this))
+      const server = serverAt(dialect, address, this.#readings, () => this.#warnOfStandby())
+      database = this.#add(dialect, server)
       this.#databases.set(id, database)
     }
     return database
@@ -63,7 +60,8 @@ export class Watcher extends Instrumentation {
     return allOf(this.databases.map((database) => database.reload()))
   }
 
-  #add(database: Database): Database {
+  #add(dialect: Dialect, source: CatalogSource): Database {
+    const database = new Database(dialect, source, this)
     for (const each of this.#known) if (!each.deref()) this.#known.delete(each)
     this.#known.add(new WeakRef(database))
     return database

@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { LRUCache } from 'lru-cache'
-import { BorrowError, type Borrower, LIMIT_MS, type TextRows } from '../borrow.ts'
+import type { Awaitable } from '../../../support/awaitable.ts'
+import { BorrowError, Borrower, LIMIT_MS, type TextRows } from '../borrow.ts'
 import type { Ask } from '../types.ts'
 import { readCatalog } from './index.ts'
 import type { Catalog } from './types.ts'
@@ -34,6 +35,14 @@ export interface Reading {
   beganAt: number
 }
 
+/** Where a database's catalog comes from. Only a server has more than `read`. */
+export interface CatalogSource {
+  read(): Awaitable<Reading>
+  readonly borrower?: Borrower
+  /** The schema may have changed, so no earlier reading is shared any more. */
+  outdate?(): void
+}
+
 /** The latest reading of each catalog. */
 export class Readings extends LRUCache<string, { catalog: Promise<Catalog>; beganAt: number }> {
   constructor() {
@@ -41,68 +50,60 @@ export class Readings extends LRUCache<string, { catalog: Promise<Catalog>; bega
   }
 }
 
-export interface ServerParts {
-  dialect: ServerDialect
-  borrower: Borrower
-  readings: Readings
-  /** MySQL has nothing that is sure to differ between two servers, so only pools with the same address share a reading. */
-  address: string
-  onStandby(): void
-}
-
-/** The server behind the connections that have the same settings. */
-export class Server {
-  readonly #parts: ServerParts
-  #key: string | undefined
+/**
+ * The server behind the connections that have the same settings. MySQL has nothing that is sure to differ between two
+ * servers, so only pools with the same `address` share a reading.
+ */
+export function serverAt(
+  dialect: ServerDialect,
+  address: unknown,
+  readings: Readings,
+  onStandby: () => void,
+): CatalogSource {
+  const borrower = new Borrower(dialect)
+  const place = dialect === 'mysql' && JSON.stringify(address)
+  let key: string | undefined
   /** A reading that began before this may lack a change. */
-  #changedAt = Number.NEGATIVE_INFINITY
+  let changedAt = Number.NEGATIVE_INFINITY
 
-  constructor(parts: ServerParts) {
-    this.#parts = parts
-  }
-
-  get borrower(): Borrower {
-    return this.#parts.borrower
-  }
-
-  /** The schema may have changed, so no earlier reading is shared any more. */
-  outdate(): void {
-    this.#changedAt = performance.now()
-    if (this.#key) this.#parts.readings.delete(this.#key)
-  }
-
-  async read(): Promise<Reading> {
-    const { dialect, readings, address, onStandby } = this.#parts
-    const [[isStandby, ...identity] = []] = await this.#run(IDENTITY[dialect], MAX_LIMIT_MS)
-    if (isStandby === '1') onStandby()
-    const key = JSON.stringify([dialect === 'mysql' && address, identity])
-    this.#key = key
-    let reading = readings.get(key)
-    if (!reading || reading.beganAt < this.#changedAt) {
-      reading = { beganAt: performance.now(), catalog: Promise.resolve(readCatalog(dialect, this.#ask)) }
-      readings.set(key, reading)
-    }
-    try {
-      return { catalog: await reading.catalog, beganAt: reading.beganAt }
-    } catch (error) {
-      if (readings.peek(key) === reading) readings.delete(key)
-      throw error
-    }
-  }
-
-  readonly #ask: Ask = async (statements, { canSplit = false } = {}) => {
-    const answers: TextRows[] = []
-    for (const sql of statements) answers.push(await this.#run(sql, canSplit ? LIMIT_MS : MAX_LIMIT_MS))
-    return answers
-  }
-
-  async #run(sql: string, maxLimitMs: number): Promise<TextRows> {
+  async function run(sql: string, maxLimitMs: number): Promise<TextRows> {
     for (let limitMs = LIMIT_MS; ; limitMs *= 2) {
       try {
-        return await this.borrower.run(PREFIX[this.#parts.dialect] + sql, { limitMs })
+        return await borrower.run(PREFIX[dialect] + sql, { limitMs })
       } catch (error) {
         if (!(error instanceof BorrowError && error.kind === 'too-slow' && limitMs < maxLimitMs)) throw error
       }
     }
   }
+
+  const ask: Ask = async (statements, { canSplit = false } = {}) => {
+    const answers: TextRows[] = []
+    for (const sql of statements) answers.push(await run(sql, canSplit ? LIMIT_MS : MAX_LIMIT_MS))
+    return answers
+  }
+
+  async function read(): Promise<Reading> {
+    const [[isStandby, ...identity] = []] = await run(IDENTITY[dialect], MAX_LIMIT_MS)
+    if (isStandby === '1') onStandby()
+    const id = JSON.stringify([place, identity])
+    key = id
+    let reading = readings.get(id)
+    if (!reading || reading.beganAt < changedAt) {
+      reading = { beganAt: performance.now(), catalog: Promise.resolve(readCatalog(dialect, ask)) }
+      readings.set(id, reading)
+    }
+    try {
+      return { catalog: await reading.catalog, beganAt: reading.beganAt }
+    } catch (error) {
+      if (readings.peek(id) === reading) readings.delete(id)
+      throw error
+    }
+  }
+
+  function outdate(): void {
+    changedAt = performance.now()
+    if (key) readings.delete(key)
+  }
+
+  return { read, borrower, outdate }
 }

@@ -33,7 +33,7 @@ export class Handles<Handle extends object> {
   readonly #accessTo: (handle: Handle) => Access
   readonly #links = new WeakMap<Handle | Database, Link>()
   /** Its instrumentation has no cache, so that the lack of a catalog is not reported. */
-  readonly #unknown = new Database('sqlite', noCatalog, new Instrumentation())
+  readonly #unknown = new Database('sqlite', { read: noCatalog }, new Instrumentation())
 
   constructor(watcher: Watcher, accessTo: (handle: Handle) => Access) {
     this.#watcher = watcher
