@@ -5,7 +5,6 @@ import {
   type Answers,
   addKeys,
   addReferences,
-  askAll,
   type Definition,
   define,
   groupBy,
@@ -182,6 +181,5 @@ function schemaOf(rows: Rows): Schema {
 
 /** Reads every database that the user can see, since a statement may name a table of any of them. */
 export async function readMysql(ask: Ask): Promise<Schema> {
-  const { listed } = await askAll(ask, { listed: LIST })
-  return schemaOf(await askInSlices(ask, QUERIES, listed, RELATIONS_PER_SLICE))
+  return schemaOf(await askInSlices(ask, QUERIES, LIST, RELATIONS_PER_SLICE))
 }

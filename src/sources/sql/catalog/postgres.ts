@@ -4,7 +4,6 @@ import {
   type Answers,
   addKeys,
   addReferences,
-  askAll,
   type Definition,
   define,
   READS_ANYTHING,
@@ -213,6 +212,5 @@ function schemaOf(rows: Rows): Schema {
 
 /** Every role may read these catalogs, whatever its grants. They have this form from PostgreSQL 12 on. */
 export async function readPostgres(ask: Ask): Promise<Schema> {
-  const { listed } = await askAll(ask, { listed: LIST })
-  return schemaOf(await askInSlices(ask, QUERIES, listed, RELATIONS_PER_SLICE))
+  return schemaOf(await askInSlices(ask, QUERIES, LIST, RELATIONS_PER_SLICE))
 }

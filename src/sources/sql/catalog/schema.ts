@@ -69,7 +69,9 @@ export function select<Field extends string>(expressions: Record<Field, string>,
 }
 
 export type Answers<Queries> = {
-  [Name in keyof Queries]: Queries[Name] extends Query<infer Field> ? TextRow<Field>[] : never
+  [Name in keyof Queries]: Queries[Name] extends Query<infer Field> | ((some: never) => Query<infer Field>)
+    ? TextRow<Field>[]
+    : never
 }
 
 /** Runs all the queries in one call. Fields go by position, since a driver may rename them. */

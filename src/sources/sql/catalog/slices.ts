@@ -6,22 +6,20 @@ import { type Answers, askAll, groupBy, type Query, select, type TextRow } from 
 
 export type Listed = TextRow<'id' | 'db' | 'name'>
 
-export interface SlicedQuery<Field extends string> extends Query<Field> {
-  of(relations: readonly Listed[]): Query<Field>
-}
+type SlicedQuery<Field extends string> = (relations: readonly Listed[]) => Query<Field>
 
 /** A statement about some relations, each of whose rows has the `id` of one. */
 export function sliced<Field extends string>(
   expressions: Record<Field, string> & { id: string },
   rest: (relations: readonly Listed[]) => string,
 ): SlicedQuery<Field> {
-  return { ...select<Field>(expressions, ''), of: (relations) => select<Field>(expressions, rest(relations)) }
+  return (relations) => select<Field>(expressions, rest(relations))
 }
 
 /** A slice that is too slow is asked for in halves. */
 async function askSlice(ask: Ask, query: SlicedQuery<string>, slice: readonly Listed[]): Promise<TextRow<string>[]> {
   try {
-    const { rows } = await askAll((statements) => ask(statements, { canSplit: true }), { rows: query.of(slice) })
+    const { rows } = await askAll((statements) => ask(statements, { canSplit: true }), { rows: query(slice) })
     // MariaDB compares names without regard to case.
     const ids = new Set<string | undefined>(slice.map(({ id }) => id))
     return rows.filter(({ id }) => ids.has(id))
@@ -47,18 +45,18 @@ function slicesOf(relations: readonly Listed[], size: number): Listed[][] {
   return slices
 }
 
-/** Like `askAll`, with the sliced queries asked about `size` relations at a time. */
+/** Like `askAll`, with the sliced queries asked about `size` of the relations in `list` at a time. */
 export async function askInSlices<Queries extends Record<string, Query<string> | SlicedQuery<string>>>(
   ask: Ask,
   queries: Queries,
-  relations: readonly Listed[],
+  list: Query<keyof Listed>,
   size: number,
 ): Promise<Answers<Queries>> {
-  const slices = slicesOf(relations, size)
+  const slices = slicesOf((await askAll(ask, { list })).list, size)
   const answers: Record<string, TextRow<string>[]> = {}
   for (const [name, query] of Object.entries(queries)) {
     const parts: TextRow<string>[][] = []
-    if ('of' in query) for (const slice of slices) parts.push(await askSlice(ask, query, slice))
+    if (typeof query === 'function') for (const slice of slices) parts.push(await askSlice(ask, query, slice))
     else parts.push((await askAll(ask, { query })).query)
     answers[name] = parts.flat()
   }

@@ -1,4 +1,5 @@
 import { type Awaitable, when } from '../../../support/awaitable.ts'
+import { lex } from '../analysis/lexer.ts'
 import type { Ask } from '../types.ts'
 import {
   type Answers,
@@ -16,8 +17,6 @@ import {
 } from './schema.ts'
 import type { Column, Trigger } from './types.ts'
 
-const NAME = '"(?:[^"]|"")*"|\'(?:[^\']|\'\')*\'|`(?:[^`]|``)*`|\\[[^\\]]*\\]|[\\w$\\x80-\\uffff]+'
-const TOKEN = new RegExp(`--.*|/\\*[^]*?\\*/|(${NAME})`, 'g')
 /** The modules that keep their rows in tables named after them, or in a table that their arguments name. */
 const KNOWN_MODULE = /^(fts[345]|fts4aux|fts5vocab|rtree|rtree_i32|geopoly|vec0)$/
 
@@ -65,30 +64,21 @@ function queriesFor(schemas: readonly string[]): Queries {
   }
 }
 
-/** The words and quoted names of a definition, in lower case. */
-function wordsOf(code: string): string[] {
-  return Array.from(code.toLowerCase().matchAll(TOKEN), ([, word]) => word ?? '').filter(Boolean)
-}
-
-function unquote(word: string): string {
-  const [mark] = /^["'`[]/.exec(word) ?? []
-  return mark ? word.slice(1, -1).replaceAll(mark + mark, mark) : word
-}
-
 function triggerOf(code: string): Trigger {
-  const event = wordsOf(code).find((word) => ROW_EVENTS.some((each) => each === word))
+  const tokens = lex(code, 'sqlite')?.tokens ?? []
+  const event = tokens.find(({ syntax }) => ROW_EVENTS.some((each) => each === syntax))?.syntax
   // The event is left out of the code, where it would read as a statement.
-  const start = [...code.matchAll(TOKEN)].find(([word]) => word.toLowerCase() === 'on')?.index
+  const start = tokens.find(({ syntax }) => syntax === 'on')?.start
   return { on: ROW_EVENTS.filter((each) => event === undefined || each === event), code: code.slice(start) }
 }
 
 function describeTable(definition: Definition, code: string, rows: Answers<Queries>['columns']): void {
-  const words = /collate|conflict/i.test(code) ? wordsOf(code) : []
+  const words = /collate|conflict/i.test(code) ? lex(code, 'sqlite')?.tokens.map(({ syntax }) => syntax) : []
   // No pragma gives a column's collation, so one that is named anywhere counts for the whole table.
-  const isExact = !words.some((word, at) => word === 'collate' && words[at + 1] !== 'binary')
+  const isExact = words?.every((word, at) => word !== 'collate' || words[at + 1] === 'binary')
   const typeOf = (type: string): Column['type'] =>
     /int/i.test(type) ? 'integer' : isExact && /char|clob|text/i.test(type) ? 'text' : 'other'
-  definition.replacesRows = words.some((word, at) => word === 'conflict' && words[at + 1] === 'replace')
+  definition.replacesRows = words?.some((word, at) => word === 'conflict' && words[at + 1] === 'replace') ?? true
   definition.columns = rows.map(({ name, type, hidden }) => ({
     name: name.toLowerCase(),
     type: typeOf(type),
@@ -107,8 +97,9 @@ function describeTable(definition: Definition, code: string, rows: Answers<Queri
 }
 
 function describeVirtual(definition: Definition, code: string, byName: ReadonlyMap<string, Definition[]>): void {
-  const words = wordsOf(code)
-  const [module = '', ...names] = words.slice(words.indexOf('using') + 1).map(unquote)
+  const tokens = lex(code, 'sqlite')?.tokens ?? []
+  const using = tokens.findIndex(({ syntax }) => syntax === 'using')
+  const [module = '', ...names] = tokens.slice(using + 1).map(({ raw }) => raw.toLowerCase())
   definition.kind = 'other'
   if (!KNOWN_MODULE.test(module)) {
     definition.onRead.push(READS_ANYTHING)
