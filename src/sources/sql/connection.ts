@@ -5,23 +5,12 @@ import type { IsIgnored } from '../options.ts'
 import type { Transaction, TransactionState } from '../transaction.ts'
 import { type Borrowable, Loan } from './borrow.ts'
 import type { Database } from './database.ts'
-import { type Asked, Repeater } from './revalidate/repeater.ts'
+import { type Query, Repeater } from './revalidate/repeater.ts'
 import { sqlTags } from './tags.ts'
 import type { Effects, Outcome, Result } from './types.ts'
 import type { Watcher } from './watcher.ts'
 
-/** One query, from when the app asks for it until the server has answered. */
-export interface Query {
-  readonly operation: Operation
-  /** Undefined if it cannot be known. */
-  readonly sql: string | undefined
-  readonly params: unknown
-  hasRead: boolean
-  /** There is one while a cache revalidates. */
-  readonly asked: Asked | undefined
-  /** The driver's options that decide how its rows are parsed. */
-  parsing?: object | undefined
-}
+export type { Query }
 
 /** What a statement's outcome means for the transaction that it ran in. */
 function stateAfter(effects: Effects, outcome: Outcome): TransactionState {
@@ -84,7 +73,7 @@ export class Connection {
   /** To be called in the async context of the code that asked, unless the operation was made there. */
   start(sql: string | undefined, params?: unknown, operation = new Operation(this.watcher)): Query {
     const asked = operation.guard(() => this.repeater.start(this.#database, sql, params, operation.hasReaders))
-    return { operation, sql, params, hasRead: false, asked: asked as Asked | undefined }
+    return { operation, sql, params, hasRead: false, asked: asked as Query['asked'] }
   }
 
   /** Calls `send`, which gives a query to the driver: at once, or after statements of ours that need the connection. */
@@ -124,12 +113,6 @@ export class Connection {
     const done = when(noted, () => this.watcher.inTime(recorded))
     this.deliveries.hold(done)
     return done
-  }
-
-  /** For a driver that cannot wait. The response of the request that wrote waits instead. */
-  endSync(query: Query, outcome: Outcome): void {
-    const done = this.end(query, outcome)
-    if (done) query.operation.holdResponse(done)
   }
 
   /** The server has rolled back and started afresh. */

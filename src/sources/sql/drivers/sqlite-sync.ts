@@ -131,7 +131,11 @@ export function patchSync<Handle extends { prepare(sql: string): Statement }, St
 
 function start({ connection, inTransaction }: Link, sql: string | undefined, params?: unknown): End {
   const query = connection.start(sql, params)
-  return (hasFailed, result) => connection.endSync(query, { hasFailed, result, inTransaction: inTransaction() })
+  // The driver cannot wait, so the response of the request that wrote waits instead.
+  return (hasFailed, result) =>
+    query.operation.holdResponse(
+      connection.end(query, { hasFailed, result, inTransaction: inTransaction() }) ?? undefined,
+    )
 }
 
 /** Calls the driver, and ends the query if that throws. */

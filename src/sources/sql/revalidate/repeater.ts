@@ -8,27 +8,35 @@ import type { Outcome, Result } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
 import { checkerOf } from './index.ts'
 import type { Answered, Repeat } from './reads.ts'
-import { SessionState, type StateChange } from './session.ts'
+import { type StateChange, stateChangeBy } from './session.ts'
 import { copyArguments, UNUSABLE } from './values.ts'
 
 /** Runs a read on a SQLite handle, where no tracker sees it. It gives undefined if the handle is in use. */
 export type RunOnHandle = (sql: string, params: unknown, isFirstRow: boolean) => Awaitable<unknown[] | undefined>
 
 /** What is noted of a query when the app asks for it. */
-export interface Asked {
+interface Asked {
   params: unknown
   stateId: string
   change: StateChange | undefined
 }
 
-/** What this needs of a connection's query. */
-interface Query {
-  operation: Operation
-  sql: string | undefined
-  asked: Asked | undefined
+/** One query, from when the app asks for it until the server has answered. */
+export interface Query {
+  readonly operation: Operation
+  /** Undefined if it cannot be known. */
+  readonly sql: string | undefined
+  readonly params: unknown
+  hasRead: boolean
+  /** There is one while a cache revalidates. */
+  readonly asked: Asked | undefined
+  /** The driver's options that decide how its rows are parsed. */
   parsing?: object | undefined
 }
 
+const MAX_SETTINGS = 20
+
+let unknownStates = 0
 const byBorrowable = new WeakMap<Borrowable, Repeater>()
 /** Those where a connection that cannot be chosen, as one of postgres, has had something set. */
 const unevenDatabases = new WeakSet<Database>()
@@ -38,7 +46,11 @@ export class Repeater {
   runOnHandle: RunOnHandle | undefined
   readonly #watcher: Watcher
   readonly #isLent: boolean
-  #state = new SessionState()
+  /** Two connections to a database with equal ones read alike. */
+  #stateId = ''
+  #settings: string[] = []
+  /** Whether the open transaction has set something. */
+  #hasLocalChange = false
 
   constructor(watcher: Watcher, borrowable: Borrowable | undefined) {
     this.#watcher = watcher
@@ -46,37 +58,43 @@ export class Repeater {
     if (borrowable) byBorrowable.set(borrowable, this)
   }
 
-  /** For a connection that has run statements unseen. */
+  /** Takes the state to be unlike any other, and unlike what it was, as for a connection that has run statements unseen. */
   forget(): void {
-    this.#state.forget()
+    this.#stateId = `#${++unknownStates}`
+    this.#settings = [this.#stateId]
   }
 
   reset(): void {
-    this.#state = new SessionState()
+    this.#stateId = ''
+    this.#settings = []
+    this.#hasLocalChange = false
   }
 
   start(database: Database, sql: string | undefined, params: unknown, hasReaders: boolean): Asked | undefined {
     if (!this.#watcher.hosts.some(checkerOf)) return void this.forget()
-    const change = this.#state.note(sql, database.dialect, database.catalog)
+    const change = stateChangeBy(sql, database.dialect, database.catalog)
+    if (change === 'unknown' || (change && this.#settings.length >= MAX_SETTINGS)) this.forget()
+    else if (change === 'setting') {
+      this.#settings = [...this.#settings.filter((each) => each !== sql), sql ?? '']
+      this.#stateId = JSON.stringify(this.#settings)
+    }
     if (change && change !== 'local' && !this.#isLent) unevenDatabases.add(database)
-    return { params: hasReaders ? copyArguments(params) : UNUSABLE, stateId: this.#state.id, change }
+    return { params: hasReaders ? copyArguments(params) : UNUSABLE, stateId: this.#stateId, change }
   }
 
   end({ asked }: Query, { hasFailed, inTransaction }: Outcome): void {
-    const state = this.#state
     // It may not have taken effect, or may yet be rolled back.
-    if (asked?.change === 'setting' && (hasFailed || inTransaction !== false)) state.forget()
-    state.hasLocalChange = inTransaction !== false && (state.hasLocalChange || asked?.change !== undefined)
+    if (asked?.change === 'setting' && (hasFailed || inTransaction !== false)) this.forget()
+    this.#hasLocalChange = inTransaction !== false && (this.#hasLocalChange || asked?.change !== undefined)
   }
 
   read(query: Query, database: Database, read: Read, result: Result | undefined, transaction?: Transaction): void {
     const { operation, sql, asked } = query
     if (!asked || read.tags.length === 0) return
-    const isPlain =
-      !transaction || (!transaction.hasWrites && !this.#state.hasLocalChange && operation.began(transaction))
+    const isPlain = !transaction || (!transaction.hasWrites && !this.#hasLocalChange && operation.began(transaction))
     let failure: Answered['failure']
     if (!isPlain) failure = 'transaction'
-    else if (database.effectsOf(sql).mayWrite || asked.change || asked.stateId !== this.#state.id) failure = 'statement'
+    else if (database.effectsOf(sql).mayWrite || asked.change || asked.stateId !== this.#stateId) failure = 'statement'
     const repeat = this.runOnHandle
       ? onHandle(new WeakRef(this), sql ?? '', asked, result?.isFirstRow === true)
       : onBorrowed(database, sql ?? '', asked, query.parsing)
@@ -85,7 +103,7 @@ export class Repeater {
   }
 
   isIn(stateId: string): boolean {
-    return this.#state.id === stateId
+    return this.#stateId === stateId
   }
 }
 

@@ -4,14 +4,11 @@ import type { Catalog } from '../catalog/types.ts'
 import type { Dialect } from '../types.ts'
 import { PURE } from './statements.ts'
 
-const MAX_SETTINGS = 20
 /** Most statements have none of these, and need no closer look. */
 const NOTABLE =
   /(?:^|[;\n]|\*\/|\/\*M?!\d*)\s*(?:set|reset|discard|pragma|attach|detach|load|call|do|execute)\b|\btemp(?:orary)?\b|pg_temp|:=|\binto\s+@/i
 const CALLS = /(\w+)["`]?\s*\(/g
 const OPAQUE = words('reset discard attach detach load call do execute')
-
-let unknownStates = 0
 
 /** `local` lasts until the transaction ends. A `setting` has the same effect wherever it is run. */
 export type StateChange = 'local' | 'setting' | 'unknown'
@@ -47,37 +44,17 @@ function callsSetter(sql: string, catalog: Catalog | undefined): boolean {
   return false
 }
 
-/** What the app's statements have set on one connection. Two connections to a database with equal `id`s read alike. */
-export class SessionState {
-  id = ''
-  /** Whether the open transaction has set something. */
-  hasLocalChange = false
-  #settings: string[] = []
-
-  /** Takes the state to be unlike any other, and unlike what it was. */
-  forget(): void {
-    this.id = `#${++unknownStates}`
-    this.#settings = [this.id]
-  }
-
-  /** To be told of each statement before it is run. */
-  note(sql: string | undefined, dialect: Dialect, catalog: Catalog | undefined): StateChange | undefined {
-    if (sql === undefined || callsSetter(sql, catalog)) return this.#apply('unknown', '')
-    if (!NOTABLE.test(sql)) return undefined
-    const tokens = lex(sql, dialect)?.tokens
-    const changes = tokens ? split(tokens, ';').map((each) => changeBy(each, dialect)) : ['unknown']
-    const change = (['unknown', 'setting', 'local'] as const).find((each) => changes.includes(each))
-    // Beside other statements, a setting may be in a transaction that undoes it.
-    const isMixed = change === 'setting' && changes.some((each) => each !== change)
-    return change && this.#apply(isMixed ? 'unknown' : change, sql)
-  }
-
-  #apply(change: StateChange, sql: string): StateChange {
-    if (change === 'unknown' || this.#settings.length >= MAX_SETTINGS) this.forget()
-    else if (change === 'setting') {
-      this.#settings = [...this.#settings.filter((each) => each !== sql), sql]
-      this.id = JSON.stringify(this.#settings)
-    }
-    return change
-  }
+/** What running this text would change of its connection's state. */
+export function stateChangeBy(
+  sql: string | undefined,
+  dialect: Dialect,
+  catalog: Catalog | undefined,
+): StateChange | undefined {
+  if (sql === undefined || callsSetter(sql, catalog)) return 'unknown'
+  if (!NOTABLE.test(sql)) return undefined
+  const tokens = lex(sql, dialect)?.tokens
+  const changes = tokens ? split(tokens, ';').map((each) => changeBy(each, dialect)) : ['unknown']
+  const change = (['unknown', 'setting', 'local'] as const).find((each) => changes.includes(each))
+  // Beside other statements, a setting may be in a transaction that undoes it.
+  return change === 'setting' && changes.some((each) => each !== change) ? 'unknown' : change
 }

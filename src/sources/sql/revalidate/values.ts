@@ -48,13 +48,8 @@ function spellAll(opening: string, values: readonly unknown[]): string | undefin
 
 /** A hash of rows as the app gets them, less the columns at the places in `masked`. Undefined if they cannot be compared. */
 export function hashRows(rows: readonly unknown[], masked: readonly number[]): string | undefined {
-  let text = ''
-  for (const row of rows) {
-    const values = Object.values(row as object)
-    for (const place of masked) values[place] = null
-    const spelled = spellAll('[', values)
-    if (spelled === undefined) return undefined
-    text += spelled
-  }
-  return digest(text)
+  const shown = rows.map((row) => Object.values(row as object))
+  for (const values of shown) for (const place of masked) values[place] = null
+  const text = spell(shown)
+  return text && digest(text)
 }
