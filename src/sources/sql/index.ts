@@ -4,6 +4,7 @@ import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { Duration } from '../../model/types.ts'
 import { checkOptions, field } from '../../options/check.ts'
+import { allOf } from '../../support/awaitable.ts'
 import { badInput } from '../../support/errors.ts'
 import { SourceHost } from '../host.ts'
 import type { Listener } from '../listener.ts'
@@ -89,7 +90,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
   }
   host.allowQualifiers(['public', ...watcher.databases.flatMap(({ catalog }) => catalog?.schemas ?? [])])
   if (given.revalidate) startRevalidating(host)
-  followSchema(host, () => watcher.reload())
+  followSchema(host, () => allOf(watcher.databases.map((database) => database.reload())))
   return {
     get ready() {
       return Promise.all([listener?.ready, ...watcher.databases.map((each) => each.ready())]).then(() => undefined)

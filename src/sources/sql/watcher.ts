@@ -1,10 +1,10 @@
 import { performance } from 'node:perf_hooks'
 import { LRUCache } from 'lru-cache'
-import { type Awaitable, allOf, when } from '../../support/awaitable.ts'
+import { when } from '../../support/awaitable.ts'
 import { Instrumentation } from '../instrumentation.ts'
 import type { Patches } from '../patch.ts'
 import { readCatalog } from './catalog/index.ts'
-import { type CatalogSource, Readings, type ServerDialect, serverAt } from './catalog/server.ts'
+import { type CatalogSource, REFRESH_AFTER_MS, type Readings, type ServerDialect, serverAt } from './catalog/server.ts'
 import { Database } from './database.ts'
 import type { Ask, Dialect } from './types.ts'
 import { warnings } from './warnings.ts'
@@ -27,7 +27,7 @@ export class Watcher extends Instrumentation {
   hasSeenRead = false
   readonly #databases = new LRUCache<string, Database>({ max: MAX_DATABASES })
   readonly #known = new Set<WeakRef<Database>>()
-  readonly #readings = new Readings()
+  readonly #readings: Readings = new LRUCache({ max: MAX_DATABASES, ttl: REFRESH_AFTER_MS, ttlAutopurge: true })
 
   /** A database whose catalog is read through `ask`. The caller keeps it for as long as it needs it. */
   database(dialect: Dialect, ask: Ask): Database {
@@ -53,11 +53,6 @@ export class Watcher extends Instrumentation {
 
   get databases(): Database[] {
     return [...this.#known].flatMap((each) => each.deref() ?? [])
-  }
-
-  /** Reads each catalog again, and invalidates every page if one has changed. */
-  reload(): Awaitable<unknown> {
-    return allOf(this.databases.map((database) => database.reload()))
   }
 
   #add(dialect: Dialect, source: CatalogSource): Database {

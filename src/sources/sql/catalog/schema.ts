@@ -81,11 +81,7 @@ export function askAll<Queries extends Record<string, Query<string>>>(
 ): Awaitable<Answers<Queries>> {
   const entries = Object.entries(queries)
   return when(ask(entries.map(([, { sql }]) => sql)), (results) => {
-    const answers = entries.map(([name, { fields }], at) => {
-      const rows = results[at]
-      if (!rows) throw new Error(`the database did not list its ${name}`)
-      return [name, rows.map((row) => asText(row, fields))]
-    })
+    const answers = entries.map(([name, { fields }], at) => [name, results[at]?.map((row) => asText(row, fields))])
     return Object.fromEntries(answers) as Answers<Queries>
   })
 }

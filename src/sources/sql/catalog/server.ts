@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import { LRUCache } from 'lru-cache'
+import type { LRUCache } from 'lru-cache'
 import type { Awaitable } from '../../../support/awaitable.ts'
 import { BorrowError, Borrower, LIMIT_MS, type TextRows } from '../borrow.ts'
 import type { Ask } from '../types.ts'
@@ -44,11 +44,7 @@ export interface CatalogSource {
 }
 
 /** The latest reading of each catalog. */
-export class Readings extends LRUCache<string, { catalog: Promise<Catalog>; beganAt: number }> {
-  constructor() {
-    super({ max: 1000, ttl: REFRESH_AFTER_MS, ttlAutopurge: true })
-  }
-}
+export type Readings = LRUCache<string, { catalog: Promise<Catalog>; beganAt: number }>
 
 /**
  * The server behind the connections that have the same settings. MySQL has nothing that is sure to differ between two

@@ -9,7 +9,6 @@ import {
   type Definition,
   define,
   groupBy,
-  type Query,
   READS_ANYTHING,
   ROW_EVENTS,
   type Schema,
@@ -22,14 +21,7 @@ const KNOWN_MODULE = /^(fts[345]|fts4aux|fts5vocab|rtree|rtree_i32|geopoly|vec0)
 
 const quote = (text: string, mark: string): string => mark + text.replaceAll(mark, mark + mark) + mark
 
-type Queries = {
-  objects: Query<'id' | 'type' | 'name' | 'code'>
-  columns: Query<'id' | 'name' | 'type' | 'pk' | 'hidden'>
-  keys: Query<'id' | 'keyname' | 'name' | 'isprimary'>
-  references: Query<'id' | 'keyname' | 'name' | 'parent' | 'referenced' | 'ondelete' | 'onupdate'>
-}
-
-function queriesFor(schemas: readonly string[]): Queries {
+function queriesFor(schemas: readonly string[]) {
   const objects = schemas.map(
     (name) => `SELECT ${quote(name, "'")} AS db, type, name, tbl_name, sql FROM ${quote(name, '"')}.sqlite_master`,
   )
@@ -64,6 +56,8 @@ function queriesFor(schemas: readonly string[]): Queries {
   }
 }
 
+type Rows = Answers<ReturnType<typeof queriesFor>>
+
 function triggerOf(code: string): Trigger {
   const tokens = lex(code, 'sqlite')?.tokens ?? []
   const event = tokens.find(({ syntax }) => ROW_EVENTS.some((each) => each === syntax))?.syntax
@@ -72,25 +66,19 @@ function triggerOf(code: string): Trigger {
   return { on: ROW_EVENTS.filter((each) => event === undefined || each === event), code: code.slice(start) }
 }
 
-function describeTable(definition: Definition, code: string, rows: Answers<Queries>['columns']): void {
+function columnOf({ name, type: declared, hidden }: Rows['columns'][number], isExact: boolean): Column {
+  const kind = /char|clob|text/i.test(declared) ? 'text' : /^uuid$/i.test(declared) ? 'uuid' : undefined
+  const column = { name: name.toLowerCase(), isComputed: hidden !== '0' }
+  if (/int/i.test(declared)) return { ...column, type: 'integer' }
+  return { ...column, type: isExact && kind === 'text' ? 'text' : 'other', comparesAs: kind }
+}
+
+function describeTable(definition: Definition, code: string, rows: Rows['columns']): void {
   const words = /collate|conflict/i.test(code) ? lex(code, 'sqlite')?.tokens.map(({ syntax }) => syntax) : []
   // No pragma gives a column's collation, so one that is named anywhere counts for the whole table.
   const isExact = words?.every((word, at) => word !== 'collate' || words[at + 1] === 'binary')
-  const typeOf = (type: string): Column['type'] =>
-    /int/i.test(type) ? 'integer' : isExact && /char|clob|text/i.test(type) ? 'text' : 'other'
   definition.replacesRows = words?.some((word, at) => word === 'conflict' && words[at + 1] === 'replace') ?? true
-  definition.columns = rows.map(({ name, type, hidden }) => ({
-    name: name.toLowerCase(),
-    type: typeOf(type),
-    comparesAs: /int/i.test(type)
-      ? undefined
-      : /char|clob|text/i.test(type)
-        ? 'text'
-        : /^uuid$/i.test(type)
-          ? 'uuid'
-          : undefined,
-    isComputed: hidden !== '0',
-  }))
+  definition.columns = rows.map((row) => columnOf(row, isExact === true))
   const key = rows.filter(({ pk }) => pk !== '0').sort((one, other) => Number(one.pk) - Number(other.pk))
   definition.primaryKey = key.map(({ name }) => name.toLowerCase())
   if (key.length > 0) definition.uniqueKeys.push(definition.primaryKey)
@@ -110,7 +98,7 @@ function describeVirtual(definition: Definition, code: string, byName: ReadonlyM
     for (const shadow of byName.get(`${definition.name}_${suffix}`) ?? []) shadow.parents.push(definition)
 }
 
-function schemaOf(rows: Answers<Queries>, schemas: string[], checksKeys: boolean): Schema {
+function schemaOf(rows: Rows, schemas: string[], checksKeys: boolean): Schema {
   // SQLite changes its own tables, such as sqlite_sequence, with no statement that names them.
   const relations = rows.objects.filter(({ type, name }) => type !== 'trigger' && !name.startsWith('sqlite_'))
   const definitions = new Map(

@@ -1,3 +1,4 @@
+import { trackableClients, untrackableClients } from '../../../model/known-sources.ts'
 import { plainMessage } from '../../../support/errors.ts'
 import { shared } from '../../../support/shared.ts'
 import type { SourceHost } from '../../host.ts'
@@ -11,7 +12,6 @@ import { mysql2 } from './mysql2.ts'
 import { nodeSqlite } from './node-sqlite.ts'
 import { pg } from './pg.ts'
 import { postgres } from './postgres.ts'
-import { refusal } from './refusal.ts'
 import { sqlite3 } from './sqlite3.ts'
 
 /** An adapter remembers what it has patched, so all copies of the package use the same ones. */
@@ -66,4 +66,24 @@ function attachBy(adapter: Adapter, given: unknown, host: SourceHost): Attached 
       { cause },
     )
   }
+}
+
+/** The value is not shown, since a pool or client holds its password. */
+function describe(given: unknown): string {
+  const { name, constructor: type } = Object(given) as { name?: unknown; constructor?: { name?: string } }
+  if (typeof given === 'string') return 'text: import the driver and pass that'
+  if (typeof given === 'function') return `the function ${name}`
+  return Object(given) === given ? `an instance of ${type?.name ?? 'nothing'}` : String(given)
+}
+
+/** The error for something that no adapter has recognised. A client that is known gets its own advice. */
+function refusal(given: unknown): TypeError {
+  const names = [Object(given).name, Object(given).constructor?.name]
+  const client = [...trackableClients, ...untrackableClients].find(({ exports }) =>
+    exports?.every((name) => name in Object(given) || names.includes(name)),
+  )
+  if (client) return new TypeError(`pagekeep: trackSql() cannot track ${client.name}. ${client.advice}`)
+  return new TypeError(
+    `pagekeep: trackSql() takes the module pg, mysql2, mysql, mariadb, better-sqlite3, libsql, sqlite3 or node:sqlite, or an instance of postgres. Pass what you imported, as in trackSql(cache, Database), and not a pool or an open database. For an ORM, pass the driver beneath it; got ${describe(given)}`,
+  )
 }

@@ -4,7 +4,8 @@ import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting } from './connecting.ts'
 import { classesOf, isMariadb, leadNowhere, type Module } from './mariadb-classes.ts'
 import { type Command, type Info, isStatement, watchCommand } from './mariadb-command.ts'
-import { type Config, type DriverConnection, MysqlSession } from './mysql-session.ts'
+import type { Config } from './mysql-borrow.ts'
+import { MysqlSession } from './mysql-session.ts'
 import { OwnCalls } from './own-calls.ts'
 
 /** The connector's inner connection. */
@@ -42,14 +43,11 @@ class Link {
   constructor(connection: Connection, watcher: Watcher, isFresh: boolean) {
     this.#connection = connection
     this.#add = connection.addCommand
-    const driver: DriverConnection = {
-      config: connection.opts,
+    this.session = new MysqlSession({ config: connection.opts, resume: () => connection.resume() }, watcher, {
       status: isFresh ? undefined : connection.info.status,
       activity: () => (this.#isClosed ? 'closed' : this.#isBusy ? 'busy' : 'idle'),
-      resume: () => connection.resume(),
       run: (statement) => this.#ask(statement),
-    }
-    this.session = new MysqlSession(driver, watcher)
+    })
     if (connection.info.database !== connection.opts.database) this.session.use(connection.info.database)
 
     // A patch of the prototype would miss the method that an open connection already holds.

@@ -72,16 +72,29 @@ export class Leftovers {
 
 export type Answer = (error: { fatal?: boolean } | null, rows: unknown, fields?: unknown[]) => void
 
-/** A connection of mysql or mysql2. */
-interface Formatter extends EventEmitter {
-  config: { queryFormat?: unknown }
+/** A driver's `ConnectionConfig`. */
+export interface Config {
+  host?: string
+  port?: number
+  socketPath?: string
+  user?: string
+  database?: string | undefined
+  stream?: object
+  queryFormat?: unknown
+  isServer?: boolean
+}
+
+/** What the connections of mysql and mysql2 have in common. */
+export interface DriverConnection extends EventEmitter {
+  config: Config
   _pool?: unknown
   format(sql: string, values: unknown): string
+  resume(): void
 }
 
 /** Has `send` run a statement with options that give each field as text, whatever the app's are, or else with its `parsing`. */
 export function textRows(
-  connection: Formatter,
+  connection: DriverConnection,
   { sql, params, parsing }: Statement,
   isAppWaiting: () => boolean,
   send: (options: object, answer: Answer) => void,

@@ -5,10 +5,10 @@ import { bound, type Method } from '../../patch.ts'
 import type { Borrowable, ConnectionState } from '../borrow.ts'
 import { Connection, type Query } from '../connection.ts'
 import type { Database } from '../database.ts'
-import type { Result } from '../types.ts'
+import type { Outcome, Result } from '../types.ts'
 import type { Watcher } from '../watcher.ts'
 import { socketIdOf } from './connecting.ts'
-import { Leftovers } from './mysql-borrow.ts'
+import { type Config, type DriverConnection, Leftovers } from './mysql-borrow.ts'
 import { databaseChosenBy, type Statement } from './mysql-text.ts'
 
 /* What mysql2 and mysql have in common: the protocol's status flags and errors, and the shape of results and events. */
@@ -20,25 +20,11 @@ const DEADLOCK = 1213
 const OUTCOME_UNKNOWN = new Set([1053, 1180, 1927])
 const APP_EVENTS = new Set<unknown>(['fields', 'result', 'error', 'end'])
 
-/** A driver's `ConnectionConfig`. */
-export interface Config {
-  host?: string
-  port?: number
-  socketPath?: string
-  user?: string
-  database?: string | undefined
-  stream?: object
-  queryFormat?: unknown
-  isServer?: boolean
-}
-
-/** One of a driver's connections. The session itself knows of transactions, and of what the app might notice. */
-export interface DriverConnection extends Pick<Borrowable, 'run'> {
-  config: Config
+/** How to borrow a driver's connection. The session itself knows of transactions, and of what the app might notice. */
+export interface Lending extends Pick<Borrowable, 'run'> {
   /** The server's status flags, or undefined for a fresh connection, which has run no statement yet. */
   status: number | undefined
   activity(): Exclude<ConnectionState, 'unavailable'>
-  resume(): void
 }
 
 function databaseOf(watcher: Watcher, config: Config, name = config.database): Database {
@@ -66,7 +52,7 @@ export function resultOf(rows: unknown, fields: unknown, nestTables: unknown): R
 
 /** One of the app's connections. The driver runs on while a write is recorded, and what it has for the app waits in order. */
 export class MysqlSession {
-  readonly driver: DriverConnection
+  readonly driver: Pick<DriverConnection, 'config' | 'resume'>
   readonly connection: Connection
   /** The server's latest status flags. An error carries none. */
   status: number
@@ -74,8 +60,7 @@ export class MysqlSession {
   /** Whether `status` may be out of date, as after a procedure has failed. */
   #isInDoubt = false
 
-  constructor(driver: DriverConnection, watcher: Watcher) {
-    const { config, status, activity, run } = driver
+  constructor(driver: MysqlSession['driver'], watcher: Watcher, { status, activity, run }: Lending) {
     const isFresh = status === undefined
     const state = (next: string | undefined): ConnectionState => {
       const now = activity()
@@ -87,7 +72,7 @@ export class MysqlSession {
     this.driver = driver
     this.status = status ?? AUTOCOMMIT
     this.#leftovers = new Leftovers(isFresh)
-    this.connection = new Connection(watcher, databaseOf(watcher, config), { state, run })
+    this.connection = new Connection(watcher, databaseOf(watcher, driver.config), { state, run })
     if (!isFresh) this.connection.repeater.forget()
   }
 
@@ -110,9 +95,10 @@ export class MysqlSession {
   }
 
   /** One of the app's statements has ended. */
-  answered({ sql, operation }: Query, hasFailed: boolean): void {
-    this.#isInDoubt = hasFailed
-    this.#leftovers.note(sql, hasFailed, operation.response)
+  end(query: Query, outcome: Outcome): void {
+    this.#isInDoubt = outcome.hasFailed === true
+    this.#leftovers.note(query.sql, outcome.hasFailed, query.operation.response)
+    this.connection.end(query, outcome)
   }
 
   /** The server has rolled back and started afresh, as it does for `changeUser`. */
@@ -142,10 +128,8 @@ export class Call {
   }
 
   succeeded(result: Result | undefined): void {
-    const { connection, inTransaction } = this.session
     this.#state = 'answered'
-    this.session.answered(this.#query, false)
-    connection.end(this.#query, { result, inTransaction })
+    this.session.end(this.#query, { result, inTransaction: this.session.inTransaction })
     if (!result) this.#followUse(Number.POSITIVE_INFINITY)
   }
 
@@ -157,11 +141,10 @@ export class Call {
     }
     const { session } = this
     if ((error as { errno: number }).errno === DEADLOCK) session.status &= ~IN_TRANSACTION
-    const { connection, inTransaction } = session
+    const { inTransaction } = session
     this.#state = 'answered'
-    session.answered(this.#query, true)
     // A procedure may have opened a transaction and written before it failed. The next status will tell.
-    connection.end(this.#query, { hasFailed: true, isUndone: true, inTransaction, isStatusDoubtful: !inTransaction })
+    session.end(this.#query, { hasFailed: true, isUndone: true, inTransaction, isStatusDoubtful: !inTransaction })
     this.#followUse(completed)
   }
 
@@ -169,8 +152,7 @@ export class Call {
   abandon(): void {
     if (this.#state !== 'open') return
     this.#state = 'unsure'
-    this.session.answered(this.#query, true)
-    this.session.connection.end(this.#query, { hasFailed: true, inTransaction: undefined })
+    this.session.end(this.#query, { hasFailed: true, inTransaction: undefined })
   }
 
   get isAnswered(): boolean {

@@ -3,8 +3,8 @@ import { hasMethods } from '../../../support/objects.ts'
 import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
-import { type Answer, parsingOf, textRows } from './mysql-borrow.ts'
-import { Call, type Config, type DriverConnection, MysqlSession, resultOf } from './mysql-session.ts'
+import { type Answer, type DriverConnection, parsingOf, textRows } from './mysql-borrow.ts'
+import { Call, type Lending, MysqlSession, resultOf } from './mysql-session.ts'
 import { type Statement, watchFormat } from './mysql-text.ts'
 
 const CALL = Symbol('pagekeep.call')
@@ -19,7 +19,7 @@ interface Sequence extends EventEmitter {
 }
 
 interface Protocol {
-  _connection: EventEmitter & { config: Config; resume(): void; format(sql: string, values: unknown): string }
+  _connection: DriverConnection
   _ended: boolean
   _queue: Sequence[]
   _fatalError: unknown
@@ -53,17 +53,12 @@ function watchQuery(session: MysqlSession, query: Sequence, statement: Statement
 const isClosed = (protocol: Protocol): boolean =>
   Boolean(protocol._fatalError || protocol._quitSequence || protocol._destroyed)
 
-function adapt(driver: Module, protocol: Protocol, isFresh: boolean, enqueue: Method<Protocol>): DriverConnection {
+function lendingOf(driver: Module, protocol: Protocol, isFresh: boolean, enqueue: Method<Protocol>): Lending {
   const { _connection, _queue } = protocol
   const isAppWaiting = (): boolean => _queue.some((sequence) => sequence[CALL])
   return {
-    // A pool replaces it, to undo `changeUser`.
-    get config() {
-      return _connection.config
-    },
     status: isFresh ? undefined : 0,
     activity: () => (isClosed(protocol) || protocol._ended ? 'closed' : _queue.length > 0 ? 'busy' : 'idle'),
-    resume: () => _connection.resume(),
     run: (statement) =>
       textRows(_connection, statement, isAppWaiting, (options, answer) =>
         enqueue.call(protocol, Object.assign(driver.createQuery(options, answer), { _connection })),
@@ -91,10 +86,8 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
     let session = sessions.get(this)
     // A bundler renames classes, so a sequence is known by its members.
     if (!session) {
-      session = new MysqlSession(
-        adapt(driver, this, '_tlsUpgradeCompleteHandler' in sequence, untrackedEnqueue),
-        watcher,
-      )
+      const isFresh = '_tlsUpgradeCompleteHandler' in sequence
+      session = new MysqlSession(this._connection, watcher, lendingOf(driver, this, isFresh, untrackedEnqueue))
       sessions.set(this, session)
     }
     if ('_handleFinalResultPacket' in sequence && !isClosed(this)) {

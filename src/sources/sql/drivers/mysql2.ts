@@ -5,16 +5,8 @@ import { ownerOf } from '../../../support/objects.ts'
 import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failingOnError, failRender } from './connecting.ts'
-import { type Answer, parsingOf, textRows } from './mysql-borrow.ts'
-import {
-  Call,
-  type Config,
-  type DriverConnection,
-  isOkPacket,
-  isRefusal,
-  MysqlSession,
-  resultOf,
-} from './mysql-session.ts'
+import { type Answer, type Config, type DriverConnection, parsingOf, textRows } from './mysql-borrow.ts'
+import { Call, isOkPacket, isRefusal, type Lending, MysqlSession, resultOf } from './mysql-session.ts'
 import { type Statement, watchFormat } from './mysql-text.ts'
 
 const CALL = Symbol('pagekeep.call')
@@ -39,8 +31,7 @@ interface Command extends EventEmitter {
   [CALL]?: Call
 }
 
-interface Connection extends EventEmitter {
-  config: Config
+interface Connection extends DriverConnection {
   serverStatus?: number
   _command?: Command | null
   _commands: Queue<Command>
@@ -48,8 +39,6 @@ interface Connection extends EventEmitter {
   _fatalError?: unknown
   _protocolError?: unknown
   stream: { destroyed?: boolean }
-  format(sql: string, values: unknown): string
-  resume(): void
 }
 
 /** The class of connections, as it was before it was patched. */
@@ -164,10 +153,9 @@ function watchOther(connection: Connection, session: MysqlSession, command: Comm
   if (kind === 'ChangeUser') command.once('end', () => session.use())
 }
 
-function adapt(connection: Connection, isFresh: boolean, { createQuery, addCommand }: Untracked): DriverConnection {
+function lendingOf(connection: Connection, isFresh: boolean, { createQuery, addCommand }: Untracked): Lending {
   const isAppWaiting = (): boolean => connection._commands.length > 0
   return {
-    config: connection.config,
     status: isFresh ? undefined : (connection.serverStatus ?? 0),
     activity() {
       const { _closing, _fatalError, _protocolError, stream, _command } = connection
@@ -176,7 +164,6 @@ function adapt(connection: Connection, isFresh: boolean, { createQuery, addComma
         return 'closed'
       return _command ? 'busy' : 'idle'
     },
-    resume: () => connection.resume(),
     run: (statement) =>
       textRows(connection, statement, isAppWaiting, (options, answer) =>
         addCommand.call(connection, createQuery(options, undefined, answer, connection.config)),
@@ -200,7 +187,7 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
     if (session) return session
     const { config } = connection
     if (config.isServer || config.stream === leadNowhere) return undefined
-    session = new MysqlSession(adapt(connection, isFresh, untracked), watcher)
+    session = new MysqlSession(connection, watcher, lendingOf(connection, isFresh, untracked))
     sessions.set(connection, session)
     return session
   }
