@@ -37,16 +37,10 @@ function kinship(definitions: readonly Definition[]): [string, string][] {
   return pairs
 }
 
-/** The primary key of the tables with a name. */
-type KeyOf = (table: string) => string[]
-
-function validReferences({ references }: Definition, keyOf: KeyOf): Relation['references'][number][] {
-  return references.flatMap(({ columns: [column, ...others], parent, referenced, isValid }) => {
-    const [target, ...rest] = referenced.length > 0 ? referenced : keyOf(parent)
-    return isValid && column && target && others.length + rest.length === 0
-      ? { column, parent, referenced: target }
-      : []
-  })
+function validReferences({ references }: Definition): Relation['references'][number][] {
+  return references.flatMap(({ columns: [column, ...others], parent, referenced: [referenced, ...rest], isValid }) =>
+    isValid && column && referenced && others.length + rest.length === 0 ? { column, parent, referenced } : [],
+  )
 }
 
 const essenceOf = ({ name, type, isComputed }: Column): unknown[] => [name, type, isComputed]
@@ -60,7 +54,7 @@ function mergeColumn(column: Column, group: readonly Definition[], at: number): 
   return { ...column, comparesAs, maxLength: lengths.length > 0 ? Math.min(...lengths) : undefined }
 }
 
-function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family: string[], keyOf: KeyOf): Relation {
+function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family: string[]): Relation {
   const [first] = group
   const kinds = group.map(({ kind }) => kind)
   const names = new Set(first.columns.map(({ name }) => name))
@@ -76,7 +70,7 @@ function merge(group: [Definition, ...Definition[]], cascades: Cascade[], family
     primaryKey,
     uniqueKeys: shared(group.map(({ uniqueKeys }) => uniqueKeys)).filter(isKnown),
     foreignKeys: foreignKeys.filter((key) => key.length === 1 && isKnown(key)).flat(),
-    references: isCertain ? shared(group.map((each) => validReferences(each, keyOf))) : [],
+    references: isCertain ? shared(group.map(validReferences)) : [],
     cascades: distinct(cascades),
     family: distinct(family),
     onRead: distinct(group.flatMap(({ onRead }) => onRead)),
@@ -93,24 +87,21 @@ function byName<Value>(pairs: readonly [name: string, value: Value][]): Map<stri
 
 /** Merges what shares a name, and links each relation to those that its writes reach. */
 function assemble({ definitions, routines: bodies, ...schema }: Schema): Catalog {
-  const actions = definitions.flatMap(({ name, references }) =>
-    references.filter((key) => key.onDelete || key.onUpdate).map((key) => ({ ...key, table: name })),
-  )
-  const children = groupBy(actions, ({ parent }) => parent)
+  const groups = groupBy(definitions, (each) => each.name)
+  const keys = definitions.flatMap(({ name, references }) => references.map((key) => ({ table: name, key })))
+  for (const { key } of keys)
+    if (key.referenced.length === 0)
+      key.referenced = distinct(groups.get(key.parent)?.flatMap((each) => each.primaryKey) ?? [])
+  const children = groupBy(keys, ({ key }) => key.parent)
   const families = groupBy(kinship(definitions), ([name]) => name)
   const hash = createHash('sha256')
 
   const relations = new Map<string, Relation>()
-  const groups = groupBy(definitions, (each) => each.name)
-  const keyOf: KeyOf = (name) => distinct(groups.get(name)?.flatMap((each) => each.primaryKey) ?? [])
   for (const [name, group] of sorted(groups)) {
-    const cascades = (children.get(name) ?? []).map(({ table, referenced, onDelete, onUpdate }) => ({
-      table,
-      referenced: referenced.length > 0 ? referenced : keyOf(name),
-      onDelete,
-      onUpdate,
-    }))
-    const relation = merge(group, cascades, families.get(name)?.map(([, member]) => member) ?? [], keyOf)
+    const cascades = (children.get(name) ?? []).flatMap(({ table, key: { referenced, onDelete, onUpdate } }) =>
+      onDelete || onUpdate ? { table, referenced, onDelete, onUpdate } : [],
+    )
+    const relation = merge(group, cascades, families.get(name)?.map(([, member]) => member) ?? [])
     relations.set(name, relation)
     hash.update(JSON.stringify([name, relation]))
   }
