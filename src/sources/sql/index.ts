@@ -80,7 +80,7 @@ export function trackSql(cache: ResponseCache, driver: object, options?: SqlOpti
     const attached = attach(driver, host)
     const { name, missing } = attached
     watcher = attached.watcher
-    if (listen !== undefined) listener = listenToPostgres(host, connectorFor(name, driver, listen))
+    if (listen !== undefined) listener = listenToPostgres(host, connectorFor(name, attached.driver, listen))
     if (missing) reporter.warn(warnings.PAGEKEEP_SQL_UNSUPPORTED(name, missing))
     else warnOfUnseenQueries(host, watcher, name)
     internals.trackedDrivers.add(name)

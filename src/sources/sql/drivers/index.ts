@@ -30,6 +30,8 @@ const adapters = shared('sql.adapters', (): Adapter[] => [
 /** A driver whose `missing` internals keep it from being tracked has been left as it was, and its watcher hears nothing. */
 interface Attached {
   name: string
+  /** As the adapter recognised it. */
+  driver: object
   watcher: Watcher
   missing?: string
 }
@@ -46,21 +48,21 @@ export function attach(given: unknown, host: SourceHost): Attached {
   throw refusal(given)
 }
 
-function attachBy(adapter: Adapter, given: unknown, host: SourceHost): Attached | undefined {
+function attachBy(adapter: Adapter, driver: object, host: SourceHost): Attached | undefined {
   const { name } = adapter
   const patches = new Patches()
   try {
-    const target = adapter.recognise(given)
+    const target = adapter.recognise(driver)
     if (!target) return undefined
     const install = (watcher: Watcher): (() => void) => {
-      adapter.install(given as never, watcher, patches)
+      adapter.install(driver as never, watcher, patches)
       return patches.undo
     }
-    return { name, watcher: instrument(host, target, () => new Watcher(), install) }
+    return { name, driver, watcher: instrument(host, target, () => new Watcher(), install) }
   } catch (cause) {
     patches.undo()
     // Earlier versions accepted such a driver, so an app that passes one has to keep starting.
-    if (cause instanceof MissingInternals) return { name, watcher: new Watcher(), missing: cause.message }
+    if (cause instanceof MissingInternals) return { name, driver, watcher: new Watcher(), missing: cause.message }
     throw new TypeError(
       `pagekeep: trackSql() cannot track this version or look-alike of ${name}: ${plainMessage(cause)}`,
       { cause },

@@ -182,21 +182,15 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
   const patch = (name: string, wrapper: Wrapper<Connection>): void =>
     patches.method(prototypes.connection, name, wrapper)
 
-  const sessionOf = (connection: Connection, isFresh: boolean): MysqlSession | undefined => {
-    let session = sessions.get(connection)
-    if (session) return session
-    const { config } = connection
-    if (config.isServer || config.stream === leadNowhere) return undefined
-    session = new MysqlSession(connection, watcher, lendingOf(connection, isFresh, untracked))
-    sessions.set(connection, session)
-    return session
-  }
-
   patch('addCommand', function (original, args) {
+    if (this.config.isServer || this.config.stream === leadNowhere) return original.apply(this, args)
     const command = args[0] as Command
     const kind = kindOf(command)
-    const session = sessionOf(this, kind === 'ClientHandshake')
-    if (!session) return original.apply(this, args)
+    let session = sessions.get(this)
+    if (!session) {
+      session = new MysqlSession(this, watcher, lendingOf(this, kind === 'ClientHandshake', untracked))
+      sessions.set(this, session)
+    }
     if (kind === 'Query') watchQuery(this, session, command, statementOf(command.sql))
     else if (kind === 'Execute') watchQuery(this, session, command, preparedStatement(command))
     else watchOther(this, session, command, watcher)

@@ -104,13 +104,12 @@ function isAddressOf({ options }: PostgresInstance, config: string | object): bo
 
 const isPostgres = (value: unknown): value is PostgresInstance => typeof value === 'function' && 'listen' in value
 
-/** `name` is the adapter's, and `driver` is as the app passed it. */
+/** `name` is that of the adapter that has recognised `driver`. */
 export function connectorFor(name: string, driver: object, config: string | object): Connect {
   if (name !== 'pg' && name !== 'postgres')
     throw new TypeError(`pagekeep: option "listen" of trackSql() needs PostgreSQL, through pg or postgres; got ${name}`)
-  const { default: inner } = driver as { default?: object }
-  if (name === 'pg') return withPg(Object(driver).Client ?? Object(inner).Client, config)
-  const sql = (isPostgres(driver) ? driver : inner) as PostgresInstance
+  if (name === 'pg') return withPg(Object(driver).Client, config)
+  const sql = driver as PostgresInstance
   if (isPostgres(config)) return withPostgres(config, sql)
   if (isAddressOf(sql, config)) return withPostgres(sql, sql)
   throw new TypeError(

@@ -4,7 +4,7 @@ import type { SourceHost } from '../../host.ts'
 import { ANSWER_LIMIT_MS, CONNECT_LIMIT_MS, type Feed, type FeedEvents, Listener } from '../../listener.ts'
 import { warnings } from '../warnings.ts'
 import type { Connect } from './connections.ts'
-import { CHANNEL, namesOfPayload, narrowTagsOfPayload, tagsOfPayload } from './payload.ts'
+import { CHANNEL, readPayload } from './payload.ts'
 import { TRIGGER_FUNCTION } from './triggers.ts'
 
 const PROBE_CHANNEL = `${CHANNEL}_probe`
@@ -30,8 +30,8 @@ function notifications(host: SourceHost, connect: Connect, { heard, lost }: Feed
     lost,
     notified(channel, payload) {
       if (channel === CHANNEL) {
-        const tags = tagsOfPayload(payload, host.isIgnored)
-        if (tags.length > 0) heard([...tags, ...narrowTagsOfPayload(payload)], namesOfPayload(payload))
+        const { tags, narrowTags, names } = readPayload(payload, host.isIgnored)
+        if (tags.length > 0) heard([...tags, ...narrowTags], names)
       } else if (payload === token) markProbed()
     },
   })

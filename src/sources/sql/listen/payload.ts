@@ -30,19 +30,29 @@ const payload = z.object({
   parents: z.array(z.tuple([name, z.array(value).nullable()])).nullish(),
 })
 
-function parse(text: string): z.output<typeof payload> | undefined {
+type Write = z.output<typeof payload>
+
+/** What a notification reaches, which anyone who can connect to the database may have sent. `names` are as `ignore` takes them. */
+export function readPayload(
+  text: string,
+  isIgnored: IsIgnored,
+): { tags: string[]; narrowTags: string[]; names?: string[] } {
+  let write: Write
   try {
-    return payload.parse(JSON.parse(text))
+    write = payload.parse(JSON.parse(text))
   } catch {
-    return undefined
+    return { tags: [EVERY_TABLE], narrowTags: [] }
+  }
+  const { table, op, columns } = write
+  const names = op === 'UPDATE' && columns ? columns.map((column) => `${table}.${column}`) : [table]
+  return {
+    tags: tagsOf(write, isIgnored),
+    narrowTags: narrowTagsOf(write),
+    names: names.map((each) => each.toLowerCase()),
   }
 }
 
-/** The tags to clear for a notification, which anyone who can connect to the database may have sent. */
-export function tagsOfPayload(text: string, isIgnored: IsIgnored): string[] {
-  const write = parse(text)
-  if (!write) return [EVERY_TABLE]
-  const { table, op, family, columns, keys, parents } = write
+function tagsOf({ table, op, family, columns, keys, parents }: Write, isIgnored: IsIgnored): string[] {
   const matters = (each: string): boolean =>
     !isIgnored(each.toLowerCase()) &&
     !(op === 'UPDATE' && columns?.every((column) => isIgnored(each.toLowerCase(), column.toLowerCase())))
@@ -60,9 +70,8 @@ export function tagsOfPayload(text: string, isIgnored: IsIgnored): string[] {
   ]
 }
 
-/** The narrow tags for a notification. With none, all of the table's are reached. */
-export function narrowTagsOfPayload(text: string): string[] {
-  const { table: given = '', op, columns, keys, parents } = parse(text) ?? {}
+/** With none, all of the table's are reached. */
+function narrowTagsOf({ table: given, op, columns, keys, parents }: Write): string[] {
   const table = given.toLowerCase()
   if (!parents || (op !== 'INSERT' && !keys) || op === 'TRUNCATE' || (op === 'UPDATE' && !columns)) return []
   // It does not say which values are integers, and which text.
@@ -89,13 +98,4 @@ export function narrowTagsOfPayload(text: string): string[] {
   if (op === 'DELETE') return [...rows, ...moved('out')]
   const set = columns?.map((column) => setTag(table, column.toLowerCase())) ?? []
   return [...rows, narrowTag(table, 'set'), ...set, ...moved('in'), ...moved('out')]
-}
-
-/** What a notification's write set, as `ignore` takes it. */
-export function namesOfPayload(text: string): string[] | undefined {
-  const write = parse(text)
-  const columns = write?.op === 'UPDATE' ? write.columns : undefined
-  return (
-    write && (columns?.map((column) => `${write.table}.${column}`) ?? [write.table]).map((each) => each.toLowerCase())
-  )
 }

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { tagsOfPayload } from '../../../../src/sources/sql/listen/payload.ts'
+import { readPayload } from '../../../../src/sources/sql/listen/payload.ts'
 import { triggerSql } from '../../../../src/sources/sql/listen/triggers.ts'
 
-const tagsOf = (text) => tagsOfPayload(text, () => false).map((tag) => tag.replace('pagekeep-sql:', ''))
+const tagsOf = (text) => readPayload(text, () => false).tags.map((tag) => tag.replace('pagekeep-sql:', ''))
 
 // Triggers that are installed keep sending these, whichever release is listening.
 test.each([

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import pg from 'pg'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { tagsOfPayload } from '../../../../src/sources/sql/listen/payload.ts'
+import { readPayload } from '../../../../src/sources/sql/listen/payload.ts'
 import { triggerSql } from '../../../../src/sources/sql/listen/triggers.ts'
 import { lacksServer, useDatabases } from '../contract.ts'
 
@@ -19,7 +19,7 @@ describe.skipIf(lacksServer('postgres'))('the triggers', () => {
     const tagsOf = async (sql, isIgnored = () => false) => {
       payloads.length = 0
       await client.query(sql)
-      const tags = payloads.flatMap((payload) => tagsOfPayload(payload, isIgnored))
+      const tags = payloads.flatMap((payload) => readPayload(payload, isIgnored).tags)
       return [...new Set(tags)].map((tag) => tag.replace('pagekeep-sql:', '')).sort()
     }
     return { client, payloads, tagsOf }
