@@ -15,7 +15,7 @@ const MAX_DATABASES = 1000
 export interface Adapter {
   /** The driver's package. */
   name: string
-  /** If `given` is this driver, an object that is the same for every way of passing it. It is installed once for that. */
+  /** If `given` is this driver, an object that identifies it: the same one for every way of passing it. */
   recognise(given: unknown): object | undefined
   /** Patches it through `patches`, and checks with `needs` the internals that it relies on. */
   install(given: never, watcher: Watcher, patches: Patches): void

@@ -92,7 +92,7 @@ export interface DriverConnection extends EventEmitter {
   resume(): void
 }
 
-/** Has `send` run a statement with options that give each field as text, whatever the app's are, or else with its `parsing`. */
+/** Has `send` run a statement with its `parsing`, or else with options that give each field as text. */
 export function textRows(
   connection: DriverConnection,
   { sql, params, parsing }: Statement,

@@ -84,8 +84,8 @@ function install(driver: Module, watcher: Watcher, patches: Patches): void {
   patches.method<Protocol>(protocol, '_enqueue', function (original, args) {
     const sequence = args[0] as Sequence
     let session = sessions.get(this)
-    // A bundler renames classes, so a sequence is known by its members.
     if (!session) {
+      // A bundler renames classes, so a sequence is known by its members.
       const isFresh = '_tlsUpgradeCompleteHandler' in sequence
       session = new MysqlSession(this._connection, watcher, lendingOf(driver, this, isFresh, untrackedEnqueue))
       sessions.set(this, session)

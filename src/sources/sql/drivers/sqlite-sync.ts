@@ -40,8 +40,8 @@ interface SyncDriver<Handle, Statement> {
 }
 
 /**
- * Patches a driver's handles, and its statements once one has been prepared, since their class may not be exported. It gives
- * the function that patches the prototype of anything else that has the `WAYS_TO_RUN`.
+ * Patches a driver's handles, and its statements once one has been prepared, since their class may not be exported.
+ * It gives the function that patches the prototype of anything else that has the `WAYS_TO_RUN`.
  */
 export function patchSync<Handle extends { prepare(sql: string): Statement }, Statement extends SyncStatement>(
   driver: SyncDriver<Handle, Statement>,

@@ -52,8 +52,9 @@ export class Handles<Handle extends object> {
   }
 
   /**
-   * In sqlite3, node:sqlite and libsql, a statement that was prepared before the patch does not say which database it belongs
-   * to. This starts one run of it, which reads or writes every table at once, and is also part of every open transaction.
+   * Starts one run of a statement that was prepared before the patch. In sqlite3, node:sqlite and libsql, that does not
+   * say which database it belongs to. It reads or writes every table at once, and also counts as part of every
+   * transaction that is open. libsql does not even keep its text.
    */
   startEarly(sql: string | undefined, start: (link: Link, sql: string | undefined) => End): End {
     const watcher = this.#watcher

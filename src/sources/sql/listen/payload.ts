@@ -32,7 +32,7 @@ const payload = z.object({
 
 type Write = z.output<typeof payload>
 
-/** What a notification reaches, which anyone who can connect to the database may have sent. `names` are as `ignore` takes them. */
+/** Reads a notification, which anyone who can connect to the database may have sent. `names` are as in `ignore`. */
 export function readPayload(
   text: string,
   isIgnored: IsIgnored,
