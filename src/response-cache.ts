@@ -123,6 +123,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
       return cache
     },
     close() {
+      core.hooks.isClosed = true
       closing ??= Promise.allSettled(Array.from(core.hooks.closing, async (close) => close())).then(releaseStore)
       return closing
     },

@@ -55,10 +55,6 @@ class NodeExchange implements Exchange {
     return this.#framework().hasUser()
   }
 
-  parsedBody(): undefined {
-    return undefined
-  }
-
   tokenSlots(): [object, string][] {
     return this.#framework().tokenSlots()
   }
@@ -81,10 +77,6 @@ class NodeExchange implements Exchange {
   handlers(): AnyFunction[] {
     const routed = this.#framework().handlers()
     return routed.length > 0 ? routed : [this.#listener]
-  }
-
-  app(): undefined {
-    return undefined
   }
 
   #framework(): Exchange {

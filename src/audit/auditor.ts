@@ -93,7 +93,7 @@ export class Auditor {
     const runtime = this.#runtime
     // The visitor's response leaves first.
     await nextTurn()
-    if (runtime.isClosed) return 'ended'
+    if (runtime.hooks.isClosed) return 'ended'
     const baseline = this.#popularity.replayFor(page.key)
     const isForSameUrl = baseline?.target === visitors[0]?.target
     const finding = await new Examination(runtime, page).run(visitors, isForSameUrl ? baseline : undefined)
@@ -114,7 +114,7 @@ export class Auditor {
   async #isCurrent(page: Page): Promise<boolean> {
     const runtime = this.#runtime
     const { store, files } = runtime
-    if (runtime.isClosed || !isSameRender((await readEntry(store, page.key)) ?? store.peek(page.key), page))
+    if (runtime.hooks.isClosed || !isSameRender((await readEntry(store, page.key)) ?? store.peek(page.key), page))
       return false
     // A stamp past every other has the ledger itself read, whatever `maxLag` allows.
     const verdict = await checkLedger(store, page, { ...page.stamp, revision: Number.POSITIVE_INFINITY })

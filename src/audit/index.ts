@@ -143,6 +143,6 @@ export function auditCache(parts: AuditParts, input: unknown): Promise<AuditResu
   const isUrls = typeof input === 'string' || input instanceof URL || Array.isArray(input)
   const options = checkOptions('audit()', fields, isUrls ? { urls: input } : input)
   if (!options.urls && !options.sitemap) throw new TypeError('pagekeep: audit() needs "urls" or "sitemap"')
-  const given = parts.runtime.isClosed ? AbortSignal.abort() : options.signal
+  const given = parts.runtime.hooks.isClosed ? AbortSignal.abort() : options.signal
   return untilStopped(given, parts.runtime, (signal) => run(parts, options, signal))
 }

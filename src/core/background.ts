@@ -30,17 +30,19 @@ export class Background {
   readonly #running = new Map<string | Replay, AbortController>()
   /** The keys that have been asked for with ignored parameters. */
   readonly #asked = new LRUCache<string, true>({ maxSize: 1024 * 1024, sizeCalculation: (_, key) => key.length + 100 })
-  #isClosed = false
 
   constructor(core: Core, coalescer: Coalescer) {
     this.#core = core
     this.#coalescer = coalescer
+    core.hooks.closing.add(() => {
+      for (const controller of this.#running.values()) controller.abort()
+    })
   }
 
   /** Renders the request's page, in place of the stale page that it found, if any. */
   render(request: CacheRequest, lookup: Lookup, inputs = inputsOf(lookup.page?.vary ?? {})): void {
     const { key, use, page } = lookup
-    if (this.#isClosed || this.#running.has(key) || this.#running.size >= MAX_RENDERS) return
+    if (this.#core.hooks.isClosed || this.#running.has(key) || this.#running.size >= MAX_RENDERS) return
     const again = replayOf(this.#core.settings, request, inputs)
     const pending = again && this.#coalescer.start(request, lookup)
     if (pending) outsideRequest(() => this.#run(pending, again, use === 'stale' ? page : undefined))
@@ -55,7 +57,9 @@ export class Background {
 
   /** Renders a page unless it is fresh. */
   renderNow(request: Replay): Promise<void> {
-    return this.#limit(request, (signal) => (this.#isClosed ? Promise.resolve() : this.#send(request, signal)))
+    return this.#limit(request, (signal) =>
+      this.#core.hooks.isClosed ? Promise.resolve() : this.#send(request, signal),
+    )
   }
 
   /** Renders a page past the stored pages and fragments, and stores nothing. Gives what would have been stored. */
@@ -63,11 +67,6 @@ export class Background {
     const token = new DryRun()
     await this.renderNow({ ...request, token })
     return token.result
-  }
-
-  close(): void {
-    this.#isClosed = true
-    for (const controller of this.#running.values()) controller.abort()
   }
 
   async #run(pending: PendingRender, request: Replay, stale: Page | undefined): Promise<void> {
@@ -96,7 +95,8 @@ export class Background {
     try {
       await work(controller.signal)
     } catch (cause) {
-      if (!this.#isClosed) this.#core.reporter.error(new Error('pagekeep: a background render failed', { cause }))
+      if (!this.#core.hooks.isClosed)
+        this.#core.reporter.error(new Error('pagekeep: a background render failed', { cause }))
     } finally {
       clearTimeout(timer)
       this.#running.delete(id)
@@ -116,7 +116,7 @@ const NOT_REPLAYED = /^(:|if-|content-|(range|expect|referer|cache-control|pragm
 /** The request with which to render a request's page again, if that page has these inputs. */
 export function replayOf(settings: Settings, request: CacheRequest, inputs: readonly string[]): Replay | undefined {
   const { exchange, identity } = request
-  const entrance = entranceOf(exchange.req, () => exchange.app())
+  const entrance = entranceOf(exchange.req, () => exchange.app?.())
   if (!entrance || identity.method !== 'GET') return undefined
   return { ...entrance, target: targetOf(settings, request, inputs), headers: headersOf(settings, request, inputs) }
 }

@@ -28,14 +28,14 @@ export class Bypass implements RenderOwner {
   isWrite: boolean
 
   constructor(runtime: Runtime, exchange: Exchange, context: Context, { reason, note }: Refusal) {
-    const { settings, reporter, services, isClosed } = runtime
+    const { settings, reporter, services, hooks } = runtime
     const { req, res, place } = exchange
     const method = req.method ?? ''
     const isUnsafe = !SAFE_METHODS.has(method)
     this.#runtime = runtime
     this.#exchange = exchange
     const decision: Decision = { forward: reason === 'method' ? 'method' : 'bypass', reason, note }
-    this.isWrite = isUnsafe && settings.enabled !== false && !isClosed
+    this.isWrite = isUnsafe && settings.enabled !== false && !hooks.isClosed
     this.#invalidatesUrl = settings.invalidateOnWrite && !settings.methods.has(method)
     // Only these can turn out differently once the framework has the request.
     this.yieldsToMount = place === 'wrap' && (reason === 'callback-error' || reason === 'request-body')

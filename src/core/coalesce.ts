@@ -58,10 +58,12 @@ export class Coalescer {
     maxSize: 1024 * 1024,
     sizeCalculation: (_mark, key) => key.length + 100,
   })
-  #isClosed = false
 
   constructor(core: Core) {
     this.#core = core
+    core.hooks.closing.add(() => {
+      for (const pending of this.#pending.values()) pending.release()
+    })
   }
 
   join(waiter: Waiter, lookup: Lookup): Awaitable<CoalesceResult> {
@@ -123,14 +125,8 @@ export class Coalescer {
     return unlock !== undefined
   }
 
-  /** Lets every waiter go, and keeps them from choosing a new leader. */
-  close(): void {
-    this.#isClosed = true
-    for (const pending of this.#pending.values()) pending.release()
-  }
-
   #isWorthWaiting({ key }: Waiter): boolean {
-    return !this.#isClosed && this.#core.settings.maxWait > 0 && !this.isHitForMiss(key)
+    return !this.#core.hooks.isClosed && this.#core.settings.maxWait > 0 && !this.isHitForMiss(key)
   }
 
   #round(waiter: Waiter, result: CoalesceResult, round: number): Awaitable<CoalesceResult> {

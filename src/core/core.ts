@@ -29,6 +29,8 @@ export class Hooks extends InvalidationHooks {
   readonly pageChecks = new Set<(page: PageSummary) => Reason | undefined>()
   /** Asked about a page that has been invalidated, and is otherwise fresh. */
   revalidator: Revalidator | undefined
+  /** Set as `close()` begins. */
+  isClosed = false
   /** Awaited by `close()`, before the store is released. */
   readonly closing = new Set<() => Awaitable<unknown>>()
 }

@@ -17,7 +17,6 @@ export interface Runtime extends Core {
   /** By base key, the inputs that the audit has found a URL to be decided by above the cache. */
   foundInputs: LRUCache<string, readonly string[]>
   findRoute: FindRoute | undefined
-  isClosed: boolean
 }
 
 export function startRuntime(core: Core): Runtime {
@@ -29,14 +28,8 @@ export function startRuntime(core: Core): Runtime {
     sizeCalculation: (_, key) => key.length + 200,
   })
   const recordings = new Recordings(core.settings.maxBodySize)
-  const runtime = { ...core, recordings, coalescer, background, services, foundInputs, findRoute, isClosed: false }
   openCaches.add(services)
   new Compressor(core)
-  core.hooks.closing.add(() => {
-    runtime.isClosed = true
-    openCaches.delete(services)
-    background.close()
-    coalescer.close()
-  })
-  return runtime
+  core.hooks.closing.add(() => openCaches.delete(services))
+  return { ...core, recordings, coalescer, background, services, foundInputs, findRoute }
 }

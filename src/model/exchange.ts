@@ -27,7 +27,7 @@ export interface Exchange {
   locals(): Record<string, unknown>
   /** Whether authentication middleware has named a user. */
   hasUser(): boolean
-  parsedBody(): unknown
+  parsedBody?(): unknown
   /** The properties through which CSRF middleware hands out tokens. */
   tokenSlots(): [holder: object, name: string][]
   /** Where the framework keeps `query` and `accepts`, and where middleware puts `cookies` and `session`. */
@@ -41,5 +41,5 @@ export interface Exchange {
   /** The functions that may have rendered the response. */
   handlers(): AnyFunction[]
   /** The app, for a background render when the request did not come through a server. */
-  app(): RequestListener | undefined
+  app?(): RequestListener | undefined
 }

@@ -48,7 +48,8 @@ export class Rewarmer {
     }
     const run = (): void => {
       this.#scheduled = undefined
-      if (!this.#runtime.isClosed) this.start(scheduled.before).catch((error) => this.#runtime.reporter.error(error))
+      if (!this.#runtime.hooks.isClosed)
+        this.start(scheduled.before).catch((error) => this.#runtime.reporter.error(error))
     }
     const timer = outsideRequest(() => setTimeout(run, PAUSE_MS).unref())
     const scheduled = { before, timer, since: performance.now() }

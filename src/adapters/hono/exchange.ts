@@ -53,10 +53,6 @@ export class HonoExchange implements Exchange {
     return typeof chosen === 'string' ? chosen : undefined
   }
 
-  parsedBody(): undefined {
-    return undefined
-  }
-
   tokenSlots(): [object, string][] {
     return [[this.req, 'csrfToken']]
   }
@@ -91,9 +87,5 @@ export class HonoExchange implements Exchange {
     return matchedRoutes
       .slice(this.index + 1, routeIndex + 1)
       .map(({ handler }) => handler.__COMPOSED_HANDLER ?? handler)
-  }
-
-  app(): undefined {
-    return undefined
   }
 }

@@ -22,7 +22,7 @@ import type { FindRoute, PathRoute } from './routes.ts'
 type Cache = {
   settings: Settings
   reporter: Reporter
-  isClosed: boolean
+  hooks: { isClosed: boolean }
   findRoute: FindRoute | undefined
   foundInputs: { size: number; get(key: string): readonly string[] | undefined }
 }
@@ -59,7 +59,7 @@ export interface CacheRequest extends LookupKey {
 /** Decides whether a request may use the cache, and under which key. */
 export function classify(cache: Cache, exchange: Exchange): CacheRequest | Refusal {
   try {
-    return cache.isClosed ? { reason: 'closed' } : withoutWatching(() => identify(cache, exchange))
+    return cache.hooks.isClosed ? { reason: 'closed' } : withoutWatching(() => identify(cache, exchange))
   } catch (error) {
     return cache.reporter.failed('callback-error', error)
   }
@@ -183,7 +183,7 @@ function hasBody({ headers }: IncomingMessage): boolean {
 
 /** Parsers leave `{}` on a request that they did not read, and keep uploaded files outside the parsed body. */
 function digestBody(exchange: Exchange): string | undefined {
-  const body = exchange.parsedBody()
+  const body = exchange.parsedBody?.()
   const type = mediaType(exchange.req.headers['content-type'])
   if (body === undefined || !exchange.req.readableEnded || type.startsWith('multipart/')) return undefined
   return digest(JSON.stringify([type, body instanceof Uint8Array ? digest(body) : body]))

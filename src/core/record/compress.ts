@@ -23,14 +23,12 @@ export class Compressor {
   /** Keys alone, so that the queue keeps no evicted page in memory. */
   readonly #queued = new Set<string>()
   readonly #running = new Set<string>()
-  #isClosed = false
 
   constructor(core: Core) {
     this.#core = core
     core.hooks.served.add(
       (page, { headers }) => page.compression === 'pending' && headers['accept-encoding'] && this.#request(page),
     )
-    core.hooks.closing.add(() => (this.#isClosed = true))
   }
 
   #request({ key }: Page): void {
@@ -41,7 +39,7 @@ export class Compressor {
 
   #startNext(): void {
     for (const key of this.#queued) {
-      if (this.#isClosed || this.#running.size >= CONCURRENCY) return
+      if (this.#core.hooks.isClosed || this.#running.size >= CONCURRENCY) return
       if (this.#running.has(key)) continue
       this.#queued.delete(key)
       this.#running.add(key)
@@ -63,7 +61,7 @@ export class Compressor {
       const encoded = encodings[name] ?? ownedCopy([await encode(page.body)])
       if (encoded.length < page.body.length) encodings[name] = encoded
     }
-    if (this.#isClosed) return
+    if (this.#core.hooks.isClosed) return
 
     const current = store.fetch ? await store.fetch(key) : store.peek(key)
     if (!isSameRender(current, page)) return

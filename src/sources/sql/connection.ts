@@ -3,17 +3,18 @@ import { DeliveryQueue } from '../delivery.ts'
 import { Operation } from '../operation.ts'
 import type { IsIgnored } from '../options.ts'
 import type { Transaction, TransactionState } from '../transaction.ts'
+import type { Plan } from './analysis/effects.ts'
 import { type Borrowable, Loan } from './borrow.ts'
 import type { Database } from './database.ts'
 import { type Query, Repeater } from './revalidate/repeater.ts'
 import { sqlTags } from './tags.ts'
-import type { Effects, Outcome, Result } from './types.ts'
+import type { Outcome, Result } from './types.ts'
 import type { Watcher } from './watcher.ts'
 
 export type { Query }
 
 /** What a statement's outcome means for the transaction that it ran in. */
-function stateAfter(effects: Effects, outcome: Outcome): TransactionState {
+function stateAfter(effects: Plan, outcome: Outcome): TransactionState {
   if (outcome.inTransaction === undefined) return 'in-doubt'
   const inTransaction = outcome.inTransaction && !(effects.isChain && !outcome.hasFailed)
   const isUndone = effects.isRollback || (hadNoEffect(effects, outcome) && !effects.changesSchema)
@@ -23,7 +24,7 @@ function stateAfter(effects: Effects, outcome: Outcome): TransactionState {
   return effects.mayCommit || effects.escapesTransaction ? 'partly-committed' : 'open'
 }
 
-function hadNoEffect({ isAtomic, escapesTransaction }: Effects, { isUndone }: Outcome): boolean {
+function hadNoEffect({ isAtomic, escapesTransaction }: Plan, { isUndone }: Outcome): boolean {
   return isUndone === true && isAtomic && !escapesTransaction
 }
 

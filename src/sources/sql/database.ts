@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache'
 import { type Awaitable, allOf, attempt, ignore, outsideRequest, when, withDeadline } from '../../support/awaitable.ts'
 import type { SourceHost } from '../host.ts'
 import type { Instrumentation } from '../instrumentation.ts'
+import type { Plan } from './analysis/effects.ts'
 import { analyze } from './analysis/index.ts'
 import { tablesMisjudged, withoutKeysOf, writesTo } from './analysis/schema-changes.ts'
 import { Shapes } from './analysis/shapes.ts'
@@ -11,7 +12,7 @@ import { BorrowError, type Borrower } from './borrow.ts'
 import { type CatalogSource, REFRESH_AFTER_MS, type Reading } from './catalog/server.ts'
 import type { Catalog } from './catalog/types.ts'
 import { EVERY_TABLE, sqlTags, wholeTable } from './tags.ts'
-import type { Dialect, Effects } from './types.ts'
+import type { Dialect } from './types.ts'
 
 const RETRY_AFTER_MS = 5000
 /** The longest that a caller waits who has asked for the catalog. */
@@ -26,7 +27,7 @@ export class Database {
   readonly dialect: Dialect
   readonly #source: CatalogSource
   readonly #instrumentation: Instrumentation
-  readonly #statements = new LRUCache<string, Effects>({
+  readonly #statements = new LRUCache<string, Plan>({
     maxSize: STATEMENT_ROOM,
     sizeCalculation: (_effects, sql) => 1000 + 4 * sql.length,
   })
@@ -62,7 +63,7 @@ export class Database {
   }
 
   /** Until the catalog is there, a statement reads or writes every table. */
-  effectsOf(sql: string | undefined): Effects {
+  effectsOf(sql: string | undefined): Plan {
     if (this.#isDue) this.load()
     if (sql === undefined) return analyze(sql, this.dialect, undefined)
     let effects = this.#statements.get(sql)

@@ -1,5 +1,5 @@
 import { SingleBar } from 'cli-progress'
-import Table from 'cli-table3'
+import stringWidth from 'string-width'
 import { printable, UNPRINTABLE } from '../../support/text.ts'
 import type { Watching } from '../operations/operations.ts'
 
@@ -16,32 +16,20 @@ export function shellWord(text: string): string {
   return `$'${text.replace(/[\\']/g, '\\$&').replace(UNPRINTABLE, asBytes)}'`
 }
 
-const BORDERS =
-  'top top-mid top-left top-right bottom bottom-mid bottom-left bottom-right left left-mid mid mid-mid right right-mid'
-/** The layout takes time that grows with the square of the rows. */
-const ROWS_AT_ONCE = 200
-
 /** A longer cell does not widen its column, which would push every other row off the screen. */
 const MAX_CELL = 60
 const WIDTH = 120
 
-function linesOf(rows: string[][]): string[] {
-  const chars = { ...Object.fromEntries(BORDERS.split(' ').map((name) => [name, ''])), middle: '  ' }
-  const block = new Table({ chars, style: { 'padding-left': 0, 'padding-right': 0, head: [], border: [] } })
-  block.push(...rows)
-  return block.toString().split('\n')
-}
-
 /** Columns with no borders, so that a cell can be copied. */
 export function table(rows: (string | number)[][]): string {
-  const fits = (row: string[]): boolean => row.slice(0, -1).every((cell) => cell.length <= MAX_CELL)
-  const lines: string[] = []
-  for (let at = 0; at < rows.length; at += ROWS_AT_ONCE) {
-    const block = rows.slice(at, at + ROWS_AT_ONCE).map((row) => row.map((cell) => printable(String(cell))))
-    const aligned = linesOf(block.filter(fits))
-    lines.push(...block.map((row) => (fits(row) ? (aligned.shift() ?? '') : row.join('  ')).trimEnd()))
-  }
-  return lines.join('\n')
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell))))
+  const widths: number[] = []
+  for (const row of cells)
+    for (const [at, cell] of row.slice(0, -1).entries())
+      if (cell.length <= MAX_CELL) widths[at] = Math.max(widths[at] ?? 0, stringWidth(cell))
+  const padded = (cell: string, at: number): string =>
+    cell + ' '.repeat(Math.max(0, (widths[at] ?? 0) - stringWidth(cell)))
+  return cells.map((row) => row.map(padded).join('  ').trimEnd()).join('\n')
 }
 
 /** Breaks text at spaces, or anywhere in a word that is too long, to fit the terminal after an indent. */

@@ -4,7 +4,7 @@ import type { IsIgnored } from '../../options.ts'
 import { type NarrowRead, narrowTagsOfRead } from '../narrow/reads.ts'
 import { narrowTagsOfWrite } from '../narrow/writes.ts'
 import { ANY_TABLE, EVERY_TABLE, tableTag } from '../tags.ts'
-import type { Effects, Result } from '../types.ts'
+import type { Result } from '../types.ts'
 import { holdsPresent } from './clock.ts'
 import { type Read, tagsOfRead } from './reads.ts'
 import { tagsOfWrite, type Write } from './writes.ts'
@@ -21,19 +21,32 @@ export interface Call {
 
 const callOf = (plan: Plan, params: unknown): Call => plan.bind?.(params) ?? { plan, params }
 
-/** What is kept of some SQL. It holds no tokens, since thousands of these are cached. */
-export class Plan implements Effects {
+/**
+ * What some SQL text may do. It is worked out once for a text and a catalog, and errs toward doing more. It holds no tokens,
+ * since thousands of these are cached.
+ */
+export class Plan {
+  /** False if it only reads, or only changes the session. Transaction control counts as writing. */
   mayWrite = false
+  /** Whether it is one statement, which fails as a whole. */
   isAtomic = true
+  /** Whether the catalog has to be read again once it is committed. */
   changesSchema = false
+  /** If it is a change of schema that affects only some tables' columns and keys, those tables. The rest of the catalog still holds. */
   alteredTables: readonly string[] | undefined
+  /** It may commit earlier writes, even if a transaction is open afterwards: COMMIT AND CHAIN, or DDL on MySQL. */
   mayCommit = false
+  /** It is nothing but a ROLLBACK of the whole transaction. */
   isRollback = false
+  /** It is nothing but a COMMIT or ROLLBACK with AND CHAIN. A transaction that is open afterwards is a new one. */
   isChain = false
+  /** It writes something that no rollback undoes, such as a MyISAM table. */
   escapesTransaction = false
   readsAnything = false
   writesAnything = false
+  /** It calls `now()` or the like, whatever its parameters are. */
   callsClock = false
+  /** It may turn the checking of foreign keys off for its connection. */
   disablesKeys = false
   /** The dates that it spells out. */
   instants: readonly number[] = NONE
@@ -46,6 +59,7 @@ export class Plan implements Effects {
   /** For SQL that stands for another text, or for other values than it is given. */
   bind?(params: unknown): Call | undefined
 
+  /** What it writes, as `ignore` takes it: `posts.views` or `sessions`. */
   get written(): readonly string[] {
     const names = this.changes.flatMap(({ table, columns }) => columns?.map((name) => `${table}.${name}`) ?? table)
     return [...new Set(names)]
@@ -57,6 +71,7 @@ export class Plan implements Effects {
     return this
   }
 
+  /** The tags of a page that shows its result. It is `given` a list of values, or an object of named ones. */
   reads(given: unknown, result: Result | undefined): readonly string[] {
     const { plan, params } = callOf(this, given)
     if (plan.readsAnything) return ANYTHING
@@ -68,12 +83,14 @@ export class Plan implements Effects {
     return tags
   }
 
+  /** The tags to clear once it is committed. */
   writes(given: unknown, isIgnored: IsIgnored): readonly string[] {
     const { plan, params } = callOf(this, given)
     if (plan.writesAnything) return EVERYTHING
     return [...new Set(unignored(plan.changes, isIgnored).flatMap((write) => tagsOfWrite(write, params)))]
   }
 
+  /** The same page's narrow tags, given what `reads` gave. Undefined if it has none. */
   narrow(tags: readonly string[], given: unknown, result: Result | undefined): readonly string[] | undefined {
     const { plan, params } = callOf(this, given)
     if (plan.narrowReads.length === 0) return undefined
@@ -83,12 +100,14 @@ export class Plan implements Effects {
     return narrow
   }
 
+  /** The narrow tags to invalidate beside those of `writes`. */
   narrowWrites(given: unknown, isIgnored: IsIgnored, checksKeys: boolean): readonly string[] {
     const { plan, params } = callOf(this, given)
     if (plan.writesAnything) return NONE
     return unignored(plan.changes, isIgnored).flatMap((write) => narrowTagsOfWrite(write, params, checksKeys))
   }
 
+  /** Whether its result depends on the time or on chance. `now` is in epoch milliseconds. */
   usesClock(params: unknown, now: number): boolean {
     if (this.callsClock || hasPresent(this.instants, now) || holdsPresent(params, now)) return true
     return callOf(this, params).plan.callsClock
