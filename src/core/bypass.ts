@@ -9,7 +9,7 @@ import { hostsOf, originOf } from '../model/key.ts'
 import type { Refusal } from '../model/reasons.ts'
 import { intercept } from '../node/intercept.ts'
 import { isReplayed } from '../node/loopback.ts'
-import { type Awaitable, allOf } from '../support/awaitable.ts'
+import type { Awaitable } from '../support/awaitable.ts'
 import type { Context } from '../tracking/context.ts'
 import type { RenderOwner } from '../tracking/render-state.ts'
 import { Secrets } from '../tracking/secrets.ts'
@@ -58,7 +58,7 @@ export class Bypass implements RenderOwner {
     const { res } = this.#exchange
     const paths = this.#invalidatesUrl && res.statusCode < 400 ? pathsOf(this.#exchange) : []
     const tags = readGroups(res.getHeader('cache-group-invalidation'))
-    return allOf(Array.from(this.#runtime.hooks.written, (listener) => listener(paths, tags)))
+    return this.#runtime.hooks.written(paths, tags)
   }
 
   /** For a framework whose error handler drops every header. */

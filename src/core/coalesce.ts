@@ -7,6 +7,7 @@ import { inTime } from '../model/store.ts'
 import { tokenOf } from '../node/loopback.ts'
 import { type Awaitable, ignore, withDeadline } from '../support/awaitable.ts'
 import type { Context } from '../tracking/context.ts'
+import type { Dependencies } from '../tracking/dependencies.ts'
 import type { Core } from './core.ts'
 import { isUsable, type Lookup, lookUp } from './lookup.ts'
 import { isKnownToAdmit } from './policy/audience.ts'
@@ -193,6 +194,12 @@ export class Coalescer {
   }
 }
 
+/** What is known of a page before it has been built, which is enough to ask the ledger about it. */
+export function previewOf({ key, identity }: LookupKey, made: Dependencies | undefined, stamp: Stamp): Checkable {
+  const [tags, fragments] = [[...(made?.tags ?? [])], [...(made?.fragments ?? [])]]
+  return { key, baseKey: key, identity, vary: {}, stamp, tags, fragments }
+}
+
 /** A render under way, for which others may wait. */
 export class PendingRender {
   readonly key: string
@@ -214,17 +221,7 @@ export class PendingRender {
 
   /** What is known of the coming page, to check whether it has been invalidated already. */
   get preview(): Checkable {
-    const { key: baseKey, identity } = this.#wanted
-    const { tags = [], fragments = [] } = this.context?.dependencies ?? {}
-    return {
-      key: this.key,
-      baseKey,
-      identity,
-      vary: {},
-      stamp: this.#stamp,
-      tags: [...tags],
-      fragments: [...fragments],
-    }
+    return { ...previewOf(this.#wanted, this.context?.dependencies, this.#stamp), key: this.key }
   }
 
   get released(): Promise<void> {

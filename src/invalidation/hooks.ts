@@ -5,8 +5,8 @@ import type { Plan } from './plan.ts'
 
 /** The hooks through which other folders hear of invalidations. */
 export class InvalidationHooks {
-  /** A visitor has changed what is at these paths or has these tags. The response waits for these, which must not reject. */
-  readonly written = new Set<(paths: string[], tags: string[]) => Awaitable<unknown>>()
+  /** A visitor has changed what is at these paths or has these tags. The response waits for it, so it must not reject. */
+  written: (paths: string[], tags: string[]) => Awaitable<undefined> = () => undefined
   /** A render that proxies may keep has left this process, whether or not it was stored. */
   readonly sent = new Set<(page: Checkable) => void>()
   /** This process has begun to record an invalidation. */

@@ -31,7 +31,7 @@ export class Invalidator {
 
   constructor(parts: InvalidatorParts) {
     this.#parts = parts
-    parts.hooks.written.add((paths, tags) => this.#afterUnsafeRequest(paths, tags))
+    parts.hooks.written = (paths, tags) => this.#afterUnsafeRequest(paths, tags)
   }
 
   /** `purging` is called once only the CDN is left to wait for. It marks a tracked write, whose purge may be delayed. */

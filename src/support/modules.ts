@@ -2,19 +2,12 @@
 import nodeModule from 'node:module'
 import { isAbsolute, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { sitesOf, trace } from './stack.ts'
 
 /** Read from the stack, the one source that an ES module, CommonJS and a bundle of either kind all have. */
 function findOwnFile(): string | undefined {
-  const { prepareStackTrace, stackTraceLimit } = Error
-  Reflect.set(Error, 'prepareStackTrace', (_error: Error, sites: NodeJS.CallSite[]) => sites)
-  Reflect.set(Error, 'stackTraceLimit', 1)
-  const stack: unknown = new Error().stack
-  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace)
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit)
-  // Where `Error` is frozen, the stack is text.
-  const name: string | undefined = Array.isArray(stack)
-    ? stack[0]?.getFileName()
-    : /^\s*at .*? \((.+):\d+:\d+\)$/m.exec(String(stack))?.[1]
+  const taken = trace(1)
+  const name = sitesOf(taken)[0]?.getFileName() ?? /^\s*at .*? \((.+):\d+:\d+\)$/m.exec(String(taken.stack))?.[1]
   const file = name?.startsWith('file:') ? fileURLToPath(name) : name
   return file && isAbsolute(file) ? file : undefined
 }

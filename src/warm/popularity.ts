@@ -15,8 +15,6 @@ const RECORD_OVERHEAD = 2000
 /** A page that this process has lately served, and how to render it again. It outlives the page's invalidation. */
 export interface Visited {
   visits: number
-  /** Path and query. */
-  url: string
   named: Named
   replay: Replay | undefined
 }
@@ -44,12 +42,8 @@ export class Popularity {
       const { key, baseKey, identity, vary, tags, narrowTags, fragments } = page
       // The audit needs the request that the present page was rendered for.
       const replay = (isRender ? undefined : record?.replay) ?? replayOf(this.#settings, request, inputsToRepeat(vary))
-      this.#records.set(key, {
-        visits,
-        url: joinTarget(identity),
-        named: { key, baseKey, identity, vary, tags, narrowTags, fragments },
-        replay,
-      })
+      const named = { key, baseKey, identity, vary, tags, narrowTags, fragments }
+      this.#records.set(key, { visits, named, replay })
     }
   }
 
@@ -60,7 +54,7 @@ export class Popularity {
 
   /** The paths and queries of the most visited. */
   top(count: number): string[] {
-    return [...new Set(this.ranked().map(({ url }) => url))].slice(0, count)
+    return [...new Set(this.ranked().map(({ named }) => joinTarget(named.identity)))].slice(0, count)
   }
 
   /** Most visited first. */

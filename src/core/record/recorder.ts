@@ -356,7 +356,7 @@ export class Recorder implements Observer, Recording, RenderOwner {
   /** The app has written after it answered. Other processes may have copies, so the path is invalidated as by any POST. */
   #withdraw(): void {
     this.#isStored = false
-    for (const listener of this.#runtime.hooks.written) listener([this.request.identity.path], [])
+    this.#runtime.hooks.written([this.request.identity.path], [])
   }
 
   #settle(result: Page | Refusal): void {

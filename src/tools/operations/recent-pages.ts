@@ -4,7 +4,7 @@ import { type Cause, describeWriteEvent } from '../../invalidation/describe.ts'
 import { EVERY_PAGE, hardName, namesOf } from '../../invalidation/names.ts'
 import type { Plan } from '../../invalidation/plan.ts'
 import { FRAGMENT } from '../../model/key.ts'
-import type { Identity, PageSummary } from '../../model/page.ts'
+import type { Identity, Page, PageSummary } from '../../model/page.ts'
 import { sourceOf } from '../../model/source-tags.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
 import { endingBy, findEnding, type Reached } from './ending.ts'
@@ -29,25 +29,8 @@ interface Known {
 
 /** Without the body, and all else that only a hit needs. */
 function summaryOf(page: PageSummary): PageSummary {
-  const { kind, key, baseKey, identity, vary, status, tags, fragments, files, stamp, lifetime, bytes } = page
-  const { narrowTags, route, renderTime } = page
-  return {
-    kind,
-    key,
-    baseKey,
-    identity,
-    vary,
-    status,
-    tags,
-    narrowTags,
-    fragments,
-    files,
-    stamp,
-    lifetime,
-    bytes,
-    route,
-    renderTime,
-  }
+  const { body, encodings, headers, removedHeaders, dynamic, prepared, checked, ...summary } = page as Page
+  return summary
 }
 
 function weigh({ page: { key, identity, tags, narrowTags = [], fragments, files }, names }: Known): number {

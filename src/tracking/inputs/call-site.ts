@@ -3,31 +3,7 @@ import { fileURLToPath } from 'node:url'
 import { LRUCache } from 'lru-cache'
 import { memoize } from '../../support/memoize.ts'
 import { OWN_FILE, packageNameOf } from '../../support/modules.ts'
-
-/** The calls that led somewhere. Taking one costs some microseconds, and reading it as many again. */
-export type Trace = { stack?: unknown }
-
-/** Takes the calls that led to `callee`, or to here. */
-export function trace(depth: number, callee: (...args: never[]) => unknown = trace): Trace {
-  const { stackTraceLimit } = Error
-  const taken: Trace = {}
-  // `Error` may be frozen.
-  Reflect.set(Error, 'stackTraceLimit', depth)
-  Error.captureStackTrace(taken, callee)
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit)
-  return taken
-}
-
-const asTheyAre = (_error: Error, sites: NodeJS.CallSite[]): NodeJS.CallSite[] => sites
-
-/** Innermost first. */
-function sitesOf(taken: Trace): NodeJS.CallSite[] {
-  const { prepareStackTrace } = Error
-  Reflect.set(Error, 'prepareStackTrace', asTheyAre)
-  const { stack } = taken
-  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace)
-  return Array.isArray(stack) ? stack : []
-}
+import { sitesOf, type Trace, trace } from '../../support/stack.ts'
 
 /** The same for two traces only if the same calls led to both. Empty if that cannot be told. */
 export function positionsOf(taken: Trace): string {

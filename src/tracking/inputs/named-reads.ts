@@ -1,4 +1,5 @@
-import { positionsOf, type Trace, trace } from './call-site.ts'
+import { type Trace, trace } from '../../support/stack.ts'
+import { positionsOf } from './call-site.ts'
 import type { Undo } from './notes.ts'
 import type { ReadListener } from './watch-object.ts'
 
