@@ -51,6 +51,13 @@ const AFTER_TABLE = words(', join inner left right full outer cross natural stra
 const INNER_JOIN = /^(|,|straight_join|(inner |cross )?join)$/
 const LEFT_JOIN = /^left (outer )?join$/
 
+/** Whether OFFSET or WINDOW is here the name of a column, which some servers allow without quotes. */
+function isColumnName(tokens: Tokens, at: number): boolean {
+  const word = syntaxAt(tokens, at)
+  if (word === 'offset') return !/^(number|parameter|string)$/.test(tokens[at + 1]?.kind ?? '')
+  return word === 'window' && syntaxAt(tokens, at + 2) !== 'as'
+}
+
 /** Reads a SELECT, with its derived tables and subqueries. Undefined for anything else, such as a UNION. */
 export function parseSelect(tokens: Tokens, catalog: Catalog, outer?: Select['outer'], depth = 0): Select | undefined {
   const isSelect = syntaxAt(tokens, 0) === 'select' && find(tokens, 1, UNSUPPORTED) === tokens.length
@@ -61,7 +68,7 @@ export function parseSelect(tokens: Tokens, catalog: Catalog, outer?: Select['ou
   for (let at = end; at < tokens.length; ) {
     const [name, next] = [syntaxAt(tokens, at), find(tokens, at + 1, CLAUSES)]
     // What stands before a WHERE is part of the FROM clause, as FOR SYSTEM_TIME is.
-    if (clauses.has(name) || (name === 'where' && at > end)) return undefined
+    if (clauses.has(name) || (name === 'where' && at > end) || isColumnName(tokens, at)) return undefined
     clauses.set(name, tokens.slice(at + 1, next))
     at = next
   }

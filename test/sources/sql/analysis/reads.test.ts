@@ -89,6 +89,8 @@ test.each([
   ['SELECT count(*) FROM (SELECT id FROM posts WHERE id = 7) d', seven],
   ['SELECT * FROM posts WHERE id = 7 AND views = 1 OR views = 2', seven],
   ['SELECT * FROM posts WHERE id = 7 AND views = 1 || views = 2', seven],
+  ['SELECT * FROM posts WHERE id = 7 AND offset = 1 OR views = 2', seven],
+  ['SELECT * FROM posts WHERE id = 7 AND views = window OR views = 2', seven],
   ['UPDATE posts SET id = 9 WHERE id = 7 RETURNING *', seven],
   ['SELECT * FROM posts WHERE NOT id = 7', seven],
   ['SELECT * FROM posts WHERE id = 7 + views', seven],
