@@ -20,6 +20,7 @@ const SAFE_METHODS: ReadonlySet<string | undefined> = new Set(['GET', 'HEAD', 'O
 
 /** A request that the app answers with nothing recorded. */
 export class Bypass implements RenderOwner {
+  readonly isBypass = true
   readonly yieldsToMount: boolean
   readonly #runtime: Runtime
   readonly #exchange: Exchange

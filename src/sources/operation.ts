@@ -38,6 +38,11 @@ export class Operation {
     return this.#readers.length > 0
   }
 
+  /** Whether one of those may be stored, so that it is worth working out narrow tags. */
+  get mayBeStored(): boolean {
+    return this.#readers.some(({ part, render }) => part !== undefined || !render.owner?.isBypass)
+  }
+
   /** Whether a cache wants to hear of `readAtStartUp`. */
   get isAtStartUp(): boolean {
     return this.#instrumentation.hosts.some(({ startUpReads }) => startUpReads?.isStarting)

@@ -20,6 +20,8 @@ export interface RouteSettings {
 export interface RenderOwner {
   /** Whether a mount of that same cache takes the request over, as it may from `wrap`. */
   readonly yieldsToMount: boolean
+  /** Set if it will store no page from this request. */
+  readonly isBypass?: true
   /** A cache further in has taken the request over. */
   handOver(): void
   /** A route's rules have been applied, or a reason not to store has been found. */

@@ -1,3 +1,4 @@
+import { setMethod } from '../../support/objects.ts'
 import { Operation } from '../operation.ts'
 import { bindCallbacks, bound, type Method, Patches } from '../patch.ts'
 import { Call } from './call.ts'
@@ -45,12 +46,12 @@ export function install(driver: Driver, watcher: Watcher): () => void {
     if (typeof buildCommand !== 'function') return follow(this, original, args, args[1])
     const call = new Call(watcher, this, operation.ns.db, { ...operation.options, session: operation.session })
     // Building it a second time would not do, since a bulk write moves on to its next batch.
-    operation.buildCommand = (...given) => {
+    setMethod(operation, 'buildCommand', (...given) => {
       operation.buildCommand = buildCommand
       const command = buildCommand.apply(operation, given)
       call.send(command)
       return command
-    }
+    })
     return held(call, original.apply(this, args))
   })
   // Early in version 4 this is no command, and a change stream does not pass on how long it may wait.

@@ -162,7 +162,8 @@ export class Connection {
     const tags = effects.reads(params, result)
     if (tags.length > 0) this.watcher.hasSeenRead = true
     const usesClock = (!effects.mayWrite || tags.length > 0) && effects.usesClock(params, Date.now())
-    const read = { tags, narrowTags: effects.narrow(tags, params, result), usesClock }
+    const narrowTags = operation.mayBeStored ? effects.narrow(tags, params, result) : undefined
+    const read = { tags, narrowTags, usesClock }
     operation.read(read, this.#transaction)
     this.repeater.read(query, this.#database, read, result, this.#transaction)
   }

@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import type { Readable } from 'node:stream'
+import { setMethod } from '../../../support/objects.ts'
 import { bound, type Method } from '../../patch.ts'
 import type { Result } from '../types.ts'
 import { failingOnError, failRender } from './connecting.ts'
@@ -84,19 +85,19 @@ function watchQuery(command: Command, call: Call, info: Info, driverListeners: S
   const emit = command.emit as Method<unknown>
   const inContext = bound((action) => (action as () => unknown)())
 
-  command.resolve = (...args) => resolve && call.deliver(resolve, undefined, args)
-  command.reject = (...args) => {
+  setMethod(command, 'resolve', (...args) => resolve && call.deliver(resolve, undefined, args))
+  setMethod(command, 'reject', (...args) => {
     // The connector also rejects a command that goes on, or has succeeded, if it cannot read the result.
     call.abandon()
     inContext(() => failRender(session.connection.watcher))
     if (reject) call.deliver(reject, undefined, args)
-  }
+  })
   // The status is read here, because by the next tick it may be that of a later command.
-  command.successEnd = function (...args) {
+  setMethod(command, 'successEnd', function (...args) {
     session.status = info.status
     call.succeeded(this.inStream ? undefined : resultOf(this, args[0]))
     return successEnd.apply(this, args)
-  }
+  })
 
   function ended(error: unknown): void {
     if (call.isAnswered) return
@@ -115,7 +116,7 @@ function watchQuery(command: Command, call: Call, info: Info, driverListeners: S
     stream.emit = (...args: unknown[]) => inContext(() => emitOnStream.apply(stream, args)) as boolean
   }
 
-  command.emit = (...args: unknown[]) => {
+  setMethod(command, 'emit', (...args: unknown[]) => {
     const [event, value] = args
     if (event === 'fields') startRows()
     if (event === 'end') ended(value)
@@ -125,5 +126,5 @@ function watchQuery(command: Command, call: Call, info: Info, driverListeners: S
       else call.deliver(listener, command, [value])
     }
     return true
-  }
+  })
 }

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events'
-import { hasMethods } from '../../../support/objects.ts'
+import { hasMethods, setMethod } from '../../../support/objects.ts'
 import { type Method, needs, type Patches } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failRender } from './connecting.ts'
@@ -40,9 +40,9 @@ function watchQuery(session: MysqlSession, query: Sequence, statement: Statement
   const callback = query._callback
   query[CALL] = call
   if (callback) {
-    query._callback = function (...args) {
+    setMethod(query, '_callback', function (...args) {
       call.deliver(callback, this, args)
-    }
+    })
   }
   session.connection.send(typeof query.sql === 'string' ? query.sql : undefined, () => {
     enqueue()

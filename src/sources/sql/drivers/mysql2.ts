@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events'
 import { Duplex } from 'node:stream'
 import { ignore } from '../../../support/awaitable.ts'
-import { ownerOf } from '../../../support/objects.ts'
+import { ownerOf, setMethod } from '../../../support/objects.ts'
 import { bound, type Method, needs, type Patches, type Wrapper } from '../../patch.ts'
 import type { Adapter, Watcher } from '../watcher.ts'
 import { connecting, failingOnError, failRender } from './connecting.ts'
@@ -121,7 +121,7 @@ function watchQuery(connection: Connection, session: MysqlSession, command: Comm
     })
     return
   }
-  command.onResult = function (...args) {
+  setMethod(command, 'onResult', function (...args) {
     const [error, rows, fields] = args
     if (error) {
       failed(error)
@@ -132,7 +132,7 @@ function watchQuery(connection: Connection, session: MysqlSession, command: Comm
       call.succeeded(resultOf(rows, fields, command.options?.nestTables))
     }
     call.deliver(callback, this, args)
-  }
+  })
 }
 
 function watchOther(connection: Connection, session: MysqlSession, command: Command, watcher: Watcher): void {
