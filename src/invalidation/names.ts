@@ -118,12 +118,13 @@ export function namesOf(page: Named, tags: readonly string[] = page.tags): strin
   for (const key of page.fragments ?? []) names.add(fragmentName(key))
   if (REDIRECTS.has(page.status)) names.add(redirectName(page.tags))
   // Most of a page's tags share their namespaces, which are then spelled once.
-  const innermost = new Set<string>()
+  const spelled = new Set<string>()
   for (const tag of tags) {
     names.add(name('t', tag))
-    innermost.add(tag.slice(0, tag.lastIndexOf(':') + 1))
+    const innermost = tag.slice(0, tag.lastIndexOf(':') + 1)
+    if (spelled.has(innermost)) continue
+    spelled.add(innermost)
+    for (const namespace of ancestors(tag, ':')) names.add(name('n', namespace))
   }
-  const namespaces = new Set([...innermost].flatMap((each) => ancestors(each, ':')))
-  for (const namespace of namespaces) names.add(name('n', namespace))
   return [...names]
 }
