@@ -36,7 +36,6 @@ export function takeOver(runtime: Runtime, { req, place }: Exchange): Forward | 
 
 /** Ties the request's context to this cache. `stamp` is where the ledger stood when the request arrived, or earlier. */
 export function startRender({ services, store }: Runtime, exchange: Exchange, stamp: Stamp | undefined): Context {
-  exchange.prepare?.()
   const context = contextOf(exchange.req)
   context.services = services
   context.render.exchange = exchange

@@ -21,8 +21,6 @@ export interface Exchange {
   readonly url: string
   /** Set if the framework pays no heed to HTTP/2's `:scheme`. */
   readonly ignoresScheme?: boolean
-  /** Called before the cache adds anything to a request that goes on to the app. */
-  prepare?(): void
   /** The view locals. */
   locals(): Record<string, unknown>
   /** Whether authentication middleware has named a user. */

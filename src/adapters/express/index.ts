@@ -46,11 +46,6 @@ export class ExpressExchange implements Exchange {
     this.url = req.originalUrl ?? req.url ?? ''
   }
 
-  prepare(): void {
-    makeDictionary(this.req, 'httpVersion')
-    makeDictionary(this.res, 'sendDate')
-  }
-
   locals(): Record<string, unknown> {
     this.res.locals ??= Object.create(null) as Record<string, unknown>
     return this.res.locals
@@ -114,6 +109,8 @@ export function handleExpress(
     step.page
       ? (isFirstInExpress(req, self) ? sendDirectly : send)(runtime.settings, req, res, step)
       : runBelow(step.context)
+  makeDictionary(req, 'httpVersion')
+  makeDictionary(res, 'sendDate')
   const step = handle(runtime, new ExpressExchange(req, res))
   // What throws here is other middleware's code, and goes where it would have gone had we not waited.
   if (step instanceof Promise) step.then(act).catch(next)
