@@ -76,32 +76,30 @@ async function race(names, rounds, seconds) {
   })
 }
 
-/** The median of a comparison within each round, and that as text with the rounds' range. */
+/** The median of a comparison within each round, as text with the rounds' range. */
 function compare(a, b, combine, digits, unit = '') {
   const values = a.map((time, round) => combine(time, b[round]))
   const [middle, least, most] = [median(values), Math.min(...values), Math.max(...values)]
-  return [middle, `${middle.toFixed(digits)}${unit} (${least.toFixed(digits)} to ${most.toFixed(digits)})`]
+  return `${middle.toFixed(digits)}${unit} (${least.toFixed(digits)} to ${most.toFixed(digits)})`
 }
 
-/** Rows for the table of targets. `wrap` has the shortest hit, so anything added to a hit weighs most there. */
+/** Rows for the table of measures. `wrap` has the shortest hit, so anything added to a hit weighs most there. */
 export async function measureInputs({ rounds, seconds }) {
-  const rows = []
-  const add = (name, target, [value, text], isMet) => rows.push([name, target, text, isMet(value)])
   const speed = (time, other) => other / time
   console.log('Inputs: hits on wrap')
   const names = ['hit, unwatched', 'hit', 'hit, two inputs', 'hit, audited'].map((kind) => `wrap: ${kind}`)
   const [unwatched, none, two, audited] = await race(names, rounds, seconds)
-  // Equal speeds would miss a target of exactly 1 in half of all runs.
-  const isNoSlower = (ratio) => ratio >= 0.97
-  add('wrap, hit with no inputs ÷ `inputs: false`', '1, within 0.03', compare(none, unwatched, speed, 2), isNoSlower)
-  add('wrap, hit with two inputs ÷ none', '≥ 0.9', compare(two, none, speed, 2), (ratio) => ratio >= 0.9)
-  const lost = compare(audited, none, (time, other) => 100 * (1 - speed(time, other)), 1, '%')
-  add('wrap, `audit: 0.01`', '≤ 3% fewer hits', lost, (percent) => percent <= 3)
+  const lost = (time, other) => 100 * (1 - speed(time, other))
+  const rows = [
+    ['wrap, hit with no inputs ÷ `inputs: false`', compare(none, unwatched, speed, 2)],
+    ['wrap, hit with two inputs ÷ none', compare(two, none, speed, 2)],
+    ['wrap, hits lost to `audit: 0.01`', compare(audited, none, lost, 1, '%')],
+  ]
   for (const mount of ['Express', 'Koa']) {
     console.log(`Inputs: misses on ${mount}`)
     const [unwatched, watched] = await race([`${mount}: miss, unwatched`, `${mount}: miss`], rounds, seconds)
     const added = compare(watched, unwatched, (time, other) => time - other, 0, ' µs')
-    add(`${mount}, watching a miss of ${median(unwatched).toFixed(0)} µs`, '≤ 30 µs added', added, (time) => time <= 30)
+    rows.push([`${mount}, time added by watching a miss of ${median(unwatched).toFixed(0)} µs`, added])
   }
   return rows
 }

@@ -153,16 +153,11 @@ export async function measureLedger(shape) {
       'a request under writes, with 2 clients': few,
       'a request under writes, with 200 clients': many,
     },
-    targets: [
-      ['Redis commands a hit, one invalidation for each 200', '≤ 2', perHit.toFixed(2), perHit <= 2],
-      ['Redis’s time for a stamp ÷ a GET', '≤ 1.3', stampShare.toFixed(2), stampShare <= 1.3],
-      [
-        'Hits on Redis, 1,000 invalidations a second ÷ none',
-        '≥ 0.9',
-        `${ofIdle.toFixed(2)} (control: ${ofControl.toFixed(2)})`,
-        ofIdle >= 0.9,
-      ],
-      ['Redis’s time for a request, 200 clients ÷ 2', '≤ 1.5', (many / few).toFixed(2), many / few <= 1.5],
+    rows: [
+      ['Redis commands a hit, one invalidation for each 200', perHit.toFixed(2)],
+      ['Redis’s time for a stamp ÷ a GET', stampShare.toFixed(2)],
+      ['Hits on Redis, 1,000 invalidations a second ÷ none', `${ofIdle.toFixed(2)} (control: ${ofControl.toFixed(2)})`],
+      ['Redis’s time for a request, 200 clients ÷ 2', (many / few).toFixed(2)],
     ],
   }
 }

@@ -4,7 +4,7 @@ import { responseCache } from 'pagekeep'
 import { trackMongo } from 'pagekeep/mongodb'
 import { redisStore } from 'pagekeep/redis'
 import { requireForMongodb } from './apps/installed.js'
-import { met, table } from './report.js'
+import { table } from './report.js'
 import { startServer } from './servers-of-tests.js'
 import { newBlog } from './sql/databases.js'
 import { compareReads } from './sql/reads.js'
@@ -47,10 +47,10 @@ async function measureTrips() {
     const before = relay.trips
     for (let n = 1; n <= TIMES; n++) await write(n)
     const trips = (relay.trips - before) / TIMES
-    rows.push([name, trips.toFixed(2), met(trips <= 1)])
+    rows.push([name, trips.toFixed(2)])
   }
   await cache.close()
-  return table(['A write', 'Round trips to Redis', 'At most 1'], rows)
+  return table(['A write', 'Round trips to Redis'], rows)
 }
 
 try {
@@ -58,7 +58,7 @@ try {
   console.log(`${await measureTrips()}\n`)
   const script = join(import.meta.dirname, 'mongodb/reader.js')
   const readers = ['mongodb-6', 'mongoose-8'].map((name) => ({ name, url, script }))
-  console.log(await compareReads(readers, 'A read by `_id`', 1.1, PAIRS))
+  console.log(await compareReads(readers, 'A read by `_id`', PAIRS))
 } finally {
   await client.close()
   await Promise.all([server.stop(), redis.stop()])

@@ -1,22 +1,31 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { median } from './load.js'
 
 export const table = (heads, rows) =>
   [heads, heads.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n')
-export const met = (isMet) => (isMet ? 'yes' : '**no**')
 const CLIENTS = ['plain', 'compressed']
 
-/** Each is `[contender, compared with, at least]`. */
-const RATIO_TARGETS = [
-  ['wrap', 'bare Node', 0.95],
-  ['wrap, 5 files, 20 tags', 'bare Node', 0.85],
-  ['wrap', 'apicache', 3.5],
-  ['wrap, 5 files, 20 tags', 'apicache', 3.5],
-  ['app.use on Express', 'bare Express', 0.9],
-  ['app.use on Koa', 'bare Koa', 0.9],
-  ['app.use on Koa, below middleware', 'bare Koa, below middleware', 0.9],
-  ['plugin on Fastify', 'bare Fastify', 0.9],
-  ['app.use on Hono', 'bare Hono', 0.9],
-  ['wrap, Redis', 'bare Node', 0.7],
+/** Puts figures between the marks of that name in README.md. */
+export function writeFigures(name, figures) {
+  const file = join(import.meta.dirname, 'README.md')
+  const marked = new RegExp(`(<!-- ${name} -->\n).*?(<!-- end -->)`, 's')
+  const page = readFileSync(file, 'utf8')
+  if (!marked.test(page)) throw new Error(`bench/README.md has no mark for ${name}`)
+  writeFileSync(
+    file,
+    page.replace(marked, (_, start, end) => `${start}${figures}\n${end}`),
+  )
+}
+
+/** Each is `[contender, compared with]`. */
+const RATIOS = [
+  ['wrap', 'apicache'],
+  ['app.use on Express', 'bare Express'],
+  ['app.use on Koa', 'bare Koa'],
+  ['app.use on Koa, below middleware', 'bare Koa, below middleware'],
+  ['plugin on Fastify', 'bare Fastify'],
+  ['app.use on Hono', 'bare Hono'],
 ]
 
 /** The median over the rounds of a comparison made within each round. Undefined if either did not run. */
@@ -43,53 +52,34 @@ export function hitTable(cases) {
   return rows.length > 0 ? table(['Share of bare Node', 'No Accept-Encoding', 'With Accept-Encoding'], rows) : ''
 }
 
-function* throughputTargets(cases) {
-  for (const [name, other, least] of RATIO_TARGETS) {
+function* throughputRows(cases) {
+  for (const [name, other] of RATIOS) {
     const ratios = CLIENTS.map((client) => compare(cases, name, other, client))
-    if (ratios[0])
-      yield [
-        `${name} ÷ ${other}`,
-        `≥ ${least}`,
-        ratios.map((ratio) => ratio.toFixed(2)).join(', '),
-        Math.min(...ratios) >= least,
-      ]
+    if (ratios[0]) yield [`${name} ÷ ${other}`, ratios.map((ratio) => ratio.toFixed(2)).join(', ')]
   }
   for (const plain of ['app.use on Express', 'app.use on Koa']) {
     const ratio = compare(cases, `${plain}, two holes`, plain, 'plain')
-    if (ratio) yield [`${plain}, two holes ÷ none`, '≥ 0.6', ratio.toFixed(2), ratio >= 0.6]
+    if (ratio) yield [`${plain}, two holes ÷ none`, ratio.toFixed(2)]
   }
   for (const { name } of cases.filter((each) => /bypassed|miss/.test(each.name))) {
     const baseline = `${name.split(',')[0]}, no cache`
-    const added = compare(cases, name, baseline, 'plain', (a, b) => 1000 / a - 1000 / b)
+    const added = compare(cases, name, baseline, 'plain', (a, b) => 1e6 / a - 1e6 / b)
     const slower = compare(cases, name, baseline, 'plain', (a, b) => 100 * (b / a - 1))
-    if (added === undefined) continue
-    if (name.includes('miss')) yield [name, '≤ 0.3 ms added', `${added.toFixed(2)} ms`, added <= 0.3]
-    else yield [name, '≤ 10% slower', `${slower.toFixed(0)}% (${(added * 1000).toFixed(0)} µs)`, slower <= 10]
+    if (added !== undefined) yield [`${name}: time added`, `${added.toFixed(0)} µs (${slower.toFixed(0)}%)`]
   }
 }
 
-function* sizeTargets(scaling, floods) {
-  for (const [name, [small, large]] of Object.entries(scaling)) {
-    const spread = Math.max(small / large, large / small)
-    yield [
-      `${name}, 10,000 and 100,000 pages`,
-      'within 1.5×',
-      `${small.toFixed(1)} and ${large.toFixed(1)} µs`,
-      spread <= 1.5,
-    ]
-  }
+function* sizeRows(scaling, floods) {
+  for (const [name, [small, large]] of Object.entries(scaling))
+    yield [`${name}, 10,000 and 100,000 pages`, `${small.toFixed(1)} and ${large.toFixed(1)} µs`]
   for (const { size, share, stall } of floods) {
-    yield [`Flood of ${size}-byte pages: memory ÷ maxSize`, '≤ 1.3', share.toFixed(2), share <= 1.3]
-    yield [`Flood of ${size}-byte pages: longest stall`, '≤ 50 ms', `${stall.toFixed(0)} ms`, stall <= 50]
+    yield [`Flood of ${size}-byte pages: memory ÷ maxSize`, share.toFixed(2)]
+    yield [`Flood of ${size}-byte pages: longest stall`, `${stall.toFixed(0)} ms`]
   }
 }
 
-export function targetTable(cases, scaling, floods, others) {
-  const rows = [...throughputTargets(cases), ...others, ...sizeTargets(scaling, floods)]
-  return table(
-    ['Measure', 'Target', 'Measured', 'Met'],
-    rows.map((row) => [...row.slice(0, 3), met(row[3])]),
-  )
+export function measureTable(cases, scaling, floods, others) {
+  return table(['Measure', 'Result'], [...throughputRows(cases), ...others, ...sizeRows(scaling, floods)])
 }
 
 export function ledgerTable(costs) {

@@ -1,13 +1,13 @@
-/* npm run bench [-- --rounds 5 --seconds 1 --only <pattern> --no-sql --write]. `--write` updates docs/reference/performance.md and its chart. */
+/* npm run bench [-- --rounds 5 --seconds 1 --only <pattern> --no-sql --write]. `--write` updates README.md and the chart in docs/images. */
 import { execFileSync } from 'node:child_process'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { drawChart } from './chart.js'
 import { measureInputs } from './inputs.js'
 import { measureLedger } from './ledger.js'
-import { hitTable, ledgerTable, sharesOfNode, targetTable } from './report.js'
+import { hitTable, ledgerTable, measureTable, sharesOfNode, writeFigures } from './report.js'
 import { measureScaling } from './scaling.js'
 import { isInstalled, LOAD_CORE } from './servers.js'
 import { measureThroughput } from './throughput.js'
@@ -41,7 +41,7 @@ const floods = (only.test('flood') ? [30 * 1024, 200] : []).map((size) => {
 })
 const admin = (only.test('admin') ? ['admin.js'] : []).map((file) => {
   const { stall } = JSON.parse(execFileSync(process.execPath, [join(import.meta.dirname, file)]))
-  return ['The admin page at 100,000 pages: longest stall', '≤ 50 ms', `${stall} ms`, stall <= 50]
+  return ['The admin page at 100,000 pages: longest stall', `${stall} ms`]
 })
 if (only.test('sql') && !values['no-sql']) {
   const args = [join(import.meta.dirname, 'sql.js'), ...(values.write ? ['--write'] : [])]
@@ -55,24 +55,19 @@ const scaling = only.test('scaling') ? await measureScaling() : {}
 const ledger =
   isInstalled('redis-server') && only.test('ledger')
     ? await measureLedger({ rounds, seconds })
-    : { costs: {}, targets: [] }
+    : { costs: {}, rows: [] }
 
 const figures = `Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}; ${rounds} rounds of ${seconds} s.
 
 ${hitTable(cases)}
 
-${targetTable(cases, scaling, floods, [...inputs, ...ledger.targets, ...admin])}
+${measureTable(cases, scaling, floods, [...inputs, ...ledger.rows, ...admin])}
 
 ${ledgerTable(ledger.costs)}`
 console.log(`\n${figures}`)
 
 if (values.write) {
-  const docs = join(import.meta.dirname, '../docs')
-  const page = readFileSync(join(docs, 'reference/performance.md'), 'utf8')
-  writeFileSync(
-    join(docs, 'reference/performance.md'),
-    page.replace(/(<!-- figures -->\n).*(<!-- end -->)/s, (_, start, end) => `${start}${figures}\n${end}`),
-  )
-  writeFileSync(join(docs, 'images/performance.svg'), drawChart(sharesOfNode(cases)))
+  writeFigures('hits', figures)
+  writeFileSync(join(import.meta.dirname, '../docs/images/performance.svg'), drawChart(sharesOfNode(cases)))
 }
 process.exit()

@@ -1,7 +1,6 @@
-/* node bench/sql.js [--only reads,trips,memory] [--write]. `--write` updates those parts of docs/reference/performance.md. */
-import { readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+/* node bench/sql.js [--only reads,trips,memory] [--write]. `--write` updates those parts of README.md. */
 import { parseArgs } from 'node:util'
+import { writeFigures } from './report.js'
 import { stopDatabases } from './sql/databases.js'
 import { measureMemory } from './sql/memory.js'
 import { measureReads } from './sql/reads.js'
@@ -15,17 +14,11 @@ if (!names.every((name) => Object.hasOwn(parts, name))) {
   process.exit(1)
 }
 
-const file = join(import.meta.dirname, '../docs/reference/performance.md')
 try {
   for (const name of names) {
     const figures = await parts[name]()
     console.log(`\n${figures}`)
-    if (!values.write) continue
-    const marked = new RegExp(`(<!-- sql ${name} -->\n).*?(<!-- end sql -->)`, 's')
-    writeFileSync(
-      file,
-      readFileSync(file, 'utf8').replace(marked, (_, start, end) => `${start}${figures}\n${end}`),
-    )
+    if (values.write) writeFigures(`sql ${name}`, figures)
   }
 } finally {
   await stopDatabases()

@@ -11,7 +11,7 @@ import { internalsOf } from '../../dist/internals.js'
 import { SourceHost } from '../../dist/sources/host.js'
 import { Connection } from '../../dist/sources/sql/connection.js'
 import { Watcher } from '../../dist/sources/sql/watcher.js'
-import { met, table } from '../report.js'
+import { table } from '../report.js'
 import { newDatabase } from './databases.js'
 import { renderer } from './rendering.js'
 
@@ -56,7 +56,7 @@ export async function measureMemory() {
   }
   await Promise.all([pool.end(), cache.close()])
   return table(
-    ['Distinct statements', ...MARKS.map((mark) => mark.toLocaleString('en')), 'Under 1 MB more in the second half'],
-    [['Memory retained', ...grown.map((size) => `${size.toFixed(1)} MB`), met(grown[2] - grown[1] < 1)]],
+    ['Distinct statements', ...MARKS.map((mark) => mark.toLocaleString('en'))],
+    [['Memory retained', ...grown.map((size) => `${size.toFixed(1)} MB`)]],
   )
 }

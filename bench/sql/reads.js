@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { join } from 'node:path'
 import { median } from '../load.js'
-import { met, table } from '../report.js'
+import { table } from '../report.js'
 import { isInstalled, SERVER_CORE } from '../servers.js'
 import { newDatabase } from './databases.js'
 
@@ -47,20 +47,20 @@ export async function measureReads() {
       ? [{ name: 'better-sqlite3', from: INSTALLED }]
       : []),
   ]
-  return compareReads(drivers, 'A read by primary key', 1.05)
+  return compareReads(drivers, 'A read by primary key')
 }
 
 /** A table with a row for each driver. One with a `script` is timed by that in place of reader.js. */
-export async function compareReads(drivers, heading, mostRatio, pairCount = PAIRS) {
+export async function compareReads(drivers, heading, pairCount = PAIRS) {
   const rows = []
   for (const settings of drivers) {
     const pairs = []
     while (pairs.length < pairCount) pairs.push(await timePair(settings))
     const times = [0, 1].map((side) => `${median(pairs.flat().map((turn) => turn[side])).toFixed(1)} µs`)
     const [ratio, each] = [ratioOf(pairs.flat()), pairs.map((turns) => ratioOf(turns).toFixed(2))]
-    rows.push([settings.name, ...times, `${ratio.toFixed(3)} (${each.join(', ')})`, met(ratio <= mostRatio)])
+    rows.push([settings.name, ...times, `${ratio.toFixed(3)} (${each.join(', ')})`])
   }
   return `Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}.
 
-${table([heading, 'Untracked', 'Tracked', 'Ratio (and of each pair)', `At most ${mostRatio.toFixed(2)}`], rows)}`
+${table([heading, 'Untracked', 'Tracked', 'Ratio (and of each pair)'], rows)}`
 }

@@ -5,7 +5,7 @@ import { responseCache } from 'pagekeep'
 import { redisStore } from 'pagekeep/redis'
 import { trackSql } from 'pagekeep/sql'
 import pg from 'pg'
-import { met, table } from '../report.js'
+import { table } from '../report.js'
 import { startRedis } from '../servers.js'
 import { COMMENTS, newDatabase } from './databases.js'
 
@@ -54,8 +54,8 @@ export async function measureTrips() {
     const before = relay.trips
     for (let n = 1; n <= TIMES; n++) for (const statement of statements(n)) await client.query(statement)
     const trips = (relay.trips - before) / TIMES
-    rows.push([name, trips.toFixed(2), met(trips <= 1)])
+    rows.push([name, trips.toFixed(2)])
   }
   await Promise.all([client.end(), cache.close()])
-  return table(['A write', 'Round trips to Redis', 'At most 1'], rows)
+  return table(['A write', 'Round trips to Redis'], rows)
 }
