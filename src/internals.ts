@@ -3,6 +3,7 @@ import type { Core } from './core/core.ts'
 import type { Runtime } from './core/runtime.ts'
 import type { Invalidator } from './invalidation/invalidator.ts'
 import type { ResponseCache } from './model/cache.ts'
+import type { Verdict } from './model/shadow.ts'
 import { badInput } from './support/errors.ts'
 import { shared } from './support/shared.ts'
 import type { Popularity } from './warm/popularity.ts'
@@ -18,6 +19,8 @@ export interface Internals {
   auditor: Auditor
   /** The drivers that are tracked for this cache, by the names of their packages. */
   trackedDrivers: Set<string>
+  /** There is one in shadow mode. */
+  verdict?: () => Verdict
 }
 
 export const internals = shared('internals', () => new WeakMap<object, Internals>())

@@ -26,6 +26,7 @@ import { findPage, toCachedPage } from './pages/find.ts'
 import { Origins } from './pages/origins.ts'
 import { putPage } from './pages/put.ts'
 import { countTags, gatherStats, listEntries, scan } from './pages/scan.ts'
+import { startShadow } from './shadow/index.ts'
 import { warnOfUntrackedDatabase } from './sources/untracked.ts'
 import { warnOfUntrackedOrigins } from './sources/untracked-origins.ts'
 import { memoryStore } from './stores/memory/index.ts'
@@ -70,7 +71,8 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   })
   core.hooks.stored.add(() => sweeper.stored())
   core.hooks.closing.add(() => sweeper.close())
-  const purger = settings.cdn?.purge && new Purger(settings.cdn.purge, store, reporter)
+  const purge = settings.shadow ? undefined : settings.cdn?.purge
+  const purger = purge && new Purger(purge, store, reporter)
   if (purger) {
     core.hooks.sent.add((page) => purger.purgeIfOvertaken(page))
     core.hooks.closing.add(() => purger.close())
@@ -78,6 +80,7 @@ export function responseCache<Request = AnyRequest>(options?: CacheOptions<Reque
   const invalidator = new Invalidator({ ...core, sweeper, purger, rewarmer })
   const auditor = new Auditor(runtime, popularity, invalidator)
   const shared: Internals = { core, popularity, rewarmer, invalidator, runtime, auditor, trackedDrivers: new Set() }
+  if (settings.shadow) shared.verdict = startShadow(shared)
   warnOfUntrackedDatabase(shared)
   warnOfUntrackedOrigins(core)
   startChecks(runtime)

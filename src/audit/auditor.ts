@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { LRUCache } from 'lru-cache'
 import { replayOf } from '../core/background.ts'
+import type { Core } from '../core/core.ts'
 import type { CacheRequest } from '../core/policy/classify.ts'
 import { usabilityOf } from '../core/policy/usability.ts'
 import type { Runtime } from '../core/runtime.ts'
@@ -12,7 +13,7 @@ import type { Invalidator } from '../invalidation/invalidator.ts'
 import { planForgetFragment, planReplaced } from '../invalidation/plan.ts'
 import type { DriftEvent } from '../model/audit.ts'
 import { ANY_ORIGIN, baseKeyOf, FRAGMENT, inputsOf, isInput } from '../model/key.ts'
-import { isSameRender, makeIndex, type Page } from '../model/page.ts'
+import { isSameRender, makeIndex, type Page, type PageSummary } from '../model/page.ts'
 import { readEntry } from '../model/store.ts'
 import { type Entrance, entranceOf, isReplayed, type Replay } from '../node/loopback.ts'
 import { ignore, outsideRequest } from '../support/awaitable.ts'
@@ -113,14 +114,18 @@ export class Auditor {
 
   async #isCurrent(page: Page): Promise<boolean> {
     const runtime = this.#runtime
-    const { store, files } = runtime
-    if (runtime.hooks.isClosed || !isSameRender((await readEntry(store, page.key)) ?? store.peek(page.key), page))
-      return false
-    // A stamp past every other has the ledger itself read, whatever `maxLag` allows.
-    const verdict = await checkLedger(store, page, { ...page.stamp, revision: Number.POSITIVE_INFINITY })
-    files.endTurn()
-    return usabilityOf(runtime, page, verdict).use === 'fresh'
+    const { store, hooks } = runtime
+    if (hooks.isClosed || !isSameRender((await readEntry(store, page.key)) ?? store.peek(page.key), page)) return false
+    return isStillFresh(runtime, page)
   }
+}
+
+/** Whether nothing that the cache can see has changed a page since it was last checked. */
+export async function isStillFresh(core: Core, page: PageSummary): Promise<boolean> {
+  // A stamp past every other has the ledger itself read, whatever `maxLag` allows.
+  const verdict = await checkLedger(core.store, page, { ...page.stamp, revision: Number.POSITIVE_INFINITY })
+  core.files.endTurn()
+  return usabilityOf(core, page, verdict).use === 'fresh'
 }
 
 /** Ends a page in every process, with the fragments that would bring its text back. */

@@ -5,21 +5,20 @@ import type { Page } from '../model/page.ts'
 import type { Refusal } from '../model/reasons.ts'
 import type { Replay } from '../node/loopback.ts'
 import { ADDRESS_HEADERS } from '../tracking/inputs/values.ts'
-import { type Content, changedPart, contentOf, contentOfStatus, isSame } from './content.ts'
+import { type Content, contentOf, contentOfStatus, isSame, mayBeClock, TELLING_STATUS } from './content.ts'
 import { excerptOf } from './excerpt.ts'
 import { valuesOf } from './hide.ts'
 import { hasStableParts, withVaryingPartsOf } from './stable.ts'
 
-/** A time of day or a Unix time, either of which may stand still for a second. */
-const CLOCK = /\d:\d\d:\d\d|\b\d{10}\b/
-/** Statuses that say something about the page, where the rest say that the app is busy or failing. */
-const TELLING_STATUS = /^(2\d\d|30[12378]|40[134]|410|451)$/
 /** All that counts for a page which may have been rendered with credentials, since a replay has none. */
 const GONE = /^(404|410)$/
 /** The connection's address together with the headers in which proxies pass it on. */
 const ADDRESS = 'address'
 /** A page that varies is stale only if this many renders agree on a change, since a few may agree by chance. */
-const AGREEING_RENDERS = 8
+export const AGREEING_RENDERS = 8
+
+/** A request, as far as it can make a page differ. */
+export type Sender = Pick<Replay, 'headers' | 'connection'>
 
 export interface Finding extends Omit<DriftEvent, 'url'> {
   stored: Content
@@ -103,8 +102,7 @@ export class Examination {
   /** What looks like a clock is given time to move. */
   async #renderAgain({ request, content }: Render): Promise<Content | Incomparable> {
     const again = await this.#render(request)
-    const mayBeClock = CLOCK.test(changedPart(content.body, this.#stored.body, 12).toString('latin1'))
-    if ('reason' in again || !isSame(again, content) || !mayBeClock) return again
+    if ('reason' in again || !isSame(again, content) || !mayBeClock(content, this.#stored)) return again
     await sleep(1010 - (Date.now() % 1000))
     return this.#render(request)
   }
@@ -147,7 +145,7 @@ export class Examination {
 }
 
 /** The headers in which two requests differ, and `'address'` if they come from different places. */
-export function differencesOf(a: Replay, b: Replay): string[] {
+export function differencesOf(a: Sender, b: Sender): string[] {
   const names = Object.keys({ ...a.headers, ...b.headers })
     .filter((name) => String(a.headers[name]) !== String(b.headers[name]))
     .map((name) => (ADDRESS_HEADERS.includes(name) ? ADDRESS : name))

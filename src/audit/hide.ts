@@ -1,4 +1,7 @@
+import { decode } from '../http/url.ts'
+import type { DriftEvent } from '../model/audit.ts'
 import type { Replay } from '../node/loopback.ts'
+import { paramsIn } from '../tracking/inputs/values.ts'
 
 /** Stands for a hidden character until the excerpt is put together. Unicode keeps it out of text. */
 export const HIDDEN = '\uffff'
@@ -15,10 +18,13 @@ const SPELLING = /&#x([\da-f]{1,4});|\\u([\da-f]{4})|%([\da-f]{2})|&#(\d{1,4});|
 const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }
 
 /** In the same length, which `toLowerCase` does not promise. */
-export const fold = (text: string): string => text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase())
+const fold = (text: string): string => text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase())
 
 /** What must not be shown of these requests. A single character, as in `DNT: 1`, counts only if it is the input. */
-export function valuesOf(requests: readonly Replay[], input: string | undefined): string[] {
+export function valuesOf(
+  requests: readonly Pick<Replay, 'headers' | 'connection'>[],
+  input: string | undefined,
+): string[] {
   const values = requests.flatMap(({ headers, connection }) =>
     Object.entries({ ...headers, ':address': connection.remoteAddress?.replace(/^::ffff:/, '') })
       .filter(([name, value]) => value !== undefined && !PUBLIC.test(name))
@@ -54,4 +60,17 @@ export function hide(text: string, values: readonly string[]): string {
   for (const [start, end] of spansOf(fold(spelled.map(characterOf).join('')), values))
     characters.fill(HIDDEN, spelled[start]?.index, spelled[end]?.index)
   return characters.join('')
+}
+
+/** An excerpt with the values of its URL's query starred out, as those of headers and cookies have been. */
+export function withoutQueryValues({ url, excerpt }: Pick<DriftEvent, 'url' | 'excerpt'>): string {
+  const values = paramsIn(url)
+    .map((param) => param.slice(param.indexOf('=') + 1))
+    .flatMap((value) => [value, decode(value.replaceAll('+', ' '))])
+    // The excerpt may end within a long value.
+    .flatMap((value) => [value, ...(value.match(/.{8}/gs) ?? [])])
+    .filter((value) => value.length > 1)
+    .map(fold)
+  const lines = excerpt.split('\n').map((line) => line.slice(0, 1) + hide(line.slice(1), values))
+  return lines.join('\n').replaceAll(HIDDEN, '*')
 }

@@ -9,13 +9,11 @@ import type { Settings } from '../options/settings.ts'
 import { ADDRESS, LANGUAGE } from '../tracking/inputs/values.ts'
 import { BROWSER_HEADERS } from '../warm/browsers.ts'
 import type { Visited } from '../warm/popularity.ts'
-import { differencesOf } from './examine.ts'
+import { differencesOf, type Sender } from './examine.ts'
 
 const MAX_VISITORS = 3
 /** How many of the site's visitors are looked at, to find some that would get a page. */
 const MAX_TRIED = 50
-
-type Sender = Pick<Replay, 'headers' | 'connection'>
 
 const LOOPBACK = { remoteAddress: '127.0.0.1', remoteFamily: 'IPv4' }
 

@@ -42,7 +42,8 @@ export class Background {
   /** Renders the request's page, in place of the stale page that it found, if any. */
   render(request: CacheRequest, lookup: Lookup, inputs = inputsOf(lookup.page?.vary ?? {})): void {
     const { key, use, page } = lookup
-    if (this.#core.hooks.isClosed || this.#running.has(key) || this.#running.size >= MAX_RENDERS) return
+    if (this.#core.hooks.isClosed || this.#core.settings.shadow) return
+    if (this.#running.has(key) || this.#running.size >= MAX_RENDERS) return
     const again = replayOf(this.#core.settings, request, inputs)
     const pending = again && this.#coalescer.start(request, lookup)
     if (pending) outsideRequest(() => this.#run(pending, again, use === 'stale' ? page : undefined))

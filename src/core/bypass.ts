@@ -28,14 +28,15 @@ export class Bypass implements RenderOwner {
   /** Whether its response is still to be looked at for what it invalidates. */
   isWrite: boolean
 
-  constructor(runtime: Runtime, exchange: Exchange, context: Context, { reason, note }: Refusal) {
+  constructor(runtime: Runtime, exchange: Exchange, context: Context, why: Refusal & Pick<Decision, 'revalidation'>) {
+    const { reason, note, revalidation } = why
     const { settings, reporter, services, hooks } = runtime
     const { req, res, place } = exchange
     const method = req.method ?? ''
     const isUnsafe = !SAFE_METHODS.has(method)
     this.#runtime = runtime
     this.#exchange = exchange
-    const decision: Decision = { forward: reason === 'method' ? 'method' : 'bypass', reason, note }
+    const decision: Decision = { forward: reason === 'method' ? 'method' : 'bypass', reason, note, revalidation }
     this.isWrite = isUnsafe && settings.enabled !== false && !hooks.isClosed
     this.#invalidatesUrl = settings.invalidateOnWrite && !settings.methods.has(method)
     // Only these can turn out differently once the framework has the request.

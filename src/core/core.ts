@@ -5,8 +5,10 @@ import type { Page, PageSummary } from '../model/page.ts'
 import type { Reason } from '../model/reasons.ts'
 import type { RevalidationOutcome } from '../model/revalidation.ts'
 import type { Store } from '../model/store.ts'
+import type { BodyObserver } from '../node/intercept.ts'
 import type { Settings } from '../options/settings.ts'
 import type { Awaitable } from '../support/awaitable.ts'
+import type { Context } from '../tracking/context.ts'
 import type { Files } from '../tracking/files/index.ts'
 import type { CacheRequest } from './policy/classify.ts'
 
@@ -16,6 +18,13 @@ export interface Revalidator {
   revalidate(page: PageSummary, stamp: Stamp): Awaitable<RevalidationOutcome | 'valid' | undefined>
   /** Whether an invalidated page is worth keeping for that. */
   mayRevalidate(page: PageSummary): boolean
+}
+
+/** Takes what the cache would have served in shadow mode, to compare it with what the app gives. Neither method throws. */
+export interface Comparer {
+  /** Gives what is to be shown the app's response, unless that cannot be compared. */
+  page(request: CacheRequest, stored: Page, stamp: Stamp, context: Context): BodyObserver | undefined
+  fragment(stored: Page, stamp: Stamp, rendered: Page, context: Context): void
 }
 
 /** How everything outside the request's path hears of what happens on it. */
@@ -29,6 +38,8 @@ export class Hooks extends InvalidationHooks {
   readonly pageChecks = new Set<(page: PageSummary) => Reason | undefined>()
   /** Asked about a page that has been invalidated, and is otherwise fresh. */
   revalidator: Revalidator | undefined
+  /** There is one in shadow mode. */
+  comparer: Comparer | undefined
   /** Set as `close()` begins. */
   isClosed = false
   /** Awaited by `close()`, before the store is released. */

@@ -3,9 +3,10 @@ import type { Exchange } from '../model/exchange.ts'
 import type { Stamp } from '../model/ledger.ts'
 import type { Page } from '../model/page.ts'
 import type { BodyTransform } from '../node/body-transform.ts'
-import { type Interceptor, intercept, type Substitute } from '../node/intercept.ts'
+import { type BodyObserver, type Interceptor, intercept, type Substitute } from '../node/intercept.ts'
 import { type Awaitable, when } from '../support/awaitable.ts'
 import { type Context, contextOf, existingContext } from '../tracking/context.ts'
+import type { RenderState } from '../tracking/render-state.ts'
 import { holdStorage, releaseStorage, releaseStorageWith } from '../tracking/storage.ts'
 import type { Bypass } from './bypass.ts'
 import { fragmentTransform, holeTransform } from './dynamic/transforms.ts'
@@ -20,7 +21,7 @@ export interface BufferedBody {
   readonly isBuffered: boolean
   transform(transform: BodyTransform): Promise<void>
   replace(page: Page, isRecorded: boolean): void
-  copyTo(recorder: Recorder): void
+  copyTo(observer: BodyObserver, render: RenderState): void
 }
 
 /** If this cache has sent the request on already, it simply goes on. Any other cache hands it over. */
@@ -48,6 +49,8 @@ export function startRender({ services, store }: Runtime, exchange: Exchange, st
 export class Forward {
   readonly page = undefined
   readonly context: Context
+  /** What is shown the response: the recorder, or in shadow mode what compares it. */
+  readonly observer: BodyObserver | undefined
   readonly #exchange: Exchange
   readonly #recorder: Recorder | undefined
   readonly #bypass: Bypass | undefined
@@ -55,20 +58,21 @@ export class Forward {
   readonly #holes: BodyTransform | undefined
   readonly #interceptor: Interceptor | undefined
 
-  constructor(runtime: Runtime, context: Context, owner?: Recorder | Bypass) {
+  constructor(runtime: Runtime, context: Context, owner?: Recorder | Bypass, observer?: BodyObserver) {
     this.context = context
     this.#exchange = context.render.exchange as Exchange
     if (!owner) return
     if (owner instanceof Recorder) this.#recorder = owner
     else this.#bypass = owner
     const [recorder, bypass] = [this.#recorder, this.#bypass]
+    this.observer = recorder ?? observer
     this.#findReplacement = recorder && replacementFinder(runtime, recorder)
     context.render.claim(owner)
     this.#holes = runtime.settings.holes && holeTransform(runtime, context, recorder !== undefined)
     holdStorage()
     this.#interceptor = intercept(this.#exchange.res, {
       hold: recorder ? () => this.#substitute() : bypass?.isWrite ? () => bypass.invalidate() : undefined,
-      observer: recorder,
+      observer: this.observer,
       transform: this.#holes,
       done: (isCertain) => {
         bypass?.invalidate()
@@ -81,20 +85,19 @@ export class Forward {
   /** The app's handlers have returned. A buffered body takes the interceptor's steps here, before middleware above sees it. */
   returned(body: BufferedBody): Promise<void> | undefined {
     // Most bypasses have none, and before Node 24 every promise within a context is costly.
-    const hasSteps = this.#recorder || this.#holes || this.context.render.markers?.fragments.size
+    const hasSteps = this.observer || this.#holes || this.context.render.markers?.fragments.size
     return hasSteps && body.isBuffered ? this.#takeSteps(body) : undefined
   }
 
   async #takeSteps(body: BufferedBody): Promise<void> {
-    const recorder = this.#recorder
     const { res } = this.#exchange
     const { markers } = this.context.render
     if (markers?.fragments.size) await body.transform(fragmentTransform(res, markers))
-    recorder?.conditions.restore()
+    this.#recorder?.conditions.restore()
     const replaced = this.#replace(res, body, res.statusCode)
     const replacement = replaced instanceof Promise ? await replaced : replaced
     if (replacement && !replacement.isRecorded) return
-    if (recorder) body.copyTo(recorder)
+    if (this.observer) body.copyTo(this.observer, this.context.render)
     if (this.#holes && !res.headersSent) await body.transform(this.#holes)
   }
 

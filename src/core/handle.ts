@@ -23,9 +23,10 @@ export function handle(runtime: Runtime, exchange: Exchange): Awaitable<Step> {
   if ('reason' in request) return pass(runtime, exchange, request)
   return attempt(
     () =>
-      when(lookUpRequest(runtime, request), (lookup) =>
-        isUsable(lookup) ? answer(runtime, request, { lookup }) : miss(runtime, request, lookup),
-      ),
+      when(lookUpRequest(runtime, request), (lookup) => {
+        if (runtime.settings.shadow && !request.isBackground) return shadow(runtime, request, lookup)
+        return isUsable(lookup) ? answer(runtime, request, { lookup }) : miss(runtime, request, lookup)
+      }),
     (error) => pass(runtime, exchange, runtime.reporter.failed('store-error', error)),
   )
 }
@@ -33,6 +34,18 @@ export function handle(runtime: Runtime, exchange: Exchange): Awaitable<Step> {
 /** Waits for a render that is under way, or becomes the one that others wait for. */
 function miss(runtime: Runtime, request: CacheRequest, lookup: Lookup): Awaitable<Step> {
   return when(runtime.coalescer.join(request, lookup), (result) => answer(runtime, request, result))
+}
+
+/** In shadow mode nobody waits and no old page stands in. What would be a hit is a bypass, whose answer is compared. */
+function shadow(runtime: Runtime, request: CacheRequest, lookup: Lookup): Awaitable<Step> {
+  const { exchange } = request
+  const { use, page, stamp, revalidation } = lookup
+  if (use !== 'fresh' || !page) return answer(runtime, request, { lookup: { ...lookup, use: 'none' } })
+  if (request.hasIgnoredParams && isRedirect(page)) return pass(runtime, exchange, { reason: 'ignored-query' })
+  for (const listener of runtime.hooks.missed) listener(page)
+  const context = startRender(runtime, exchange, stamp)
+  const bypass = new Bypass(runtime, exchange, context, { reason: 'shadow', revalidation })
+  return new Forward(runtime, context, bypass, runtime.hooks.comparer?.page(request, page, stamp, context))
 }
 
 function answer(runtime: Runtime, request: CacheRequest, result: CoalesceResult): Awaitable<Step> {

@@ -5,6 +5,7 @@ import type { Runtime } from '../core/runtime.ts'
 import { mediaType, readHeaders } from '../http/headers.ts'
 import { type Decision, isBypass } from '../model/decision.ts'
 import { inputsOf } from '../model/key.ts'
+import type { Page } from '../model/page.ts'
 import type { Reason } from '../model/reasons.ts'
 import { existingContext } from '../tracking/context.ts'
 import { ABSENT } from '../tracking/inputs/values.ts'
@@ -89,7 +90,8 @@ function warnIfNotCaching({ reporter }: Runtime): void {
   }
   const observer: RequestObserver = {
     hit: () => reporter.observers.delete(observer),
-    forwarded: (_, decision) => isBypass(decision) && count(decision),
+    forwarded: (_, decision) =>
+      decision.reason === 'shadow' ? reporter.observers.delete(observer) : isBypass(decision) && count(decision),
     stored: () => refusals.reset(),
     skipped: (_, refusal) => count(refusal),
   }
@@ -125,9 +127,11 @@ function warnOfLastingRefusals({ settings, hooks, reporter }: Runtime): void {
 /** Warns of an input that gives each request a page of its own, and says where the next render reads it. */
 function warnOfUnrepeatedInputs({ hooks, reporter, services: { traced } }: Runtime): void {
   const values = new Counter(100)
-  hooks.served.add(({ vary }) => {
+  const repeated = ({ vary }: Page): void => {
     if (!values.isEmpty) for (const input in vary) if (vary[input] !== ABSENT) values.reset(input)
-  })
+  }
+  hooks.served.add(repeated)
+  hooks.missed.add(repeated)
   hooks.stored.add(({ vary }) => {
     for (const input of inputsOf(vary)) {
       if (!vary[input] || !values.add(input, { value: vary[input] })) continue

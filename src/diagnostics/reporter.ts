@@ -86,6 +86,8 @@ export interface RequestObserver {
 /** Turns what the cache does into events, counts and warnings. A listener can fail without harming anything. */
 export class Reporter {
   readonly observers = new Set<RequestObserver>()
+  /** Set and counted by shadow mode. */
+  shadow: CacheStats['shadow']
   readonly #warns: boolean
   readonly #warned = new Set<string>()
   readonly #counts = { hits: 0, misses: 0, bypasses: 0, stores: 0, errors: 0 }
@@ -140,13 +142,13 @@ export class Reporter {
   forwarded(request: Reported, decision: Decision & { page?: Page | undefined }): void {
     const { reason, note, revalidation } = decision
     for (const observer of this.observers) observer.forwarded?.(request, decision)
+    if (revalidation && (revalidation !== 'revalidated' || reason === 'shadow')) this.#countRevalidation(revalidation)
     if (reason && isBypass(decision)) {
       this.#counts.bypasses++
       this.#countReason(reason)
       if (this.#isHeard('bypass')) this.emit('bypass', requestEvent(request, routeOf(request), { reason, note }))
     } else {
       this.#counts.misses++
-      if (revalidation && revalidation !== 'revalidated') this.#countRevalidation(revalidation)
       if (this.#isHeard('miss'))
         this.emit('miss', requestEvent(request, decision.page?.route ?? routeOf(request), { reason }))
     }
@@ -196,6 +198,7 @@ export class Reporter {
       reasons: { ...this.#reasons },
       drifts: { ...this.#drifts },
       ...(this.#revalidations && { revalidations: { ...this.#revalidations } }),
+      ...(this.shadow && { shadow: { ...this.shadow } }),
     }
   }
 

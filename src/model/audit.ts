@@ -11,8 +11,10 @@ export interface DriftEvent {
   kind: 'stale' | 'input' | 'volatile'
   /** For `input`, the header that makes the difference, or `'address'`. */
   input: string | undefined
-  /** The first difference, with a little around it, as lines that start with `-` (stored), `+` (rendered) or a space. */
+  /** The first difference, with a little around it, as lines that start with `-` (stored), `+` (rendered) or a space. Shadow mode leaves it empty where it could be a visitor's own text. */
   excerpt: string
+  /** Only in shadow mode. For `stale`, the origins, folders, tables and tags that may have changed it, the likeliest first. */
+  suspects?: string[]
 }
 
 export interface AuditProgress {

@@ -41,6 +41,8 @@ export interface LedgerRecords {
   floor: number
   /** The revision that last marked a name or slot. */
   marks: { peek(name: string): number | undefined }
+  /** Every name that has been marked, where the records can list them. */
+  names?: { keys(): Iterable<string> }
   /** For each bucket, the latest revision that marked any name in it. It rules names out faster than `marks` does. */
   buckets?: ArrayLike<number>
   /** Oldest first. */

@@ -15,6 +15,10 @@ export const NO_ACTION = 'This needs no action'
 /** Why a request did not use the cache, or a response was not stored, and what to do about it. */
 export const reasons = {
   disabled: ['The `enabled` option was false.', 'Turn `enabled` on.'],
+  shadow: [
+    'The cache would have served this page, but it is in shadow mode.',
+    'Once the verdict finds nothing wrong, turn `shadow` off.',
+  ],
   method: [
     'The request method is not cached.',
     'Only if no request with that method changes anything, list it in `methods`.',

@@ -135,10 +135,12 @@ export interface CacheStats {
   hitRatio: number
   /** How often each reason caused a bypass or kept a response from being stored. */
   reasons: Partial<Record<Reason, number>>
-  /** How many pages the audit has found to differ from a new render, by kind. */
+  /** How many pages the audit or shadow mode has found to differ from a new render, by kind. */
   drifts: Record<DriftEvent['kind'], number>
   /** Requests that were served after a check, which are not among `hits`, and misses by why they were not. Absent until there is one. */
   revalidations?: Partial<Record<RevalidationOutcome, number>>
+  /** In shadow mode, the requests that would have been hits, and those among them that the app answered differently. */
+  shadow?: { wouldHit: number; differed: number }
 }
 
 export interface TagCount {
@@ -207,7 +209,7 @@ export interface CacheEvents {
   clearing: InvalidationEvent
   cleared: InvalidationEvent
   clearFailed: InvalidationEvent & { error: Error }
-  /** The audit has found a page that differs from a new render. */
+  /** The audit or shadow mode has found a page that differs from a new render. */
   drift: DriftEvent
   error: Error
 }

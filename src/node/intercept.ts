@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http'
 import type { Readable } from 'node:stream'
 import { clearTimeout, setTimeout } from 'node:timers'
+import type { BodyForm } from '../model/page.ts'
 import { type Awaitable, allOf } from '../support/awaitable.ts'
 import { setMethod } from '../support/objects.ts'
 import { type BodyTransform, TransformedBody } from './body-transform.ts'
@@ -42,6 +43,19 @@ export interface Observer {
   source(stream: object): void
   /** The response was cut off or has trailers, or it has left and the runtime never showed its final headers. */
   refuse(refusal: { reason: 'incomplete' | 'trailers' | 'runtime' }): void
+}
+
+/** Where a body goes when the framework holds it, rather than writing it to the response. */
+export interface BodySink {
+  chunk(chunk: Uint8Array | string, last?: boolean): void
+  end(): void
+  cut(): void
+}
+
+/** An observer that a framework can also hand its response to, before middleware above the cache changes it. */
+export interface BodyObserver extends Observer {
+  /** Takes the head as it stands. Undefined if the app has already written to the response, or the body is not wanted. */
+  divert(form: BodyForm, isStreamSent?: () => boolean): BodySink | undefined
 }
 
 export interface Handlers {

@@ -18,6 +18,11 @@ export interface CacheOptions<Request = AnyRequest> {
   store?: PageStore | undefined
   /** Default `true`. Text from the environment may be `'true'`, `'false'`, `'1'` or `'0'`. */
   enabled?: boolean | string | ((request: Request) => boolean) | undefined
+  /**
+   * Serves nothing from the cache, but compares each page that it would have served with the app's answer. Default `false`.
+   * Text from the environment is read as for `enabled`.
+   */
+  shadow?: boolean | string | undefined
   /** Lifetime of a page that declares none. `0` stores only pages that declare one. Default `'1w'`. */
   ttl?: Duration | ((request: Request) => Duration | Date) | undefined
   /** How long after its lifetime a page is still served at once, while it is rendered again. Default `0`. */

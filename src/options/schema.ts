@@ -34,6 +34,7 @@ export const optionFields = {
     .custom<Store>((store) => hasMethods(store, 'stamp', 'record'))
     .describe("memoryStore(), redisStore(), diskStore() or, for a Keyv instance, keyvStore(keyv) from 'pagekeep/keyv'"),
   enabled: z.union([field.flag, field.callback]).describe('true, false or a function of the request'),
+  shadow: field.flag,
   ttl: ttlField,
   staleWhileRevalidate: field.duration,
   staleIfError: field.duration,

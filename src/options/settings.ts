@@ -66,6 +66,7 @@ export function resolveSettings(options: unknown): Settings {
   const tokenCookies = builtIn.flatMap((replacer) => replacer.cookies)
   return {
     enabled: true,
+    shadow: false,
     ttl: WEEK,
     staleWhileRevalidate: 0,
     staleIfError: 0,

@@ -2,7 +2,12 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { warnings } from '../diagnostics/warnings.ts'
 import type { Internals } from '../internals.ts'
-import { type KnownClient, trackableClients, untrackableClients } from '../model/known-sources.ts'
+import {
+  type KnownClient,
+  trackableClients,
+  type UntrackableClient,
+  untrackableClients,
+} from '../model/known-sources.ts'
 import type { Page } from '../model/page.ts'
 import { packageNameOf, requireFrom } from '../support/modules.ts'
 import { Inspector, loadedFiles } from '../tracking/code/inspect.ts'
@@ -41,20 +46,23 @@ function loadedPackages(root: string, clients: readonly KnownClient[]): Set<stri
   return loaded
 }
 
+/** A database client that the app has loaded and not had tracked, with what to do about it. */
+export function findUntrackedClient({ core, trackedDrivers }: Internals): UntrackableClient | undefined {
+  // Once something is tracked, such a client may be an ORM that is built on it, or hold only sessions.
+  const others = trackedDrivers.size === 0 ? untrackableClients : []
+  const clients = [...trackableClients.filter(({ name }) => !trackedDrivers.has(name)), ...others]
+  const loaded = loadedPackages(core.settings.root, clients)
+  return clients.find(({ name, keyvAdapter }) => loaded.has(name) && !(keyvAdapter && loaded.has(keyvAdapter)))
+}
+
 /** Warns once if pages that declare nothing are being kept while the app has a database whose writes cannot end them. */
-export function warnOfUntrackedDatabase({ core, trackedDrivers }: Internals): void {
-  const { settings, hooks, reporter } = core
+export function warnOfUntrackedDatabase(internals: Internals): void {
+  const { settings, hooks, reporter } = internals.core
   let count = 0
   const check = ({ tags, lifetime }: Page, request: unknown): void => {
     const declaresNothing = request && lifetime.cause === 'default' && tags.length === settings.tags.length
     if (!declaresNothing || !LOOK_AT.includes(++count)) return
-    // Once something is tracked, such a client may be an ORM that is built on it, or hold only sessions.
-    const others = trackedDrivers.size === 0 ? untrackableClients : []
-    const clients = [...trackableClients.filter(({ name }) => !trackedDrivers.has(name)), ...others]
-    const loaded = loadedPackages(settings.root, clients)
-    const client = clients.find(
-      ({ name, keyvAdapter }) => loaded.has(name) && !(keyvAdapter && loaded.has(keyvAdapter)),
-    )
+    const client = findUntrackedClient(internals)
     if (client || count === LOOK_AT.at(-1)) hooks.stored.delete(check)
     if (client) reporter.warn(warnings.PAGEKEEP_UNTRACKED_DATABASE(client, client.advice))
   }

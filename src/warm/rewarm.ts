@@ -29,7 +29,8 @@ export class Rewarmer {
 
   /** `before` is where the ledger stood before the invalidation. */
   async start(before: Stamp): Promise<void> {
-    const { store } = this.#runtime
+    const { store, settings } = this.#runtime
+    if (settings.shadow) return
     const ranked = this.#popularity.ranked()
     const pages = ranked.map(({ named }) => ({ ...named, stamp: before }))
     const verdicts = await checkLedgerAll(store, pages, await store.stamp())

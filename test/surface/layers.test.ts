@@ -6,7 +6,7 @@ import { expect, test } from 'vitest'
 
 /** A folder imports only from those before it. The files at the top of `src` count as `.`. */
 const LAYERS =
-  'support http model diagnostics options invalidation stores tracking node core adapters pages warm audit internals.ts sources . tools'.split(
+  'support http model diagnostics options invalidation stores tracking node core adapters pages warm audit internals.ts sources shadow . tools'.split(
     ' ',
   )
 

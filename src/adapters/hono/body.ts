@@ -1,10 +1,10 @@
 import { pipeline, Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import type { BufferedBody } from '../../core/forward.ts'
-import type { Recorder } from '../../core/record/recorder.ts'
 import { encodingIn } from '../../http/encodings.ts'
 import type { Page } from '../../model/page.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
+import type { BodyObserver } from '../../node/intercept.ts'
 import { ignore } from '../../support/awaitable.ts'
 import type { RenderState } from '../../tracking/render-state.ts'
 import { isByteStream, overhear, readAhead } from '../web-streams.ts'
@@ -26,11 +26,13 @@ export class HonoBody implements BufferedBody {
     this.#exchange = exchange
   }
 
-  async take({ body, headers }: Response): Promise<void> {
+  /** A stream that has all its chunks at hand becomes a whole body, unless `keepsStream`. */
+  async take({ body, headers }: Response, keepsStream: boolean): Promise<void> {
     if (!body) return
     this.#wasStreamed = !isByteStream(body)
     // @hono/node-server would give a whole body a length too, which no client accepts beside this header.
-    this.#body = headers.has('transfer-encoding') ? body : await readAhead(body)
+    const isKept = headers.has('transfer-encoding') || (keepsStream && this.#wasStreamed)
+    this.#body = isKept ? body : await readAhead(body)
     this.#wasStreamed ||= this.#body instanceof ReadableStream
   }
 
@@ -55,14 +57,13 @@ export class HonoBody implements BufferedBody {
     if (!isRecorded) this.#page = page
   }
 
-  copyTo(recorder: Recorder): void {
+  copyTo(observer: BodyObserver, render: RenderState): void {
     const { request: c, res } = this.#exchange
-    const { render } = recorder.context
     const body = this.#body
     const encoding = res.getHeader('content-encoding')
     const isSent = (): boolean =>
       this.#response !== undefined && hasSameBody(c, this.#response) && res.getHeader('content-encoding') === encoding
-    const sink = recorder.divert('bytes', isSent)
+    const sink = observer.divert('bytes', isSent)
     if (!sink) return
     const end = (): void => (this.#isSpoilt(render) ? sink.cut() : sink.end())
     if (body instanceof ReadableStream) this.#body = overhear(body, (chunk) => sink.chunk(chunk), end)

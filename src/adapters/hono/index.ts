@@ -1,6 +1,5 @@
 import type { Forward } from '../../core/forward.ts'
 import { handle } from '../../core/handle.ts'
-import { Recorder } from '../../core/record/recorder.ts'
 import type { Runtime } from '../../core/runtime.ts'
 import { warnings } from '../../diagnostics/warnings.ts'
 import { type HeaderValues, joined } from '../../http/headers.ts'
@@ -52,7 +51,7 @@ function watchHeaderNames(c: HonoContext): Set<string> {
 }
 
 /** Runs the app, and puts the head of its Response on Node's. False if there is no Response for the cache to take. */
-async function render(exchange: HonoExchange, above: HeaderValues, next: Next): Promise<boolean> {
+async function render(exchange: HonoExchange, above: HeaderValues, forward: Forward, next: Next): Promise<boolean> {
   const { request: c, req, res } = exchange
   // The recorder has set it aside, to tell the app's Vary from that of middleware above.
   if (above.vary !== undefined && !res.hasHeader('vary')) c.header('vary', undefined)
@@ -63,8 +62,7 @@ async function render(exchange: HonoExchange, above: HeaderValues, next: Next): 
   await next()
   if (!c.finalized || res.headersSent || c.res.headers.has(ALREADY_SENT) || c.res.status < 200) return false
   // With nothing to record or fill in, the app's own Response goes on.
-  const { owner, markers } = contextOf(req).render
-  if (!(owner instanceof Recorder) && !markers) return false
+  if (!forward.observer && !forward.context.render.markers) return false
 
   const values = valuesOf(c.res.headers)
   const dropped = Object.keys(above).filter((name) => !(name in values))
@@ -90,9 +88,9 @@ async function runBelow(
   const body = new HonoBody(exchange)
   c.set('pageCache', context)
   try {
-    if (!(await render(exchange, above, next))) return withdraw(res, Object.keys(above))
+    if (!(await render(exchange, above, forward, next))) return withdraw(res, Object.keys(above))
     if (c.error) context.render.hasThrown = true
-    await body.take(c.res)
+    await body.take(c.res, runtime.settings.shadow && !context.render.markers)
     await forward.returned(body)
     body.handBack()
   } catch (error) {

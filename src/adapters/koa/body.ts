@@ -1,8 +1,8 @@
 import { pipeline, Readable, Stream } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
-import type { BodySink, Recorder } from '../../core/record/recorder.ts'
 import { encodingIn } from '../../http/encodings.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
+import type { BodyObserver, BodySink } from '../../node/intercept.ts'
 import { ignore } from '../../support/awaitable.ts'
 import { hasMethods, setMethod } from '../../support/objects.ts'
 import { overhear } from '../web-streams.ts'
@@ -14,16 +14,16 @@ import { fromJson } from './serve.ts'
  * first. So the body is recorded from `ctx.body` as we find it.
  */
 
-export function recordBody(ctx: KoaContext, recorder: Recorder): void {
+export function recordBody(ctx: KoaContext, observer: BodyObserver): void {
   const { body } = ctx
   const isStillThere = (): boolean => ctx.body === body
-  if (body) recorder.source(body)
-  if (body === undefined || body === null) recorder.divert('none')?.end()
-  else if (typeof body === 'string') recordWhole(recorder.divert('text'), () => body)
-  else if (Buffer.isBuffer(body)) recordWhole(recorder.divert('bytes'), () => body)
-  else if (isNodeStream(ctx, body)) listenTo(body, recorder.divert('bytes', isStillThere))
-  else if (ctx.app.compose && isWebBody(body)) teeWebBody(ctx, body, recorder.divert('bytes'))
-  else recordWhole(recorder.divert('json'), () => JSON.stringify(body))
+  if (body) observer.source(body)
+  if (body === undefined || body === null) observer.divert('none')?.end()
+  else if (typeof body === 'string') recordWhole(observer.divert('text'), () => body)
+  else if (Buffer.isBuffer(body)) recordWhole(observer.divert('bytes'), () => body)
+  else if (isNodeStream(ctx, body)) listenTo(body, observer.divert('bytes', isStillThere))
+  else if (ctx.app.compose && isWebBody(body)) teeWebBody(ctx, body, observer.divert('bytes'))
+  else recordWhole(observer.divert('json'), () => JSON.stringify(body))
 }
 
 function recordWhole(sink: BodySink | undefined, read: () => string | Buffer): void {

@@ -2,7 +2,6 @@ import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http
 import { withPieces } from '../../core/dynamic/template.ts'
 import type { BufferedBody, Forward } from '../../core/forward.ts'
 import { handle } from '../../core/handle.ts'
-import type { Recorder } from '../../core/record/recorder.ts'
 import type { Runtime } from '../../core/runtime.ts'
 import { serveHead } from '../../core/serve/head.ts'
 import { sendDirectly } from '../../core/serve/send.ts'
@@ -10,6 +9,7 @@ import { warnings } from '../../diagnostics/warnings.ts'
 import type { AnyFunction, Exchange } from '../../model/exchange.ts'
 import type { Page } from '../../model/page.ts'
 import type { BodyTransform } from '../../node/body-transform.ts'
+import type { BodyObserver } from '../../node/intercept.ts'
 import { ignore, when } from '../../support/awaitable.ts'
 import { toError } from '../../support/errors.ts'
 import { runInContext } from '../../tracking/context.ts'
@@ -93,8 +93,8 @@ export class KoaExchange implements Exchange, BufferedBody {
     ;(isRecorded ? setBody : serveToKoa)(this.request, page)
   }
 
-  copyTo(recorder: Recorder): void {
-    recordBody(this.request, recorder)
+  copyTo(observer: BodyObserver): void {
+    recordBody(this.request, observer)
   }
 }
 

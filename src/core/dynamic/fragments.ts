@@ -20,7 +20,7 @@ import { Secrets } from '../../tracking/secrets.ts'
 import { runScoped } from '../../tracking/storage.ts'
 import type { CoalesceResult, Coalescer } from '../coalesce.ts'
 import type { Core } from '../core.ts'
-import { findAnyVariant, lookUp } from '../lookup.ts'
+import { findAnyVariant, type Lookup, lookUp } from '../lookup.ts'
 import type { LookupKey } from '../policy/classify.ts'
 import { boundsThatApply, lifetimeOfFragment } from '../policy/lifetime.ts'
 import { buildPage, storePage } from '../record/store.ts'
@@ -50,7 +50,9 @@ export function checkFragmentKey(caller: string, key: unknown): string {
 
 export async function hasFragment(core: Core, key: unknown): Promise<boolean> {
   core.files.endTurn()
-  return (await findAnyVariant(core, lookupKeyOf(core, checkFragmentKey('hasFragment()', key)))) !== undefined
+  const wanted = lookupKeyOf(core, checkFragmentKey('hasFragment()', key))
+  // An app may take this to mean that the fragment will not be rendered, and in shadow mode it will.
+  return !core.settings.shadow && (await findAnyVariant(core, wanted)) !== undefined
 }
 
 /** `parent` is the enclosing fragment, hole or page. */
@@ -61,13 +63,13 @@ export async function getFragment(core: FragmentCore, parent: Context, args: unk
   const found = parent.render.dryRun ? undefined : await find(core, wanted)
   if (found && !parent.dependencies.hasBegun) parent.dependencies.begin(core.store, found.lookup.stamp)
   const { use, page } = found?.lookup ?? {}
-  if (use === 'fresh' && page) return reuse(core, parent, page)
+  if (use === 'fresh' && page && !core.settings.shadow) return reuse(core, parent, page)
 
   const scope = new Context(parent, { fragment: call.key }, parent.services ?? core.services)
   watchInputs(core.services, scope)
   if (found?.pending) found.pending.context = scope
   try {
-    return await renderAndStore(core, call, wanted, scope, found?.lookup.stamp)
+    return await renderAndStore(core, call, wanted, scope, found?.lookup)
   } finally {
     found?.pending?.release()
     parent.dependencies.merge(scope.dependencies)
@@ -104,19 +106,20 @@ async function find(core: FragmentCore, wanted: LookupKey): Promise<CoalesceResu
   const waiter = { ...wanted, arrivedAt: performance.now() }
   try {
     files.endTurn()
-    return await core.coalescer.join(waiter, await lookUp(core, waiter))
+    const lookup = await lookUp(core, waiter)
+    return settings.shadow ? { lookup } : await core.coalescer.join(waiter, lookup)
   } catch (error) {
     return void reporter.error(error)
   }
 }
 
-/** It is stored only if it was looked for, at the stamp `lookedAt`. */
+/** It is stored only if it was looked for. If a fresh one was found all the same, as in shadow mode, the two are compared. */
 async function renderAndStore(
   core: FragmentCore,
   { key, render, ttl, tags = [] }: Call,
   wanted: LookupKey,
   scope: Context,
-  lookedAt: Stamp | undefined,
+  lookup: Lookup | undefined,
 ): Promise<string> {
   const { settings, store, reporter } = core
   const { dependencies, render: state } = scope.tag(tags)
@@ -135,9 +138,12 @@ async function renderAndStore(
   core.coalescer.setHitForMiss(wanted.key, !isShareable)
   try {
     if (store.isShared) for (const file of sourcesOfClosure(render)) dependencies.code.add(file)
-    const stamp = lookedAt && dependencies.stampIn(store, lookedAt)
+    const stamp = lookup && dependencies.stampIn(store, lookup.stamp)
     const page = isShareable && stamp && toPage(core, wanted, scope, body, stamp, startedAt)
-    if (page && !('reason' in page)) await storePage(core, page)
+    if (page && !('reason' in page)) {
+      if (lookup.use === 'fresh' && lookup.page) core.hooks.comparer?.fragment(lookup.page, lookup.stamp, page, scope)
+      else await storePage(core, page)
+    }
   } catch (error) {
     reporter.error(error)
   }

@@ -34,7 +34,7 @@ function spellingsOf(secret: string): [string, boolean][] {
 }
 
 /** Throws what a replacer throws. */
-export function toTemplate({ settings }: Core, draft: Draft, sent: Buffer): Template | Refusal {
+export function toTemplate({ settings }: Core, draft: Omit<Draft, 'final'>, sent: Buffer): Template | Refusal {
   const { context, head, headers, request, secrets } = draft
   const marked = context.render.markers?.slots ?? new Marked<Slot>()
   const [tokens, nonces] = [secrets.tokens(), secrets.nonces(headers)]

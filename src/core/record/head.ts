@@ -32,9 +32,11 @@ export class HeadCapture {
   readonly setBelow = new Set<string>()
   readonly #vary: HeaderValue | undefined
 
-  constructor(res: ServerResponse) {
+  /** With `isReadOnly` the response is left as it is. An app that then adds to Vary is taken to have set all of it. */
+  constructor(res: ServerResponse, isReadOnly: boolean) {
     this.#res = res
     this.#above = readHeaders(res)
+    if (isReadOnly) return
     // Set aside, or an app that also varies on Origin could not be told from the CORS middleware above that does.
     this.#vary = this.#above.vary
     if (this.#vary === undefined) return
@@ -60,7 +62,7 @@ export class HeadCapture {
       headers,
       own,
       removed: Object.keys(this.#above).filter((name) => headers[name] === undefined),
-      ownVary: tokens(headers.vary),
+      ownVary: this.#above.vary === undefined || this.setBelow.has('vary') ? tokens(headers.vary) : [],
     }
   }
 

@@ -27,16 +27,25 @@ type Result = Page | Refusal | undefined
 export function finishHead(settings: Settings, miss: Miss, result: Result, isSentAsRecorded: boolean): void {
   const { request, context, conditions } = miss
   const { res } = request.exchange
-  const isDynamic = result ? 'dynamic' in result && result.dynamic : mayStreamReplaced(settings, miss)
-  if (context.render.markers?.slots.size || isDynamic) markPersonal(res)
-  else if (request.identity.user !== undefined) markPrivate(res)
-  else tellCdn(settings, miss, result)
+  if (context.render.markers?.slots.size) markPersonal(res)
+  else if (!settings.shadow) markAudience(settings, miss, result)
   allowForLateHoles(res, settings.now())
-  if (isOutdated(result)) markStale(res)
-  if (result && !('reason' in result) && isSentAsRecorded) addOwnHeaders(res, result)
+  if (result && !settings.shadow) {
+    if (isOutdated(result)) markStale(res)
+    if (!('reason' in result) && isSentAsRecorded) addOwnHeaders(res, result)
+  }
   const decision = decisionOn(miss, result)
   if (conditions.appStatus !== res.statusCode) decision.status = conditions.appStatus
   announce(settings, res, decision)
+}
+
+/** Tells the caches further out whose page it is. */
+function markAudience(settings: Settings, miss: Miss, result: Result): void {
+  const { exchange, identity } = miss.request
+  const isDynamic = result ? 'dynamic' in result && result.dynamic : mayStreamReplaced(settings, miss)
+  if (isDynamic) markPersonal(exchange.res)
+  else if (identity.user !== undefined) markPrivate(exchange.res)
+  else tellCdn(settings, miss, result)
 }
 
 /** A response that is still streaming counts as stored, since its head cannot wait for its end. */

@@ -4,7 +4,7 @@ import { readTags } from '../../http/cache-tags.ts'
 import { type HeaderValues, joined, readHeaders } from '../../http/headers.ts'
 import type { BodyForm, Page } from '../../model/page.ts'
 import type { Refusal } from '../../model/reasons.ts'
-import type { Observer } from '../../node/intercept.ts'
+import type { BodyObserver, BodySink } from '../../node/intercept.ts'
 import { tokenOf } from '../../node/loopback.ts'
 import { hasReplacers } from '../../options/settings.ts'
 import { attempt, when } from '../../support/awaitable.ts'
@@ -28,13 +28,6 @@ import { pageOfResponse } from './response-page.ts'
 import { reportWhenSent } from './sent.ts'
 import { storePage } from './store.ts'
 
-/** Where a body goes when the framework holds it, rather than writing it to the response. */
-export interface BodySink {
-  chunk(chunk: Uint8Array | string, last?: boolean): void
-  end(): void
-  cut(): void
-}
-
 /** A body that was taken from the framework, and that middleware above the cache may yet change. */
 interface DivertedBody {
   form: BodyForm
@@ -45,7 +38,7 @@ interface DivertedBody {
 }
 
 /** Follows one response from the app to the store. It settles once, as a page or as a refusal. */
-export class Recorder implements Observer, Recording, RenderOwner {
+export class Recorder implements BodyObserver, Recording, RenderOwner {
   readonly request: CacheRequest
   readonly lookup: Lookup
   readonly context: Context
@@ -86,7 +79,7 @@ export class Recorder implements Observer, Recording, RenderOwner {
     reportWhenSent(runtime, request, context.dependencies, lookup.stamp)
     // The app may change them, and the next request is matched as it arrives.
     request.headers = { ...request.headers }
-    this.capture = new HeadCapture(exchange.res)
+    this.capture = new HeadCapture(exchange.res, runtime.settings.shadow)
     this.conditions = new HiddenConditions(exchange.req.headers)
     this.#body = new BodyCollector(runtime.settings.maxBodySize, runtime.recordings, this)
     context.render.secrets ??= new Secrets(exchange)
@@ -171,10 +164,6 @@ export class Recorder implements Observer, Recording, RenderOwner {
     this.refuse({ reason: 'too-many-streams' })
   }
 
-  /**
-   * Takes the head as it stands and the body from the caller, before middleware above can change either. Undefined if
-   * the app has already written to the response, or the body is not wanted.
-   */
   divert(form: BodyForm, isStreamSent?: () => boolean): BodySink | undefined {
     if (this.#source) return undefined
     const diverted: DivertedBody = { form, isStreamSent }
@@ -251,7 +240,8 @@ export class Recorder implements Observer, Recording, RenderOwner {
     const { method, credential, key } = this.request
     const { coalescer, settings } = this.#runtime
     const mayStore = isKnownToAdmit(credential, this.lookup.page, this.context.render.route)
-    if (method === 'GET' && mayStore && !coalescer.isUnstorable(key)) this.conditions.hide(this.lookup, settings.now())
+    if (method === 'GET' && mayStore && !settings.shadow && !coalescer.isUnstorable(key))
+      this.conditions.hide(this.lookup, settings.now())
   }
 
   #captureHead(): void {

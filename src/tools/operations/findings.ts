@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { fold, HIDDEN, hide } from '../../audit/hide.ts'
+import { withoutQueryValues } from '../../audit/hide.ts'
 import { HIDDEN_VALUE, hideQueryValues } from '../../http/hide-query.ts'
 import { decode, foldQuery } from '../../http/url.ts'
 import type { DriftEvent } from '../../model/audit.ts'
@@ -18,19 +18,6 @@ export function meaningOf({ kind, input }: DriftEvent): string {
   const cause =
     input === undefined ? 'the request' : input === 'address' ? "the visitor's address" : `the header ${input}`
   return `It depends on ${cause}, which the cache did not see it read. It was dropped.`
-}
-
-/** The audit has starred out the values of headers and cookies. A page may repeat those of its query too. */
-function withoutQueryValues({ url, excerpt }: DriftEvent): string {
-  const values = paramsIn(url)
-    .map((param) => param.slice(param.indexOf('=') + 1))
-    .flatMap((value) => [value, decode(value.replaceAll('+', ' '))])
-    // The excerpt may end within a long value.
-    .flatMap((value) => [value, ...(value.match(/.{8}/gs) ?? [])])
-    .filter((value) => value.length > 1)
-    .map(fold)
-  const lines = excerpt.split('\n').map((line) => line.slice(0, 1) + hide(line.slice(1), values))
-  return lines.join('\n').replaceAll(HIDDEN, '*')
 }
 
 function digestOf(url: string): string {

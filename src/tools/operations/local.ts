@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import * as z from 'zod'
 import type { Core } from '../../core/core.ts'
 import { decode, joinTarget, parseGivenUrl } from '../../http/url.ts'
-import { internalsOf } from '../../internals.ts'
+import { type Internals, internalsOf } from '../../internals.ts'
 import { checkLedgerAll } from '../../invalidation/check.ts'
 import { describeReads } from '../../invalidation/describe.ts'
 import type { ResponseCache } from '../../model/cache.ts'
@@ -59,13 +59,16 @@ async function listOfMatches<Item>(
 /** Operations on a cache in this process. With `isApp` false it only shares the store, and has neither the app's files nor its counts. */
 export class LocalOperations implements Operations {
   readonly observer: Observer
+  /** There is one in shadow mode. */
+  readonly verdict: Internals['verdict']
   readonly #cache: ResponseCache
   readonly #core: Core
   readonly #isApp: boolean
   readonly #snapshots: Snapshots
 
   constructor(cache: ResponseCache, isApp: boolean) {
-    const { core } = internalsOf(cache, 'pagekeep')
+    const { core, verdict } = internalsOf(cache, 'pagekeep')
+    this.verdict = verdict
     this.#cache = cache
     this.#core = isApp ? core : { ...core, files: new UncheckedFiles(core.settings) }
     this.#isApp = isApp
@@ -91,7 +94,7 @@ export class LocalOperations implements Operations {
       bytes,
       tags: tags.length,
     }
-    return this.#isApp ? { ...report, process: this.counts() } : report
+    return this.#isApp ? { ...report, process: this.counts(), verdict: this.verdict?.() } : report
   }
 
   async pages(query: ListQuery): Promise<List<PageRow & { shown: ShownPage }>> {

@@ -39,6 +39,8 @@ export class Observer {
     reporter.on('skip', (event) => this.#examples.add(event))
     reporter.on('bypass', (event) => this.#examples.add(event))
     reporter.on('drift', (drift) => {
+      // Shadow mode drops nothing, and has its verdict.
+      if (drift.suspects) return
       this.findings.add(drift, settings.now())
       if (drift.kind !== 'volatile') this.pages.dropped((identity) => joinTarget(identity) === drift.url)
     })

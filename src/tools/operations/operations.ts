@@ -1,5 +1,6 @@
 import type { AuditProgress, AuditResult, DriftEvent } from '../../model/audit.ts'
 import type { Reason } from '../../model/reasons.ts'
+import type { Verdict } from '../../model/shadow.ts'
 import type { CacheStats, PageEntry, TagCount } from '../../model/types.ts'
 
 /* What an operator can ask of a cache. The admin API serves these answers as JSON, and the command prints them. */
@@ -23,6 +24,8 @@ export interface Report {
   tags: number
   /** Absent when the store was opened directly. */
   process?: Counts
+  /** Only from a process in shadow mode. */
+  verdict?: Verdict | undefined
 }
 
 export interface ListQuery {

@@ -69,7 +69,7 @@ export function staticFiles(cache: ResponseCache, options: StaticOptions): Stati
     hooks.invalidated.delete(invalidated)
     hooks.closing.delete(close)
   }
-  hooks.stored.add(stored)
+  if (!core.settings.shadow) hooks.stored.add(stored)
   hooks.served.add(served)
   hooks.invalidated.add(invalidated)
   hooks.closing.add(close)
