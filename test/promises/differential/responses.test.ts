@@ -1,10 +1,9 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { listen, read } from '../../support/http.ts'
-import { step } from '../../support/native.ts'
 import { sizedFrameworks, testCache } from '../../support/site.ts'
 import { sized } from '../../support/size.ts'
-import { anyCase, MODIFIED, prepare, respond } from './responses.ts'
+import { anyCase, buildResponder, MODIFIED } from './responses.ts'
 
 const CASES = sized(20, 100)
 const SEED = 12
@@ -28,18 +27,6 @@ function isNotModified({ headers }, plain) {
   return plain.answer.status === 200 && Boolean(matches)
 }
 
-function build(framework, cases, cache, wrap) {
-  const specOf = (res) => cases[Number(res.req.url.slice(1))]
-  const app = framework.create()
-  app.use(step(framework, ({ res }) => prepare(specOf(res), res)))
-  if (cache && !wrap) app.use(cache)
-  app.use((first, second) => {
-    const res = framework.family === 'koa' ? Object.assign(first, { respond: false }).res : second
-    respond(specOf(res), res)
-  })
-  return cache && wrap ? cache.wrap(framework.listener(app)) : framework.listener(app)
-}
-
 const layouts = sizedFrameworks.flatMap((framework) => [false, true].map((wrap) => ({ ...framework, wrap })))
 
 test.for(layouts.map((layout, at) => ({ ...layout, seed: SEED + at })))(
@@ -47,8 +34,8 @@ test.for(layouts.map((layout, at) => ({ ...layout, seed: SEED + at })))(
   async ({ wrap, seed, ...framework }) => {
     const cases = fc.sample(anyCase, { seed, numRuns: CASES })
     const { cache, events } = testCache()
-    const cached = await listen(build(framework, cases, cache, wrap))
-    const uncached = await listen(build(framework, cases))
+    const cached = await listen(buildResponder(framework, cases, cache, wrap))
+    const uncached = await listen(buildResponder(framework, cases))
 
     for (const [at, { requests, ...spec }] of cases.entries()) {
       for (const request of requests) {

@@ -1,4 +1,5 @@
 import fc from 'fast-check'
+import { step } from '../../support/native.ts'
 
 const TEXT = '<p>Text that makes the page worth compressing: café.</p>'.repeat(30)
 export const MODIFIED = 'Sat, 01 Jan 2028 00:00:00 GMT'
@@ -126,13 +127,13 @@ export const anyCase = fc.record({
 const hasBody = ({ status }, res) => status !== 204 && res.req.method !== 'HEAD'
 
 /** What middleware above the cache does. */
-export function prepare(spec, res) {
+function prepare(spec, res) {
   if (spec.framing !== 'trailers above' || !hasBody(spec, res)) return
   res.setHeader('Trailer', 'X-Sum')
   res.addTrailers({ 'X-Sum': 'above' })
 }
 
-export function respond(spec, res) {
+function respond(spec, res) {
   const { status, framing } = spec
   const headers = [['Content-Type', 'text/html'], ...spec.headers]
   if (framing === 'trailers' && hasBody(spec, res)) headers.push(['Trailer', 'X-Sum'])
@@ -141,4 +142,17 @@ export function respond(spec, res) {
   informational[spec.early](res)
   heads[spec.head](res, status, headers)
   bodies[spec.body](res, () => framing.endsWith('trailers') && res.addTrailers({ 'X-Sum': 'own' }))
+}
+
+/** An app that answers `/n` as the nth case says. */
+export function buildResponder(framework, cases, cache, wrap) {
+  const specOf = (res) => cases[Number(res.req.url.slice(1))]
+  const app = framework.create()
+  app.use(step(framework, ({ res }) => prepare(specOf(res), res)))
+  if (cache && !wrap) app.use(cache)
+  app.use((first, second) => {
+    const res = framework.family === 'koa' ? Object.assign(first, { respond: false }).res : second
+    respond(specOf(res), res)
+  })
+  return cache && wrap ? cache.wrap(framework.listener(app)) : framework.listener(app)
 }
