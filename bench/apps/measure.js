@@ -99,7 +99,10 @@ export async function measure({ name, scenario, entryPoints, node, seed, profile
     if (redis) atEnd(redis.stop)
     const both = { name, node, content: newContent(), processes: scenario.processes }
     const sites = [
-      await startSite({ ...both, entryPoints, tracking: scenario.tracking, redisUrl: redis?.url }, atEnd),
+      await startSite(
+        { ...both, entryPoints, tracking: scenario.tracking, options: scenario.options, redisUrl: redis?.url },
+        atEnd,
+      ),
       await startSite(both, atEnd),
     ]
     return await play(apps[name], sites, newTraffic(both.content, seed), scenario, profile)

@@ -51,9 +51,11 @@ const columns = {
   'Database ÷ twin': ({ cached, twin }) => ratio(cached.databaseMs, twin.databaseMs),
 }
 
-/** No release tracks MongoDB, and without revalidation the `revalidate` scenario is the default one. */
+/** No release tracks MongoDB or has shadow mode, and without revalidation the `revalidate` scenario is the default one. */
 const canRun = ({ source }, scenario) =>
-  source !== 'mongodb' || (options.build === 'today' && scenario !== 'revalidate')
+  options.build === 'today'
+    ? source !== 'mongodb' || scenario !== 'revalidate'
+    : source !== 'mongodb' && scenario !== 'shadow'
 
 const [rows, pageRows] = [[], []]
 for (const scenarioName of options.scenario) {

@@ -4,7 +4,7 @@ import { Session } from 'node:inspector/promises'
 import { pathToFileURL } from 'node:url'
 import { apps } from './apps.js'
 
-const { name, database, entryPoints, tracking, redisUrl } = JSON.parse(process.argv[2])
+const { name, database, entryPoints, tracking, options, redisUrl } = JSON.parse(process.argv[2])
 const load = (entry) => import(pathToFileURL(entryPoints[entry].code))
 
 function processorMs() {
@@ -23,8 +23,8 @@ function meter(req, _res, next) {
 
 const middleware = [meter]
 if (entryPoints) {
-  const options = redisUrl ? { store: (await load('pagekeep/redis')).redisStore({ url: redisUrl }) } : {}
-  const cache = (await load('pagekeep')).responseCache(options)
+  const store = redisUrl && (await load('pagekeep/redis')).redisStore({ url: redisUrl })
+  const cache = (await load('pagekeep')).responseCache({ ...options, store })
   await apps[name].track(load, cache, tracking)
   middleware.unshift(cache)
 }
