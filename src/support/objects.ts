@@ -13,9 +13,9 @@ export function ownerOf(object: object | null | undefined, name: PropertyKey): o
 }
 
 /**
- * Express changes the prototype of each request and response, after which V8 copies the object's whole layout for every
- * property that is added, some microseconds each, and looks each one that is read up afresh. Removing a property and
- * putting it back makes the object a plain dictionary, where both are cheap. `name` is one of its ordinary properties, and not the last.
+ * Makes an object a plain dictionary, by removing a property and putting it back. `name` is one of its ordinary properties,
+ * and not the last. Express changes the prototype of each request and response, after which an older V8 copies the object's
+ * whole layout for every property that is added, and looks each one that is read up afresh.
  */
 export function makeDictionary(object: object, name: string): void {
   const own = Object.getOwnPropertyDescriptor(object, name)

@@ -10,6 +10,9 @@ import { optOut } from '../../tracking/route.ts'
 import { chosenLanguage, namesUser } from '../visitor.ts'
 import { trackViews } from './views.ts'
 
+/** From Node 24 on, V8 copes with Express's change of prototypes, and a dictionary is the slower form. */
+const PREFERS_DICTIONARIES = Number.parseInt(process.versions.node, 10) < 24
+
 interface Layer {
   route?: unknown
   method?: string
@@ -109,8 +112,10 @@ export function handleExpress(
     step.page
       ? (isFirstInExpress(req, self) ? sendDirectly : send)(runtime.settings, req, res, step)
       : runBelow(step.context)
-  makeDictionary(req, 'httpVersion')
-  makeDictionary(res, 'sendDate')
+  if (PREFERS_DICTIONARIES) {
+    makeDictionary(req, 'httpVersion')
+    makeDictionary(res, 'sendDate')
+  }
   const step = handle(runtime, new ExpressExchange(req, res))
   // What throws here is other middleware's code, and goes where it would have gone had we not waited.
   if (step instanceof Promise) step.then(act).catch(next)
