@@ -96,7 +96,7 @@ export const warnings = defineWarnings({
   PAGEKEEP_UNTRACKED_ORIGIN: (origin: string, { tracker, entryPoint }: KnownSource) =>
     `pagekeep is keeping pages that call ${show(origin)}, whatever it answers and however that changes. Add \`${tracker}(cache, [${show(origin)}])\`, with \`import { ${tracker} } from '${entryPoint}'\`.`,
   PAGEKEEP_UNTRACKED_DATABASE: ({ name }: KnownClient, advice: string) =>
-    `pagekeep is keeping pages that no database write will end, and the app has loaded ${name}. ${advice}`,
+    `pagekeep is keeping pages that no database write will invalidate, and the app has loaded ${name}. ${advice}`,
 })
 
 /** Each source has its own code for this one. It offers `ignore` only for what looks safe to ignore. */

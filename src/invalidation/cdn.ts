@@ -11,7 +11,7 @@ import { withParents } from './rules.ts'
 const UNLISTED = 'pagekeep-unlisted'
 /** Google Cloud CDN takes no longer key. */
 const MAX_KEY_LENGTH = 120
-/** Version 0.1 hashes only keys longer than this, and its processes may tag and purge the same CDN. */
+/** The first 0.1 build hashes only keys longer than this, and its processes may tag and purge the same CDN. */
 const MAX_OLD_KEY_LENGTH = 200
 const DEFAULT_MAX_LENGTH = 3000
 /** nginx's default buffer for a head, less room for the status line and for what is added later, such as Cache-Status. */

@@ -21,24 +21,24 @@ import type { WarmOptions, WarmResult } from './warm.ts'
 /** The middleware, with the calls that manage it. An invalidation that could not be recorded rejects. */
 export interface ResponseCache extends Middleware, KeepsFragments {
   /**
-   * Removes each path in all its queries, hosts, users and variants; given a query or host, only that. `/a/*` is
+   * Invalidates each path in all its queries, hosts, users and variants; given a query or host, only that. `/a/*` is
    * everything below `/a/`, and patterns such as `/users/:id` work as in `exclude`.
    *
    * @example await cache.forget('/posts/7', '/archive/*')
    */
   forget(...urls: (string | URL | readonly (string | URL)[])[]): Promise<void>
-  /** Removes the pages that match every field given. */
+  /** Invalidates the pages that match every field given. */
   forget(selector: ForgetSelector): Promise<void>
 
   /**
-   * Removes the pages with these tags, or with no argument every page. `posts:*` reaches every `posts:…` tag.
+   * Invalidates the pages with these tags, or with no argument every page. `posts:*` covers every `posts:…` tag.
    *
    * @example await cache.clear({ tags: ['posts:7'] })
    */
   clear(tags?: ClearOptions | readonly Tag[]): Promise<void>
 
   /**
-   * Says that some content changed. `posts:7` clears the tags `posts:7` and `posts`.
+   * Says that some content changed. `posts:7` invalidates the tags `posts:7` and `posts`.
    *
    * @example await cache.invalidate('posts:7')
    */
@@ -46,7 +46,7 @@ export interface ResponseCache extends Middleware, KeepsFragments {
   invalidate(...args: [...names: (Tag | readonly Tag[])[], options: InvalidationOptions]): Promise<void>
 
   hasFragment(key: string): Promise<boolean>
-  /** Removes a fragment, and the fragments and pages that hold it. */
+  /** Invalidates a fragment, and the fragments and pages that hold it. */
   forgetFragment(key: string): Promise<void>
 
   /** Whether a request for this URL would find a fresh page. A path finds the page of any host. */
@@ -84,6 +84,6 @@ export interface ResponseCache extends Middleware, KeepsFragments {
     listener: ((req: Req, res: Res) => unknown) | { callback(): unknown },
   ): (req: object, res: object) => void
 
-  /** Ends background work and releases the store. Later requests bypass the cache. */
+  /** Stops background work and releases the store. Later requests bypass the cache. */
   close(): Promise<void>
 }

@@ -2,8 +2,8 @@ import type { CacheBag, DateInput, Duration, Tag } from './types.ts'
 
 export interface FragmentOptions {
   /**
-   * Default: none. The fragment then lives until it is invalidated or reaches an expiry that it registered, and no longer
-   * than the `maxTtl` of a tracked database or API that it read.
+   * Default: none. The fragment then expires when an expiry that it registered passes, or the `maxTtl` or `clockTtl` of a
+   * tracked database or API that it read. It may be invalidated or evicted sooner.
    */
   ttl?: Duration | Date | undefined
   tags?: Tag | readonly Tag[] | undefined
@@ -22,13 +22,13 @@ export interface KeepsFragments {
 
 /** What code below a request tells the cache about the page. Registrations count until the response ends. */
 export interface CacheContext extends KeepsFragments {
-  /** Tags by which `cache.clear({ tags })` reaches the page. */
+  /** Tags by which `cache.clear({ tags })` invalidates the page. */
   tag(...tags: (Tag | readonly Tag[])[]): this
-  /** The page ends no later than this long from now. */
+  /** The page expires no later than this long from now. */
   expireIn(duration: Duration): this
-  /** The page ends no later than this. Null and undefined are ignored; a past date prevents storing. */
+  /** The page expires no later than this. Null and undefined are ignored; a past date prevents storing. */
   expireAt(date: DateInput | null | undefined): this
-  /** The page ends when one of these files or folders changes, appears or disappears. */
+  /** The page is invalidated when one of these files or folders changes, appears or disappears. */
   dependOn(...paths: (string | URL | readonly (string | URL)[])[]): this
   /** Do not store this page. The reason goes to the `skip` event, not to the visitor. */
   abandon(reason?: string): this

@@ -10,7 +10,7 @@ export interface KnownSource {
   readonly bounds: Readonly<Record<string, string>>
   /** Whether its tracker has no `ignore` option, since it sees no write within a render. */
   readonly isReadOnly?: true
-  /** Whether its reads can have narrow tags, which each of its writes must then reach. */
+  /** Whether its reads can have narrow tags, which each of its writes must then invalidate. */
   readonly hasNarrowTags?: true
   readonly drivers: readonly KnownDriver[]
 }

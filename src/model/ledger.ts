@@ -15,7 +15,7 @@ export interface Stamp {
 
 /** One invalidation, recorded atomically at the next revision. */
 export interface LedgerChange {
-  /** Start a new epoch, which ends every page. */
+  /** Start a new epoch, which invalidates every page. */
   reset?: boolean
   /** Names to mark with the new revision. */
   names?: readonly string[]

@@ -172,7 +172,7 @@ export const reasons = {
   ],
   'too-many-tags': [
     'The page has too many tags, or a tag is too long.',
-    'Give a listing one shared tag, and clear that whenever any of its items changes.',
+    'Give a listing one shared tag, and invalidate that whenever any of its items changes.',
   ],
   'too-many-files': [
     'The page depends on too many files.',
@@ -192,8 +192,11 @@ export const reasons = {
     'Restart the app, so that the engine compiles the new file.',
   ],
   invalidated: ['The page was invalidated.', `${NO_ACTION}, because the next render is stored.`],
-  revalidated: ['A write reached the page, but its reads gave the same results, so it was served.', `${NO_ACTION}.`],
-  expired: ['The stored page reached the end of its lifetime.', `${NO_ACTION}, because the next render is stored.`],
+  revalidated: [
+    'A write invalidated the page, but its reads gave the same results, so it was served.',
+    `${NO_ACTION}.`,
+  ],
+  expired: ['The stored page expired.', `${NO_ACTION}, because the next render is stored.`],
   'stale-while-revalidate': ['The page was served stale, while it is rendered again.', `${NO_ACTION}.`],
   'stale-if-error': ['The app failed, and the old page was served instead.', 'Fix the error in the app.'],
   'callback-error': ['A callback threw or returned the wrong type.', 'The `error` event carries the cause.'],

@@ -34,13 +34,13 @@ export interface CacheBag<Name extends Tag = string> {
 }
 
 export interface InvalidationOptions {
-  /** Marks pages stale instead of removing them: each is served once more or a few times, while it is rendered again. */
+  /** Only marks pages as stale: each is served once more or a few times, while it is rendered again. */
   soft?: boolean
   /** Renders the 100 most visited of the affected pages again, in the background. */
   rewarm?: boolean
 }
 
-/** Which stored pages `forget` removes: those that match every field given. */
+/** Which stored pages `forget` invalidates: those that match every field given. */
 export interface ForgetSelector<Name extends Tag = Tag> extends InvalidationOptions {
   urls?: string | readonly string[]
   method?: string
@@ -169,7 +169,7 @@ export interface RefusalEvent extends RequestEvent {
 }
 
 export interface InvalidationEvent {
-  /** True for `clear()`, and for a tracked write that reaches the option `everyPage`. */
+  /** True for `clear()`, and for a tracked write to something in the option `everyPage`. */
   all: boolean
   soft: boolean
   /** True when a visitor's POST, PUT, PATCH or DELETE caused it. */
@@ -182,7 +182,7 @@ export interface InvalidationEvent {
   selector: ForgetSelector<string> | ClearOptions<string> | undefined
 }
 
-/** What else to remove when some content changes. */
+/** What else to invalidate when some content changes. */
 export interface Rule {
   urls?: string | readonly string[] | undefined
   tags?: Tag | readonly Tag[] | undefined

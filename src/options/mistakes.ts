@@ -45,7 +45,10 @@ const severalTags: Check = [has(/,/), "That is read as one tag. For several, wri
 export const tagMistakes = finding(severalTags)
 
 export const clearedTagMistakes = finding(
-  [has(/^(?:\/|https?:\/\/)/), "That is read as a tag. To remove a URL, call forget('/path'); for all pages, clear()."],
+  [
+    has(/^(?:\/|https?:\/\/)/),
+    "That is read as a tag. To invalidate a URL, call forget('/path'); for all pages, clear().",
+  ],
   [
     (tag) => tag.replace(/:\*$/, '').includes('*'),
     "A star is a wildcard only in a namespace. Write 'posts:*' for every 'posts:…' tag, or call clear() for all pages.",

@@ -82,7 +82,7 @@ export interface CacheOptions<Request = AnyRequest> {
   shouldCacheResponse?: ((request: Request, response: ResponseHead) => boolean) | undefined
   /** A secret request header that skips the cache. */
   bypass?: { header: string; value: string } | undefined
-  /** A build id. Pages are kept per version; invalidation reaches all versions. */
+  /** A build id. Each version keeps its own pages, and an invalidation applies to all versions. */
   version?: string | undefined
   /** Files on which every page depends, such as an asset manifest. */
   dependsOn?: List<string | URL> | undefined
@@ -96,7 +96,7 @@ export interface CacheOptions<Request = AnyRequest> {
   holes?: Record<string, Hole<Request>> | undefined
   /** `csrfReplacer()`, `nonceReplacer()` or your own. */
   replacers?: readonly (Replacer<Request> | SecretReplacer)[] | undefined
-  /** What else `invalidate` removes, by name or as a function of it. @example { posts: { urls: ['/', '/news/*'] } } */
+  /** What else `invalidate` covers, by name or as a function of it. @example { posts: { urls: ['/', '/news/*'] } } */
   rules?: Record<string, Rule | RuleFor> | RuleFor | undefined
   cdn?:
     | {

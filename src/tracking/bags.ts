@@ -12,7 +12,7 @@ function bagOf(caller: string, parts: unknown[], expiresAt: DateInput | null | u
   return { tags: [parts.join(':')], expiresAt: date, files: [] }
 }
 
-/** The usual bags. `cache.invalidate('posts:7')` reaches that record's pages and the table's, but no other record's. */
+/** The usual bags. `cache.invalidate('posts:7')` invalidates that record's pages and the table's, but no other record's. */
 export const cacheBag = {
   /** For a page that shows one record. */
   forRecord: (table: string, id: string | number | bigint, expiresAt?: DateInput | null): CacheBag =>

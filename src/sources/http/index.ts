@@ -18,9 +18,9 @@ export interface HttpOptions {
   lag?: Duration | undefined
   /** A further response header that lists an answer's tags. @example 'X-GraphQL-Keys' */
   tagHeader?: string | readonly string[] | undefined
-  /** As on `clear`: the pages that a change reaches are served while they are rendered again. */
+  /** As on `clear`: the pages that a change invalidates are served while they are rendered again. */
   soft?: boolean | undefined
-  /** As on `clear`: the most visited of the pages that a change reaches are rendered again in the background. */
+  /** As on `clear`: the most visited of the pages that a change invalidates are rendered again in the background. */
   rewarm?: boolean | undefined
 }
 

@@ -22,7 +22,7 @@ import type { Watcher } from './watcher.ts'
 export { type TriggerOptions, triggerSql } from './listen/triggers.ts'
 
 export interface SqlOptions {
-  /** Tables, or columns, whose writes end no page. @example ['sessions', 'posts.views'] */
+  /** Tables, or columns, whose writes invalidate no page. @example ['sessions', 'posts.views'] */
   ignore?: string | readonly string[] | undefined
   /** Tables that the app keeps in memory. A write to one invalidates every page and fragment. @example ['settings'] */
   everyPage?: string | readonly string[] | undefined
@@ -30,13 +30,13 @@ export interface SqlOptions {
   soft?: boolean | undefined
   /** After a write, the most visited of its pages are rendered again in the background. Default `false`. */
   rewarm?: boolean | undefined
-  /** A page that a write has reached is served if its reads still give the same results. Default `false`. */
+  /** A page that a write has invalidated is served if its reads still give the same results. Default `false`. */
   revalidate?: boolean | undefined
   /** The longest life of a page that read the database and declares no lifetime. Default `'1h'`. */
   maxTtl?: Duration | undefined
   /** The longest life of a page whose query used the clock or chance. Default `'1m'`. */
   clockTtl?: Duration | undefined
-  /** What a write cleared is cleared again after this long, for pages that were read from a replica. Default `0`. */
+  /** What a write invalidated is invalidated again after this long, for pages that were read from a replica. Default `0`. */
   replicaLag?: Duration | undefined
   /** PostgreSQL: a connection string or config on which to hear of other programs' writes. It needs `triggerSql()`. */
   listen?: string | object | undefined
@@ -62,9 +62,9 @@ const fields = {
 const MAX_UNSEEN_PAGES = 20
 
 /**
- * Makes each page depend on the tables and rows that it read, and each write end those pages. `driver` is the module pg,
- * mysql2, mysql, mariadb, better-sqlite3, libsql, sqlite3 or node:sqlite, or an instance of postgres. Every ORM built on it
- * is covered.
+ * Makes each page depend on the tables and rows that it read, and each write invalidate those pages. `driver` is the
+ * module pg, mysql2, mysql, mariadb, better-sqlite3, libsql, sqlite3 or node:sqlite, or an instance of postgres. ORMs built
+ * on it are covered, though Prisma also needs `tracking.prisma`.
  *
  * @example trackSql(cache, pg)
  */

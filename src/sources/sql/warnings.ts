@@ -7,7 +7,7 @@ export const warnings = defineWarnings({
   }),
   PAGEKEEP_SQL_UNSUPPORTED: (driver: string, missing: string) => ({
     subject: driver,
-    message: `pagekeep is not tracking this version or look-alike of ${driver}, which lacks ${missing}. No write through it will end a page. Pass trackSql() a current version of ${driver} itself, or give its pages tags or a lifetime.`,
+    message: `pagekeep is not tracking this version or look-alike of ${driver}, which lacks ${missing}. No write through it will invalidate a page. Pass trackSql() a current version of ${driver} itself, or give its pages tags or a lifetime.`,
   }),
   PAGEKEEP_SQL_NO_TRIGGERS: () =>
     "pagekeep is listening to a database that has none of its triggers, so other programs' writes go unheard. Run the SQL that `pagekeep triggers` prints, or triggerSql(), in a migration.",
