@@ -204,13 +204,16 @@ describe.each(sizedFrameworks)('$name', (framework) => {
     const { text, headers } = await site.get('/_cache/metrics', signedIn)
 
     expect(headers['content-type']).toBe('text/plain; version=0.0.4; charset=utf-8')
-    expect(text.split('\n').filter((line) => /^pagekeep_(?!bytes).* [1-9]/.test(line))).toEqual([
+    expect(text.split('\n').filter((line) => /^pagekeep_(?!bytes|route_render).* [1-9]/.test(line))).toEqual([
       'pagekeep_requests_total{result="hit"} 1',
       'pagekeep_requests_total{result="miss"} 2',
       'pagekeep_stored_total 1',
       'pagekeep_not_stored_total{reason="opted-out"} 1',
       'pagekeep_invalidations_total{result="done"} 1',
       'pagekeep_pages 1',
+      'pagekeep_route_requests_total{route="/posts/:id",result="hit"} 1',
+      'pagekeep_route_requests_total{route="/posts/:id",result="miss"} 1',
+      'pagekeep_route_requests_total{route="/checkout",result="miss"} 1',
     ])
   })
 })
