@@ -14,7 +14,7 @@ const EXAMPLES = `
 Instead of --redis, --namespace, --dir or --admin, set PAGEKEEP_REDIS, PAGEKEEP_NAMESPACE, PAGEKEEP_DIR or PAGEKEEP_ADMIN.
 
 Examples:
-  pagekeep report --redis redis://127.0.0.1:6379
+  pagekeep stats --redis redis://127.0.0.1:6379
   pagekeep clear --tag posts:7 --dir /var/cache/site
   PAGEKEEP_TOKEN=… pagekeep inspect /posts/7 --admin https://example.com/_cache
   pagekeep warm --sitemap https://example.com/sitemap.xml
@@ -81,6 +81,7 @@ export function makeProgram(): Command {
     show: (answer: Answer) => string,
   ): Promise<void> => print(await withCache(target(), ask), show)
   const clear = (request: ClearRequest): Promise<void> => run((cache) => cache.clear(request), showCleared)
+  const stats = (): Promise<void> => run((cache) => cache.report(), showReport)
 
   program
     .command('clear')
@@ -106,13 +107,11 @@ export function makeProgram(): Command {
         showTags,
       ),
     )
-  program
-    .command('report')
-    .description('show the size, pages, tags and hit ratio')
-    .action(() => run((cache) => cache.report(), showReport))
+  program.command('stats').description("show shadow mode's verdict, the store's size and the hit ratio").action(stats)
+  program.command('report').description('the same as stats').action(stats)
   program
     .command('inspect')
-    .description('explain a URL: why it is not cached, or what it was made from and what last ended it')
+    .description('explain a URL: why it is not cached, or what it was made from and what last invalidated it')
     .argument('<url>', 'a path or URL')
     .action((url: string) =>
       run(

@@ -34,17 +34,21 @@ export function table(rows: (string | number)[][]): string {
 
 /** Breaks text at spaces, or anywhere in a word that is too long, to fit the terminal after an indent. */
 export function wrap(text: string, indent = 0): string[] {
-  const width = Math.max(20, Math.min(process.stdout.columns || WIDTH, WIDTH) - indent)
+  const columns = Math.max(20, Math.min(process.stdout.columns || WIDTH, WIDTH) - indent)
+  // A line that overflowed would go on at the left edge, where it could pass for one of ours.
+  const width = [...text].some((character) => stringWidth(character) > 1) ? Math.floor(columns / 2) : columns
   const line = new RegExp(`(.{1,${width}})(?: |$)|.{${width}}`, 'gu')
   return Array.from(printable(text).matchAll(line), ([whole, words]) => words ?? whole)
 }
 
-/** Each label, with its values beside it, one below the other. */
-export function labelled(rows: [label: string, values: string[]][]): string {
+/** Each label, with its values beside it, one below the other. `mark` begins each of their lines. */
+export function labelled(rows: [label: string, values: string[], mark?: string][]): string {
   const indent = Math.max(...rows.map(([label]) => label.length)) + 2
   return table(
-    rows.flatMap(([label, values]) =>
-      values.flatMap((value) => wrap(value, indent)).map((line, at) => [at === 0 ? label : '', line]),
+    rows.flatMap(([label, values, mark = '']) =>
+      values
+        .flatMap((value) => wrap(value, indent + mark.length))
+        .map((line, at) => [at === 0 ? label : '', mark + line]),
     ),
   )
 }

@@ -1,15 +1,18 @@
 import type { DriftEvent } from '../../model/audit.ts'
+import type { Verdict } from '../../model/shadow.ts'
 import type { TagCount } from '../../model/types.ts'
 import type { WarmResult } from '../../model/warm.ts'
 import { printable } from '../../support/text.ts'
 import { explanationOf } from '../operations/explanation.ts'
 import { meaningOf } from '../operations/findings.ts'
 import { formatBytes, formatCount } from '../operations/format.ts'
-import type { Cleared, Inspection, Report } from '../operations/operations.ts'
+import type { Cleared, Counts, Inspection, Report } from '../operations/operations.ts'
 import type { Audited } from './audit.ts'
 import { labelled, table, wrap } from './terminal.ts'
 
 /* Each command's answer, for people. */
+
+const sentences = (lines: string[]): string => lines.flatMap((line) => wrap(line)).join('\n')
 
 export function showCleared({ before, cleared }: Cleared): string {
   if (before === 0) return 'The cache is empty: there was nothing to remove.'
@@ -23,25 +26,64 @@ export function showTags(tags: (TagCount & { command: string })[]): string {
   return table([['PAGES', 'TAG', 'TO CLEAR IT'], ...tags.map(({ tag, pages, command }) => [pages, tag, command])])
 }
 
-export function showReport({ store, pages, bytes, tags, process }: Report): string {
-  const ratio = process
-    ? `${(100 * process.hitRatio).toFixed(1)}% in the process that answered (hits ${process.hits}, misses ${process.misses}, bypasses ${process.bypasses})`
-    : 'counted by each process: ask one with --admin'
+/** Only our labels reach the left edge, and each line of page text is marked, so that none can pass for one of ours. */
+function showVerdict({ summary, routes, reasons }: Verdict): string[] {
+  return [
+    sentences(['The process that answered is in shadow mode.', ...summary]),
+    ...routes.map(({ route, differed, url, problem, excerpt, cures }) =>
+      labelled([
+        ['Route', [route]],
+        ['Differed', [`${formatCount(differed, 'time')}, such as at ${url}`]],
+        ['Problem', [problem]],
+        ['Excerpt', excerpt ? ["The stored page has -, and the app's answer has +."] : []],
+        ['', excerpt.split('\n'), '| '],
+        ...cures.map((cure): [string, string[]] => ['Cure', [cure]]),
+      ]),
+    ),
+    ...reasons.map(({ reason, count, cause, cure }) =>
+      labelled([
+        ['Not stored', [`${formatCount(count, 'time')} (${reason}). ${cause}`]],
+        ['Cure', [cure]],
+      ]),
+    ),
+  ]
+}
+
+function showRequests({ hitRatio, hits, misses, bypasses, shadow }: Counts): string {
+  if (!shadow)
+    return `Hit ratio  ${(100 * hitRatio).toFixed(1)}% (hits ${hits}, misses ${misses}, bypasses ${bypasses})`
+  return table([
+    ['Would-be hits', `${shadow.wouldHit}, of which ${shadow.differed} differed`],
+    ['Misses', misses],
+    ['Other bypasses', bypasses - shadow.wouldHit],
+  ])
+}
+
+export function showReport({ store, pages, bytes, tags, process, verdict }: Report): string {
   const figures = table([
     ['Store', store],
     ['Pages', pages || '0: the cache is empty'],
     ['Size', formatBytes(bytes)],
     ['Tags', tags],
-    ['Hit ratio', ratio],
   ])
-  const reasons = process?.reasons.map(({ count, reason, cure }) => [count, reason, cure]) ?? []
-  return reasons.length > 0 ? `${figures}\n\n${table([['NOT STORED', 'REASON', 'WHAT TO DO'], ...reasons])}` : figures
+  // A would-be hit is no fault, and the verdict has given its own reasons.
+  const omitted = ['shadow', ...(verdict?.reasons.map(({ reason }) => reason) ?? [])]
+  const reasons = (process?.reasons ?? [])
+    .filter(({ reason }) => !omitted.includes(reason))
+    .map(({ count, reason, cure }) => [count, reason, cure])
+  return [
+    ...(verdict ? showVerdict(verdict) : []),
+    `In the store, ${store === 'memory' ? 'which only the process that answered uses' : 'for all the processes that share it'}:\n${figures}`,
+    process
+      ? `In the process that answered, since it started:\n${showRequests(process)}`
+      : 'Each process has its own hit ratio and, in shadow mode, its own verdict. Ask one with --admin.',
+    ...(reasons.length > 0 ? [table([['NOT STORED', 'REASON', 'WHAT TO DO'], ...reasons])] : []),
+  ].join('\n\n')
 }
 
 export function showInspection(inspection: Inspection, isFromApp: boolean): string {
   const { url, state, groups, notes } = explanationOf(inspection, isFromApp)
   const blocks = groups.map((facts) => labelled(facts.map(({ label, values }) => [label, values])))
-  const sentences = (lines: string[]): string => lines.flatMap((line) => wrap(line)).join('\n')
   return [sentences([`${url} is ${state}.`]), ...blocks, sentences(notes)].filter(Boolean).join('\n\n')
 }
 

@@ -42,7 +42,7 @@ testSamples(
 
       expect(await site.visit('/posts/7', '/posts/8')).toEqual(['miss', 'hit'])
     },
-    async 'pagekeep report'(code) {
+    async 'pagekeep stats'(code) {
       const site = await startAdmin(frameworks[1])
       await site.visit('/posts/7')
 

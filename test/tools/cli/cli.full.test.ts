@@ -79,9 +79,13 @@ describe.each(Object.keys(ways).filter((way) => way !== 'redis' || !lacks('redis
   test('reports and inspects', async () => {
     const { run } = await filled('/posts/1')
 
-    expect((await run('report')).out).toMatch(
-      way === 'admin' ? /Pages +1\n.*\nTags +2\nHit ratio +0\.0%/ : /Pages +1\n.*\n.*\n.*--admin/,
+    const { out } = await run('stats')
+    expect(out).toMatch(
+      way === 'admin'
+        ? /^In the store, which only the process.*\n.*\nPages +1\n.*\nTags +2\n\nIn the process that answered.*\nHit ratio +0\.0%/
+        : /^In the store, for all the processes.*\n.*\nPages +1\n.*\nTags +2\n\nEach process .*--admin/,
     )
+    expect((await run('report')).out).toBe(out)
     expect((await run('inspect', '/posts/1')).out).toMatch(
       /^\/posts\/1 is cached\.\n\nTags +posts\n +posts:1\n[\s\S]*Expires +in .*the `ttl` option\nStored .*rendered in/,
     )
