@@ -38,7 +38,7 @@ export class Blog {
   }
 
   /**
-   * The "read next" hole asks on every hit, so this is kept as a fragment. It ends when any post changes or comes due.
+   * The "read next" hole asks on every hit, so this is kept as a fragment. It lasts until any post changes or comes due.
    * @returns {Promise<{ slug: string, title: string }[]>}
    */
   async titles() {

@@ -1,6 +1,6 @@
 import { tmpdir } from 'node:os'
 import path from 'node:path'
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { createApp } from '../../examples/sql/app.js'
 import { startDatabase } from '../../examples/sql/database.js'
 import { lacksBrowser, useBrowser } from '../support/browser.ts'
@@ -30,7 +30,7 @@ async function startSite() {
   const put = (url, body) => site.request(url, { method: 'PUT', body })
   const outcomes = () => Promise.all(pages.map(async (url) => (await site.get(url)).outcome))
   expect(await outcomes()).toEqual(['miss', 'miss', 'miss'])
-  return { ...site, clock, outcomes, put }
+  return { ...site, clock, pool, outcomes, put }
 }
 
 describe('the SQL example', () => {
@@ -59,18 +59,43 @@ describe('the SQL example', () => {
     expect((await site.get('/posts/1')).outcome).toBe('hit')
   })
 
-  test('refuses a bad edit, names the cause and ends no page', async () => {
+  test('refuses a bad edit in plain words, and invalidates no page', async () => {
     const site = await startSite()
+    const titled = (title) => JSON.stringify({ title })
+    const shape = 'Send JSON with only a title, such as {"title":"Some text"}.'
 
-    for (const [body, status, cause] of [
-      ['{"title":"Row by row"}', 409, 'already exists'],
-      ['{"title":"\\u0000"}', 400, 'one line of text'],
-      ['{}', 400, 'title'],
-      ['{', 400, 'JSON'],
+    for (const [url, body, status, words] of [
+      ['/posts/1', titled('Row by row'), 409, 'A post with that title already exists. Choose another title.'],
+      ['/posts/1', titled('a\0'), 400, 'The title must be one line of text.'],
+      ['/posts/1', titled('  '), 400, 'The title cannot be empty.'],
+      ['/posts/1', titled('x'.repeat(201)), 400, 'The title can have at most 200 characters.'],
+      ['/posts/1', titled('x'.repeat(200_000)), 413, 'That is too much text.'],
+      ['/posts/1', titled(7), 400, shape],
+      ['/posts/1', '{}', 400, shape],
+      ['/posts/1', '{"title":"A","id":2}', 400, shape],
+      ['/posts/1', undefined, 400, shape],
+      ['/posts/1', '{', 400, 'The request is not valid JSON.'],
+      ['/posts/%zz', titled('A'), 400, 'The site could not read that request.'],
+      ['/posts/99999999999', titled('A'), 404, 'There is no such row.'],
+      ['/authors/1', '{"name":""}', 400, 'The name cannot be empty.'],
+      ['/authors/9', '{"name":"A"}', 404, 'There is no such row.'],
     ]) {
-      expect(await site.put('/posts/1', body)).toMatchObject({ status, text: expect.stringContaining(cause) })
+      expect(await site.put(url, body)).toMatchObject({ status, text: `${words}\n` })
     }
     expect(await site.outcomes()).toEqual(['hit', 'hit', 'hit'])
+  })
+
+  test("keeps the database's own error for the terminal", async () => {
+    const site = await startSite()
+    const logged = vi.spyOn(console, 'error').mockImplementation(() => {})
+    onTestFinished(() => logged.mockRestore())
+    await site.pool.query('ALTER TABLE example_posts DROP COLUMN publish_at')
+
+    const { status, text } = await site.get('/')
+
+    expect([status, text]).toEqual([500, expect.stringContaining('Something went wrong.')])
+    expect(text).not.toContain('publish_at')
+    expect(String(logged.mock.calls[0])).toContain('publish_at')
   })
 })
 
@@ -130,14 +155,43 @@ describe.skipIf(lacksBrowser)('its tour, in a browser', () => {
     expect(JSON.parse((await get(`${admin}/api/pages`, { authorization })).text).total).toBeGreaterThanOrEqual(6)
   })
 
-  test('names the cause of a refused edit, and fits a phone', async () => {
-    const { page, says, save } = await openTour({ viewport: { width: 360, height: 720 } })
+  const phone = { viewport: { width: 360, height: 560 }, isMobile: true, hasTouch: true }
+  const widthOf = (page) => page.evaluate(() => document.documentElement.scrollWidth)
+
+  test("on a phone, Save's result is in view, whatever it is", async () => {
+    const { page, save } = await openTour(phone)
+    async function shows(text) {
+      const { y, height } = await page.getByText(text).boundingBox()
+      expect(y).toBeGreaterThanOrEqual(0)
+      expect(y + height).toBeLessThanOrEqual(phone.viewport.height)
+      expect(await page.locator('.result:not(:empty)').count()).toBe(1)
+    }
 
     await save('/posts/1', 'Row by row')
-    await says('already exists')
+    await shows('That was not saved. A post with that title already exists.')
+    await page.screenshot({ path: path.join(tmpdir(), 'pagekeep-tour-phone-refused.png') })
     await save('/posts/1', 'x'.repeat(200))
-    await says('After the write')
+    await shows('Saved. Rendered again: Listing, /posts/1.')
+    await save('/authors/2', 'A regular')
+    await shows('Saved. Rendered again: /posts/2, /posts/5.')
+    await page.screenshot({ path: path.join(tmpdir(), 'pagekeep-tour-phone-saved.png') })
+    expect(await widthOf(page)).toBe(360)
 
-    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(360)
+    await page.context().setOffline(true)
+    await save('/posts/2', 'Unsent')
+    await shows('The site did not answer.')
+  })
+
+  test('on a phone, each page fits and leads back to the tour', async () => {
+    const { page, origin, put, says } = await openTour(phone)
+    await put('/posts/1', JSON.stringify({ title: 'x'.repeat(200) }))
+
+    for (const url of ['/', '/posts/1', '/posts/3', '/posts/none', '/posts/%zz', '/nowhere']) {
+      await page.goto(origin + url)
+      expect(await widthOf(page), url).toBe(360)
+      if (url === '/') await page.screenshot({ path: path.join(tmpdir(), 'pagekeep-listing-phone.png') })
+      await page.getByRole('link', { name: 'Back to the tour' }).click()
+      await says('pages w')
+    }
   })
 })

@@ -2,6 +2,17 @@
 const status = /** @type {HTMLElement} */ (document.querySelector('[role=status]'))
 
 /**
+ * Shows a message, and brings it into view if it is the result of a Save.
+ * @param {Element} place
+ * @param {string} text
+ */
+function say(place, text, isProblem = false) {
+  place.textContent = text
+  place.classList.toggle('problem', isProblem)
+  if (text && place !== status) place.scrollIntoView({ block: 'nearest' })
+}
+
+/**
  * Asks for a page as a guest would, and shows what its Cache-Status header says.
  * @param {HTMLTableRowElement} row
  * @returns {Promise<boolean>} whether the page was rendered
@@ -21,40 +32,53 @@ async function visit(row) {
   return !isHit
 }
 
-/** @param {string} occasion */
+/**
+ * Fills in the table and the sentence above it.
+ * @param {string} occasion
+ * @returns {Promise<string[]>} the names of the pages that were rendered
+ */
 async function visitAll(occasion) {
   const rows = /** @type {NodeListOf<HTMLTableRowElement>} */ (document.querySelectorAll('tbody tr'))
-  let rendered = 0
-  for (const row of rows) if (await visit(row)) rendered++
-  return `${occasion}, ${rendered} of ${rows.length} pages ${rendered === 1 ? 'was' : 'were'} rendered.`
+  const rendered = []
+  for (const row of rows) if (await visit(row)) rendered.push(row.cells[0]?.textContent ?? '')
+  const count = rendered.length
+  say(status, `${occasion}, ${count} of ${rows.length} pages ${count === 1 ? 'was' : 'were'} rendered.`)
+  return rendered
 }
 
-/** @param {HTMLFormElement} form */
-async function save(form) {
+/**
+ * Saves a row, and gives the result under its form, since on a phone the table is out of view.
+ * @param {HTMLFormElement} form
+ * @param {Element} result
+ */
+async function save(form, result) {
   const body = JSON.stringify(Object.fromEntries(new FormData(form)))
-  // A page may have expired since the last visit, and would then seem to have been ended by this write.
+  for (const each of document.querySelectorAll('.result')) say(each, each === result ? 'Saving…' : '')
+  // A page may have expired since the last visit, and would then seem to have been invalidated by this write.
   await visitAll('Before the write')
   const response = await fetch(form.action, { method: 'PUT', body })
-  if (!response.ok) throw new Error(`That was not saved. ${await response.text()}`)
-  return visitAll(`After the write to ${form.dataset.row}`)
+  if (!response.ok) return say(result, `That was not saved. ${await response.text()}`, true)
+  const rendered = await visitAll(`After the write to ${form.dataset.row}`)
+  say(result, `Saved. Rendered again: ${rendered.join(', ') || 'no page'}.`)
 }
 
 let queue = Promise.resolve()
 
 /**
  * Runs one step at a time, so that the table always belongs to the sentence above it.
- * @param {() => Promise<string>} step
+ * @param {() => Promise<unknown>} step
+ * @param {Element} place where a failure is shown
  */
-function run(step) {
-  /** @type {(text: string, className?: string) => void} */
-  const say = (text, className = '') => void Object.assign(status, { textContent: text, className })
-  queue = queue.then(step).then(say, (error) => say(error.message, 'problem'))
+function run(step, place = status) {
+  const fail = () => say(place, 'The site did not answer. Check that the example is still running.', true)
+  queue = queue.then(step).then(() => {}, fail)
 }
 
 for (const form of document.forms) {
+  const result = /** @type {Element} */ (form.querySelector('.result'))
   form.addEventListener('submit', (event) => {
     event.preventDefault()
-    run(() => save(form))
+    run(() => save(form, result), result)
   })
 }
 document.querySelector('#visit')?.addEventListener('click', () => run(() => visitAll('With no write')))
