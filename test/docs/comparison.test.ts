@@ -13,7 +13,7 @@ import { listen } from '../support/http.ts'
 import { isFull } from '../support/size.ts'
 import { barrier } from '../support/time.ts'
 
-/* The rows of the README's comparison, on each library's defaults, and what it says that the others do well. */
+/* The rows of the comparison in docs/guides/migrating.md, on each library's defaults, and what it says that the others do well. */
 
 const CROWD = 20
 const newDatabase = useDatabases()

@@ -1,3 +1,4 @@
+import cookieParser from 'cookie-parser'
 import { csrfSync } from 'csrf-sync'
 import ejs from 'ejs'
 import express from 'express'
@@ -35,6 +36,60 @@ function formApp(...above) {
     .get('/', (_req, res) => res.send('Home'))
     .post('/login', (_req, res) => res.send('Welcome'))
 }
+
+/** A shop with real sessions for those who need one, which keeps its carts by whatever id it is given. */
+function newShop(options) {
+  const [cache, carts] = [responseCache(options), new Map()]
+  onTestFinished(() => cache.close())
+  const loadCart = (id) => carts.get(id) ?? []
+  const addToCart = (id, product) => carts.set(id, [...loadCart(id), product])
+  return { app: express().use(cookieParser('test'), sessions(), cache), loadCart, addToCart }
+}
+
+const buy = (site, fields, headers) =>
+  site.request('/cart', {
+    method: 'POST',
+    headers: { 'content-type': 'application/x-www-form-urlencoded', ...headers },
+    body: String(new URLSearchParams(fields)),
+  })
+
+describe('a shop that gives guests no session, without the recipe', () => {
+  const form = express.urlencoded({ extended: false })
+
+  test.each([true, false])('has one cart for all if it takes the id from the cookie (cache: %s)', async (enabled) => {
+    const { app, loadCart, addToCart } = newShop({ enabled })
+    app.get('/products/tea', (_req, res) => res.send('Tea'))
+    app.post('/cart', form, (req, res) => {
+      const id = req.signedCookies['connect.sid']
+      addToCart(id, req.body.product)
+      res.json(loadCart(id))
+    })
+    const site = await listen(app)
+
+    expect((await site.get('/products/tea')).headers['set-cookie']).toBeUndefined()
+    await buy(site, { product: 'tea' })
+
+    expect(JSON.parse((await buy(site, { product: 'jam' })).text)).toEqual(['tea', 'jam'])
+  })
+
+  test.each([
+    [true, ['tea', 'jam']],
+    [false, ['jam']],
+  ])('has one cart for all if a stored page prints the id (cache: %s)', async (enabled, secondCart) => {
+    const { app, loadCart, addToCart } = newShop({ enabled })
+    app.get('/products/tea', (req, res) => res.send(req.sessionID))
+    app.post('/cart', form, ({ body }, res) => {
+      addToCart(body.id, body.product)
+      res.json(loadCart(body.id))
+    })
+    const site = await listen(app)
+    const shop = async (product) => buy(site, { id: (await site.get('/products/tea')).text, product })
+
+    await shop('tea')
+
+    expect(JSON.parse((await shop('jam')).text)).toEqual(secondCart)
+  })
+})
 
 describe.skipIf(lacks('postgres'))('the guide to an existing app', () => {
   testSamples('docs/guides/existing-app.md', {
@@ -93,6 +148,22 @@ describe.skipIf(lacks('postgres'))('the guide to an existing app', () => {
 
       expect(headers['set-cookie']).toEqual([expect.stringMatching(/^connect\.sid=;.*1970/)])
       expect((await site.get('/', visitor)).text).toBe('For a guest')
+    },
+
+    hasCart: async (code) => {
+      const shop = newShop()
+      await runSample(code, { express, ...shop })
+      const site = await listen(shop.app.get('/products/tea', (_req, res) => res.send('Tea')))
+      const cartOf = async (guest) => JSON.parse((await site.get('/cart', guest)).text)
+      expect(await outcomes(site, '/products/tea', '/products/tea')).toEqual(['miss', 'hit'])
+
+      const first = cookiesFrom(await buy(site, { product: 'tea' }))
+      expect(await outcomes(site, '/products/tea', ['/products/tea', first])).toEqual(['hit', 'bypass'])
+      const second = cookiesFrom(await buy(site, { product: 'jam' }))
+      await buy(site, { product: 'milk' }, first)
+
+      expect([await cartOf(first), await cartOf(second), await cartOf({})]).toEqual([['tea', 'milk'], ['jam'], []])
+      expect(await outcomes(site, '/products/tea')).toEqual(['hit'])
     },
 
     'user: (req)': async (code) => {

@@ -91,18 +91,6 @@ describe.skipIf(lacks('postgres') || lacks('curl'))('the guide to stale pages', 
 
         expect(await site.get('/')).toMatchObject({ status: 200, text: 'Tea' })
       },
-
-      'audit: 0.01': async (code) => {
-        let tea = 3
-        const warn = vi.fn()
-        const { cache } = await runSample(code.replace('0.01', '1'), { console: { warn } })
-        const site = await serveBelow(cache, (_req, res) => res.send(`Tea: ${tea}`))
-        await site.get('/prices')
-        tea = 4
-
-        await expect.poll(async () => (await site.get('/prices')).text).toBe('Tea: 4')
-        await expect.poll(() => warn.mock.calls).toEqual([['stale: /prices\n-Tea: 3\n+Tea: 4']])
-      },
     },
     ['js', 'sh'],
   )

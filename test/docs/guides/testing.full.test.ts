@@ -49,7 +49,7 @@ describe.skipIf(lacks('postgres'))('the guide to testing', () => {
       expect(await runTests(TESTS)).toEqual({ code: 0, stdout: expect.stringContaining(`# pass ${TESTS.length}`) }),
     '// app.test.js': () =>
       catches(['return { server,', 'return { server: app,'], /expected "Cache-Status".*hit/)(TESTS[0]),
-    'an edit ends': catches(['trackSql(cache, pg)', ''], /to match \/Edited at/),
+    'an edit invalidates': catches(['trackSql(cache, pg)', ''], /to match \/Edited at/),
     'only their own name': catches(["{ ttl: '1h' }", "{ ttl: '1h', public: true }"], /Hello, alice\. Seven/),
     'kept for an hour': catches(["ttl: '1h'", "ttl: '2h'"], /expected "Cache-Status" matching \/expired/),
     'cache.audit': catches(['trackSql(cache, pg)', ''], /kind: 'stale'/),

@@ -1,19 +1,20 @@
 import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import { describe, expect, onTestFinished, vi } from 'vitest'
-import { tempFolder } from '../support/files.ts'
-import { startPostgres } from '../support/postgres.ts'
-import { lacks } from '../support/requirements.ts'
-import { samplesOf, startSample, testSamples } from './samples.ts'
+import { tempFolder } from '../../support/files.ts'
+import { startPostgres } from '../../support/postgres.ts'
+import { lacks } from '../../support/requirements.ts'
+import { samplesOf, startSample, testSamples } from '../samples.ts'
 
-const installed = createRequire(new URL('../sources/sql/installed/package.json', import.meta.url))
+const GUIDE = 'docs/guides/first-app.md'
+const installed = createRequire(new URL('../../sources/sql/installed/package.json', import.meta.url))
 const form = { 'content-type': 'application/x-www-form-urlencoded' }
 
-/** Sends the README's `curl` commands, and checks what their comments say. */
+/** Sends the guide's `curl` commands, and checks what their comments say. */
 async function followCommands(site) {
-  const commands = samplesOf('README.md', ['sh']).flatMap((code) => code.match(/^curl .*/gm) ?? [])
+  const commands = samplesOf(GUIDE, ['sh']).flatMap((code) => code.match(/^curl .*/gm) ?? [])
   const answers = []
-  // Until the catalog has been read in the background, a write ends every page.
+  // Until the catalog has been read in the background, a write invalidates every page.
   await vi.waitFor(async () => {
     await site.request('/notes/2', { method: 'POST', headers: form, body: 'title=Second' })
     await site.get('/notes/2')
@@ -59,21 +60,6 @@ async function onSqlite(code) {
   await followCommands(await startSample(program, { DATABASE_FILE: folder.path('notes.db') }))
 }
 
-/** The quick start's lines stand in the same order in the app that runs on PostgreSQL. */
-function isPartOfWholeApp(code) {
-  const linesOf = (text) =>
-    text
-      .replace(/ \/\/.*/g, '')
-      .split('\n')
-      .filter(Boolean)
-  const whole = samplesOf('README.md').find((sample) => sample.includes('new pg.Pool'))
-  expect(linesOf(whole).filter((line) => linesOf(code).includes(line))).toEqual(linesOf(code))
-}
-
-describe.skipIf(lacks('postgres'))('the README', () => {
-  testSamples('README.md', {
-    '// before the first query': isPartOfWholeApp,
-    'new pg.Pool': onPostgres,
-    'new Database': onSqlite,
-  })
+describe.skipIf(lacks('postgres'))('the guide to a whole app', () => {
+  testSamples(GUIDE, { 'new pg.Pool': onPostgres, 'new Database': onSqlite })
 })
