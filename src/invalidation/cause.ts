@@ -1,11 +1,12 @@
 import { ANY_ORIGIN, hostsOf } from '../model/key.ts'
 import type { Stamp } from '../model/ledger.ts'
-import { sourceOf } from '../model/source-tags.ts'
+import { parseSourceTag, sourceOf } from '../model/source-tags.ts'
 import type { Store } from '../model/store.ts'
 import { type Checkable, narrowTagsHold, recordsIn, spell } from './check.ts'
 import type { Cause } from './describe.ts'
 import {
   ancestors,
+  BY_HAND,
   EVERY_PAGE,
   EVERY_PAGE_WRITE,
   fragmentName,
@@ -62,7 +63,7 @@ export function causeOfMark(page: Checkable, name: string): Cause {
 export async function findMarks(store: Store, page: Checkable, stamp: Stamp): Promise<Mark[]> {
   const since = page.stamp.revision
   const wide = spell(page)
-  const asked = [...wide.hard, ...wide.soft, ...wide.slots, EVERY_PAGE_WRITE]
+  const asked = [...wide.hard, ...wide.soft, ...wide.slots, EVERY_PAGE_WRITE, BY_HAND]
   const reset: Mark[] = [{ revision: 0, cause: { kind: 'reset' } }]
   if (stamp.epoch !== page.stamp.epoch) return reset
   if (stamp.revision <= since) return []
@@ -71,8 +72,14 @@ export async function findMarks(store: Store, page: Checkable, stamp: Stamp): Pr
 
   const { hard, soft, slots } = narrowTagsHold(page, page.stamp, records) ? spell(page, page.narrowTags) : wide
   const revisionOf = (name: string | undefined): number => records.marks.peek(name ?? '') ?? 0
-  const causeAt = (revision: number, name: string): Cause =>
-    name === EVERY_PAGE && revision === revisionOf(EVERY_PAGE_WRITE) ? { kind: 'everyPage' } : causeOfMark(page, name)
+  const causeAt = (revision: number, name: string): Cause => {
+    if (name === EVERY_PAGE && revision === revisionOf(EVERY_PAGE_WRITE)) return { kind: 'everyPage' }
+    const cause = causeOfMark(page, name)
+    if (cause.kind !== 'sourceTag' || !parseSourceTag(cause.subject ?? '') || revision > revisionOf(BY_HAND))
+      return cause
+    // The ledger keeps only the last clear by hand.
+    return { ...cause, kind: revision === revisionOf(BY_HAND) ? 'byHand' : 'writeOrByHand' }
+  }
   const marks: Mark[] = hard.flatMap((name, at) =>
     [revisionOf(name), revisionOf(soft[at])]
       .filter((revision) => revision > since)

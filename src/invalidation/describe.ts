@@ -124,6 +124,8 @@ export interface Cause {
 const CAUSES = {
   tag: (tag) => (tag.endsWith(':*') ? `the tags ${shown(tag)} were cleared` : `the tag ${shown(tag)} was cleared`),
   sourceTag: (tag) => (parseSourceTag(tag) ? describeWrite([tag]) : `a write to the ${sourceOf(tag)?.nouns.store}`),
+  byHand: (tag) => `the tag "${describeReads([tag])[0] ?? shown(tag)}" was cleared by hand`,
+  writeOrByHand: (tag) => `${describeWrite([tag])}, unless that was cleared by hand`,
   write: (summary) => summary,
   fragment: (key) => `the fragment ${shown(key)} was forgotten`,
   prefix: (prefix) => `the URLs ${shown(prefix)} were cleared`,
@@ -132,7 +134,7 @@ const CAUSES = {
   url: 'its URL was cleared',
   unsafeRequest: 'a POST, PUT, PATCH or DELETE named its URL',
   selector: 'it matched the conditions of a `forget()` or `clear()`',
-  redirect: `a ${collectionOr('tag')} was cleared, which ends every redirect that has no tag`,
+  redirect: `a ${collectionOr('tag')} was cleared, which invalidates every redirect that has no tag`,
   key: '`put()` replaced it, or the audit dropped it',
   audit: 'the audit found that it differed from a new render',
   everyPage: `a write reached something in \`everyPage\`, which invalidated every page`,

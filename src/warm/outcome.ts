@@ -6,9 +6,12 @@ import type { WarmedUrl } from '../model/warm.ts'
 import { furtherVariants } from './browsers.ts'
 import type { Site } from './site.ts'
 
+/** In shadow mode, what would have been a hit counts. */
 function isHit({ headers }: IncomingMessage): boolean {
   const decision = readCacheStatus(headers['cache-status'])
-  return decision ? !decision.forward || decision.collapsed === true : headers.age !== undefined
+  return decision
+    ? !decision.forward || decision.collapsed === true || decision.reason === 'shadow'
+    : headers.age !== undefined
 }
 
 function refused({ reason, note }: Refusal): Omit<WarmedUrl, 'url'> {
@@ -22,13 +25,15 @@ async function readOutcome(
   response: IncomingMessage,
   refusals: RecentRefusals | undefined,
 ): Promise<Omit<WarmedUrl, 'url'>> {
-  if (isHit(response)) return { outcome: 'cached' }
+  // With no Cache-Status, only the cache can tell what would have been a hit.
+  const wouldHit = (): boolean => refusals?.get(target)?.reason === 'shadow'
+  if (isHit(response) || (wouldHit() && !response.headers['cache-status'])) return { outcome: 'cached' }
   const { headers, statusCode = 0 } = response
   const decision = readCacheStatus(headers['cache-status'])
   // A head that left before its body was complete could only say what the cache meant to do.
   const isInDoubt = !decision || (decision.stored && headers['content-length'] === undefined)
   const isStored = isInDoubt ? isHit((await site.request(target, { method: 'HEAD' })).response) : decision.stored
-  if (isStored) return { outcome: 'stored' }
+  if (isStored || (isInDoubt && wouldHit())) return { outcome: 'stored' }
   if (statusCode >= 400) return { outcome: 'failed', message: `The app answered ${statusCode}.` }
   // The event has more to say, but it may be about another visitor's request.
   const [stated, heard] = [isInDoubt ? undefined : decision.reason, refusals?.get(target)]
@@ -36,7 +41,7 @@ async function readOutcome(
   if (refusal) return refused(refusal)
   const message = decision
     ? 'The response was streamed, and then not stored. The `skip` event says why.'
-    : 'The response did not pass through the cache.'
+    : `The response did not pass through the cache. Something mounted above the cache answers it, such as static files${refusals ? '' : ', unless `cacheStatus` is off'}.`
   return { outcome: 'uncacheable', message }
 }
 
@@ -44,8 +49,11 @@ async function readOutcome(
 export async function warmPage(site: Site, url: string, refusals: RecentRefusals | undefined): Promise<WarmedUrl> {
   const { response, target } = await site.request(url)
   const outcome = await readOutcome(site, target, response, refusals)
+  const { statusCode: status = 0 } = response
   if (outcome.outcome === 'stored' || outcome.outcome === 'cached') {
+    if (status >= 400)
+      outcome.message = `The app answered ${status}, so what is stored is an error page. Check the URL.`
     for (const headers of furtherVariants(response.headers.vary, site.headers)) await site.request(target, { headers })
   }
-  return { url, status: response.statusCode, ...outcome, ...(target !== url && { redirectedTo: target }) }
+  return { url, status, ...outcome, ...(target !== url && { redirectedTo: target }) }
 }

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { doNotCache } from '../../src/index.ts'
+import { showWarmed } from '../../src/tools/cli/views.ts'
 import { lacksBrowser, useBrowser } from '../support/browser.ts'
 import { freePort, listen } from '../support/http.ts'
 import { frameworks, numbered, sizedFrameworks, startSite, testCache } from '../support/site.ts'
@@ -39,6 +40,22 @@ describe.each(sizedFrameworks)('$name', (framework) => {
       { url: 'no-slash', outcome: 'failed', message: expect.stringContaining("a path that starts with '/'") },
     ])
     expect((await site.get('/new')).text).toBe('render 2')
+  })
+
+  test('a stored 404 says that it is one, each time', async () => {
+    const site = await start({ '/psots': () => ({ status: 404, body: 'no' }) }, { statuses: [200, 404] })
+    for (const outcome of ['stored', 'cached'])
+      expect((await site.warm({ urls: ['/psots'] })).results).toMatchObject([
+        { outcome, status: 404, message: expect.stringContaining('answered 404') },
+      ])
+    expect(showWarmed(await site.warm({ urls: ['/psots'] }))).toMatch(/psots +The app answered 404/)
+  })
+
+  test.each([true, false])('in shadow mode a stored page is no problem, with cacheStatus %s', async (cacheStatus) => {
+    const site = await start({}, { shadow: true, cacheStatus })
+    await site.get('/old')
+
+    expect(outcomes(await site.warm({ urls: ['/new', '/old'] }))).toEqual(['/new stored', '/old cached'])
   })
 
   test('a streamed page counts as stored only if it was', async () => {

@@ -67,7 +67,7 @@ function namesOf({ written = [] }: Plan): string[] {
   return names.join().length > MAX_IGNORE_LENGTH ? [] : names.sort()
 }
 
-/** How many pages each kind of write has ended. Writes are of one kind if they set the same fields. */
+/** How many pages each kind of write has invalidated. Writes are of one kind if they set the same fields. */
 export class WriteCounts {
   readonly #kinds = new Map<string, WriteCount>()
 
@@ -85,7 +85,7 @@ export class WriteCounts {
     this.#kinds.set(id, kind)
   }
 
-  /** Those that ended most pages. */
+  /** Those that invalidated most pages. */
   list(): WriteCount[] {
     return [...this.#kinds.values()].sort((a, b) => b.pages - a.pages).slice(0, LISTED_WRITES)
   }

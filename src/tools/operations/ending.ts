@@ -11,7 +11,7 @@ export interface Reached {
   /** The page's name that it marked. */
   name: string
   time: number
-  /** Set where it may say more than the name does. */
+  /** Set for a write, and where it may say more than the name does. */
   cause: Cause | undefined
 }
 
@@ -32,6 +32,7 @@ export function endingBy(causes: Cause[], time?: number): Ending {
 function causeOfReached(page: PageSummary, { name, cause }: Reached): Cause {
   const marked = causeOfMark(page, name)
   const { kind, subject = '' } = marked
+  if (kind === 'sourceTag' && !cause) return { kind: 'byHand', subject }
   const isVague =
     kind === 'key' || kind === 'all' || (kind === 'sourceTag' && parseSourceTag(subject)?.kind !== 'record')
   return isVague && cause ? cause : marked

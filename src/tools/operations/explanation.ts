@@ -1,3 +1,4 @@
+import { joinTarget, parseGivenUrl } from '../../http/url.ts'
 import { collectionOr, describeReads } from '../../invalidation/describe.ts'
 import { type KnownSource, knownSources } from '../../model/known-sources.ts'
 import { NO_ACTION } from '../../model/reasons.ts'
@@ -7,12 +8,15 @@ import { formatBytes, formatDuration } from './format.ts'
 import { EXPIRY_CAUSES, MAX_EXPLAINED } from './inspect.ts'
 import type { Ending, InspectedPage, Inspection } from './operations.ts'
 import { appTagsOf, firstOf, variantOf } from './rows.ts'
-import { shownUrl } from './urls.ts'
+import { isExactly, shownUrl } from './urls.ts'
 
 const MAX_ITEMS = 20
 const NO_DEPENDENCIES = `no ${collectionOr('tag', 'file')} that the cache knows of`
 const OLD_CONTENT =
   'If it shows old content, then something changed that is not listed here, another program changed it, or a browser or CDN has an older copy.'
+const SHADOW = "Shadow mode is on, so every visitor gets the app's own answer, and nobody gets a stored page."
+const NOT_SEEN =
+  'No request for it has reached the cache in this process lately. Either it has not been requested yet, or something mounted above the cache answers it, such as static files or a redirect. Warming it tells which.'
 
 /** `prose` is ours, and has code between backticks. `names` and `diff` are the app's, and are shown as they are. */
 export interface Fact {
@@ -24,7 +28,8 @@ export interface Fact {
 /** An inspection in words, of bounded size and with no visitor's values. The page and the command both show this. */
 export interface Explanation {
   url: string
-  state: 'cached' | 'stale' | 'not cached'
+  /** In shadow mode a fresh page is only `stored`. */
+  state: 'cached' | 'stored' | 'stale' | 'not cached'
   /** One list for each page, one for a refusal and one for the audit. */
   groups: Fact[][]
   notes: string[]
@@ -74,7 +79,7 @@ function factsOf(page: InspectedPage, isStored: boolean, showsUrl: boolean): Fac
     ...names('Variant', variantOf(page)),
     ...prose('State', state),
     ...prose('What to do', ended && !ended.cure.startsWith(NO_ACTION) && ended.cure),
-    ...prose('What last ended it', lastEnded && when(lastEnded)),
+    ...prose('What last invalidated it', lastEnded && when(lastEnded)),
     ...(dependencies.length > 0 ? dependencies : prose('Made from', NO_DEPENDENCIES)),
     ...prose('Expires', isStored && `${expiresAt === 'never' ? 'never' : relative(expiresAt, now)}, set by ${expiry}`),
     ...prose(isStored ? 'Stored' : 'Was stored', stored.filter(Boolean).join(', ')),
@@ -101,14 +106,19 @@ function findingOf({ finding }: Inspection): Fact[] {
 
 /** With `isFromApp` false, the store was read directly. */
 export function explanationOf(inspection: Inspection, isFromApp: boolean): Explanation {
-  const { former, lastRefusal, otherHosts = [] } = inspection
+  const { former, lastRefusal, isShadow, otherHosts = [] } = inspection
   const url = shownUrl(inspection.url.trim())
-  const variants = inspection.variants.filter(
-    (page) => /^[^#]*\?[^#\s]/.test(inspection.url) || !page.url.includes('?'),
-  )
-  const withQueries = inspection.variants.length - variants.length
+  // An app on an earlier version sends no target.
+  const target = inspection.target ?? joinTarget(parseGivenUrl(inspection.url, 'inspect'))
+  const isTarget = isExactly(target)
+  const variants = inspection.variants.filter((page) => isTarget(page.url))
+  const others = inspection.variants.filter((page) => !isTarget(page.url))
+  const alike = others.filter((page) => target.includes('?') || !page.url.includes('?'))
+  const spellings = [...new Set(alike.filter(({ ended }) => !ended).map((page) => shownUrl(page.url)))]
+  const withQueries = others.length - alike.length
   const isFresh = variants.some(({ ended }) => !ended)
-  const state = isFresh ? 'cached' : variants.some(({ isServed }) => isServed) ? 'stale' : 'not cached'
+  const otherwise = variants.some(({ isServed }) => isServed) ? 'stale' : 'not cached'
+  const state = isFresh ? (isShadow ? 'stored' : 'cached') : otherwise
   const pages = variants
     .slice(0, MAX_EXPLAINED)
     .map((page) => factsOf(page, true, variants.length > 1 || !url.endsWith(shownUrl(page.url))))
@@ -118,17 +128,22 @@ export function explanationOf(inspection: Inspection, isFromApp: boolean): Expla
   const notes = [
     variants.length > MAX_EXPLAINED &&
       `${(variants.length - MAX_EXPLAINED).toLocaleString('en')} more pages of this URL are not shown.`,
-    isFresh && OLD_CONTENT,
-    isFresh && lastRefusal && 'Some requests for it do not get the stored page, for the reason above.',
+    isShadow ? SHADOW : isFresh && OLD_CONTENT,
+    isFresh &&
+      lastRefusal &&
+      `Some requests for it ${isShadow ? 'could not use' : 'do not get'} the stored page, for the reason above.`,
+    !isFresh &&
+      spellings.length > 0 &&
+      `Another spelling is stored: ${listed(spellings)}. Each spelling has a page of its own.`,
     withQueries > 0 &&
       `Its path is also stored with a query (${withQueries.toLocaleString('en')} in all). Add the query to see such a page.`,
     otherHosts.length > 0 &&
-      `It is cached for ${listed(otherHosts.map((host) => shorten(host, 100)))}. Each host has pages of its own.`,
+      `It is ${isShadow ? 'stored' : 'cached'} for ${listed(otherHosts.map((host) => shorten(host, 100)))}. Each host has pages of its own.`,
     !isFresh && !lastRefusal && hasEnded && 'The next request renders it again.',
     !lastRefusal &&
       !hasEnded &&
       (isFromApp
-        ? 'The process that answered has not stored or refused it lately. Request it once, and ask again.'
+        ? NOT_SEEN
         : "The store keeps no reasons. Ask the app with --admin, or read the page's Cache-Status header."),
   ]
   return {

@@ -1,13 +1,11 @@
 import { LRUCache } from 'lru-cache'
 import { withoutQueryValues } from '../../audit/hide.ts'
-import { HIDDEN_VALUE, hideQueryValues } from '../../http/hide-query.ts'
-import { decode, foldQuery } from '../../http/url.ts'
+import { hideQueryValues } from '../../http/hide-query.ts'
 import type { DriftEvent } from '../../model/audit.ts'
 import { digest } from '../../support/bytes.ts'
 import { shorten } from '../../support/text.ts'
-import { paramsIn } from '../../tracking/inputs/values.ts'
 import type { Finding } from './operations.ts'
-import { pathOf, withoutValues } from './urls.ts'
+import { asSent, hasHiddenValues, isExactly } from './urls.ts'
 
 const MAX_FINDINGS = 20
 const MAX_URL_LENGTH = 2000
@@ -20,9 +18,7 @@ export function meaningOf({ kind, input }: DriftEvent): string {
   return `It depends on ${cause}, which the cache did not see it read. It was dropped.`
 }
 
-function digestOf(url: string): string {
-  return digest(`${pathOf(url)}?${foldQuery(paramsIn(url).join('&'))}`)
-}
+const digestOf = (url: string): string => digest(asSent(url))
 
 /** The audit's latest finding for each of a few URLs, whether it was sampled or asked for. */
 export class Findings {
@@ -43,8 +39,7 @@ export class Findings {
 
   /** A URL with hidden values stands for all that have its parameters. */
   get(url: string): Finding | undefined {
-    if (decode(url).includes(HIDDEN_VALUE))
-      return this.list().find((each) => withoutValues(each.url) === withoutValues(url))
+    if (hasHiddenValues(url)) return this.list().find((each) => isExactly(url)(each.url))
     const page = digestOf(url)
     return [...this.#byUrl.values()].find((each) => each.page === page)?.finding
   }

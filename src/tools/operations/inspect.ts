@@ -15,7 +15,7 @@ import { endingBy } from './ending.ts'
 import type { Observer } from './observer.ts'
 import type { Ending, Explained, InspectedPage, Inspection } from './operations.ts'
 import { rowOf, withoutVisitor } from './rows.ts'
-import { matcherOf, shownUrl } from './urls.ts'
+import { isExactly, matcherOf, shownUrl, targetOf } from './urls.ts'
 
 /** How many of a URL's pages are explained in full. */
 export const MAX_EXPLAINED = 10
@@ -57,7 +57,8 @@ function inFull(core: Core, scanned: Scanned, lastEnded: Ending | undefined): In
   const { page, use } = scanned
   const { route, renderTime, tags, narrowTags = tags } = page
   const facts = { route, renderTime, tables: describeReads(narrowTags), expiry: describeExpiry(page), lastEnded }
-  return { ...variantOf(core, scanned), ...facts, isServed: use === 'fresh' || use === 'stale' }
+  const isServed = !core.settings.shadow && (use === 'fresh' || use === 'stale')
+  return { ...variantOf(core, scanned), ...facts, isServed }
 }
 
 const freshFirst = (a: Scanned, b: Scanned): number => Number(b.use === 'fresh') - Number(a.use === 'fresh')
@@ -70,17 +71,21 @@ export async function inspect(
   walked: readonly Scanned[],
 ): Promise<Omit<Inspection, 'url'>> {
   const isAtUrl = matcherOf(core.settings, given)
-  const isOnHost = ({ identity }: PageSummary): boolean => {
-    const hosts = hostsOf(identity.origin)
+  const isOurs = (origin: string): boolean => {
+    const hosts = hostsOf(origin)
     return !given.host || hosts.length === 0 || hosts.includes(given.host)
   }
+  const isOnHost = ({ identity }: PageSummary): boolean => isOurs(identity.origin)
   const atUrl = await filterInTurns(walked, ({ page }) => isAtUrl(page.identity))
   const listed = await filterInTurns(atUrl, ({ page }) => isOnHost(page))
-  // A path is listed with all its queries, but those are other pages.
-  const isAsked = ({ identity }: PageSummary): boolean => given.query !== '' || identity.query === ''
+  // A path is listed with all its queries and spellings, but those are other pages.
+  const target = targetOf(core.settings, given)
+  const isTarget = isExactly(target)
+  const isAsked = ({ identity }: PageSummary): boolean => isTarget(joinTarget(identity))
   const recent = observer.pages.pages().filter((page) => isAtUrl(page.identity) && isOnHost(page) && isAsked(page))
-  const asked = listed.map(({ page }) => page).filter(isAsked)
-  const latest = [...recent.slice(0, MAX_EXPLAINED), ...asked.slice(0, MAX_EXPLAINED)]
+  const alike = listed.map(({ page }) => page).filter(({ identity }) => given.query !== '' || identity.query === '')
+  const asked = alike.filter(isAsked)
+  const latest = [...recent.slice(0, MAX_EXPLAINED), ...(asked.length > 0 ? asked : alike).slice(0, MAX_EXPLAINED)]
   const keys = [...new Set(latest.map(({ key }) => key))]
   const current = (await scanKeys(core, keys)).sort(freshFirst)
 
@@ -92,17 +97,24 @@ export async function inspect(
     await nextTurn()
   }
   const rest = listed.filter(({ page }) => !keys.includes(page.key))
-  const [page] = current.length === 0 && asked.length <= MAX_EXPLAINED ? recent : []
+  const stored = current.filter((each) => isAsked(each.page))
+  const [page] = stored.length === 0 && asked.length <= MAX_EXPLAINED ? recent : []
   const lastEnded = page && ((await observer.pages.endingOf(page)) ?? endingBy([{ kind: 'evicted' }]))
   const former = page && inFull(core, { page, use: 'none' }, lastEnded)
   const isElsewhere = ({ page, use }: Scanned): boolean => use === 'fresh' && isAsked(page) && !isOnHost(page)
-  const elsewhere = current.length > 0 ? [] : atUrl.slice(0, 100).filter(isElsewhere)
-  const refusal = observer.refusalOf(joinTarget(given))
+  const elsewhere = stored.length > 0 ? [] : atUrl.slice(0, 100).filter(isElsewhere)
+  // A request with an ignored parameter stores no page, but gets one that is stored.
+  const isHit = stored.some((each) => each.use === 'fresh' && (each.page.status < 300 || each.page.status >= 400))
+  const refusal = [joinTarget(given), target]
+    .map((url) => observer.refusalOf(url))
+    .find((each) => each && isOurs(each.origin) && !(isHit && each.reason === 'ignored-query'))
   return {
+    target,
+    isShadow: core.settings.shadow,
     variants: [...variants, ...rest.map((each) => variantOf(core, each))],
     lastRefusal: refusal && { ...explainReason(refusal.reason), note: refusal.note, url: shownUrl(refusal.url) },
     former: former && { ...former, ...withoutVisitor(former) },
     otherHosts: [...new Set(elsewhere.flatMap((each) => hostsOf(each.page.identity.origin)[0] ?? []))],
-    finding: observer.findings.get(joinTarget(given)),
+    finding: observer.findings.get(target),
   }
 }

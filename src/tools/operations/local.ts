@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import * as z from 'zod'
 import type { Core } from '../../core/core.ts'
-import { decode, joinTarget, parseGivenUrl } from '../../http/url.ts'
+import { parseGivenUrl } from '../../http/url.ts'
 import { type Internals, internalsOf } from '../../internals.ts'
 import { checkLedgerAll } from '../../invalidation/check.ts'
 import { describeReads } from '../../invalidation/describe.ts'
@@ -31,10 +31,14 @@ import type {
 } from './operations.ts'
 import { rowOf, shownOf } from './rows.ts'
 import { Snapshots } from './snapshots.ts'
+import { searchOf, tagsShownAs, textOfPage, textOfTag, urlsShownAs } from './typed.ts'
+import { hasHiddenValues } from './urls.ts'
+
+export const urlsField = z.union([z.array(field.text), z.string()]).describe('a list of URLs, or the text of one')
 
 const clearFields = {
   all: field.flag,
-  urls: z.union([z.array(field.text), z.string()]).describe('a list of URLs, or the text of one'),
+  urls: urlsField,
   tags: tagList,
   soft: field.flag,
 }
@@ -49,10 +53,12 @@ class UncheckedFiles extends Files {
 async function listOfMatches<Item>(
   items: Item[],
   { search = '', offset = 0, limit = 50 }: ListQuery,
-  textOf: (item: Item) => string,
+  textOf: (item: Item, search: string) => string,
 ): Promise<List<Item>> {
-  const wanted = search.trim().toLowerCase()
-  const matches = wanted ? await filterInTurns(items, (item) => textOf(item).toLowerCase().includes(wanted)) : items
+  const wanted = searchOf(search)
+  const matches = wanted
+    ? await filterInTurns(items, (item) => textOf(item, wanted).toLowerCase().includes(wanted))
+    : items
   return { total: matches.length, items: matches.slice(offset, offset + limit) }
 }
 
@@ -98,10 +104,9 @@ export class LocalOperations implements Operations {
   }
 
   async pages(query: ListQuery): Promise<List<PageRow & { shown: ShownPage }>> {
-    const { total, items } = await listOfMatches((await this.#snapshots.take()).live, query, ({ page }) => {
-      const url = joinTarget(page.identity)
-      return `${url}\n${decode(url)}\n${page.tags.join('\n')}`
-    })
+    const { total, items } = await listOfMatches((await this.#snapshots.take()).live, query, ({ page }, search) =>
+      textOfPage(page, search),
+    )
     const rows = []
     for (const { page, use } of items) {
       const row = rowOf(page, use !== 'fresh')
@@ -112,7 +117,9 @@ export class LocalOperations implements Operations {
   }
 
   async tags(query: ListQuery): Promise<List<ShownTag>> {
-    const { total, items } = await listOfMatches((await this.#snapshots.take()).tags, query, ({ tag }) => tag)
+    const { total, items } = await listOfMatches((await this.#snapshots.take()).tags, query, ({ tag }, search) =>
+      textOfTag(tag, search),
+    )
     const inWords = (tag: string) => ({ shown: describeReads([tag])[0], store: sourceOf(tag)?.nouns.store })
     return { total, items: items.map((item) => ({ ...item, ...inWords(item.tag) })) }
   }
@@ -120,6 +127,13 @@ export class LocalOperations implements Operations {
   async inspect(url: string): Promise<Inspection> {
     const given = parseGivenUrl(url, 'inspect')
     return { url, ...(await inspect(this.#core, this.observer, given, (await this.#snapshots.take()).all)) }
+  }
+
+  /** These URLs, with the stored ones in place of any whose values are hidden. */
+  async storedUrls(urls: string[]): Promise<string[]> {
+    if (!urls.some(hasHiddenValues)) return urls
+    const snapshot = await this.#snapshots.take()
+    return (await Promise.all(urls.map((url) => urlsShownAs(url, snapshot)))).flat()
   }
 
   async clear(request: ClearRequest): Promise<Cleared> {
@@ -130,11 +144,14 @@ export class LocalOperations implements Operations {
       throw new TypeError('pagekeep: clear takes either `all`, or some `urls` or `tags`')
     for (const url of urls) parseGivenUrl(url, 'clear')
     this.#snapshots.drop()
-    const { live } = await this.#snapshots.take()
+    const snapshot = await this.#snapshots.take()
+    const { live } = snapshot
+    const storedUrls = await this.storedUrls(urls)
+    const storedTags = (await Promise.all(tags.map((tag) => tagsShownAs(tag, snapshot)))).flat()
     const since = await this.#core.store.stamp()
     if (all) await this.#cache.clear({ soft })
-    if (urls.length > 0) await this.#cache.forget({ urls, soft })
-    if (tags.length > 0) await this.#cache.clear({ tags, soft })
+    if (urls.length > 0) await this.#cache.forget({ urls: storedUrls, soft })
+    if (tags.length > 0) await this.#cache.clear({ tags: storedTags, soft })
     const cleared = all ? live.length : await countReached(this.#core, live, since)
     return { before: live.length, cleared, ...(notes.length > 0 && { notes }) }
   }

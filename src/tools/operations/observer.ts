@@ -5,8 +5,8 @@ import type { RequestEvent } from '../../model/types.ts'
 import { Examples, RouteCounts, WriteCounts } from './counts.ts'
 import { Findings } from './findings.ts'
 import type { Observed } from './operations.ts'
-import { RecentPages } from './recent-pages.ts'
-import { pathOf, withoutValues } from './urls.ts'
+import { isWrite, RecentPages } from './recent-pages.ts'
+import { asSent, asShown, hasHiddenValues } from './urls.ts'
 
 /** Remembers what a cache does, so that it can be explained. Nothing else in this folder listens to the core. */
 export class Observer {
@@ -15,13 +15,15 @@ export class Observer {
   readonly #routes = new RouteCounts()
   readonly #writes = new WriteCounts()
   readonly #examples = new Examples()
-  /** By path and the names in the query, and by path alone. */
-  readonly #refusals: RecentRefusals[]
+  readonly #refusals: RecentRefusals
+  /** By path and the names in the query, for a URL that is asked about as it was shown. */
+  readonly #shownRefusals: RecentRefusals
 
   constructor(core: Core) {
     const { hooks, reporter, settings } = core
     this.pages = new RecentPages(core)
-    this.#refusals = [withoutValues, pathOf].map((fold) => new RecentRefusals(reporter, fold))
+    this.#refusals = new RecentRefusals(reporter, asSent)
+    this.#shownRefusals = new RecentRefusals(reporter, asShown)
     hooks.stored.add((page) => this.pages.stored(page))
     hooks.missed.add((page) => this.pages.found(page))
     hooks.served.add((page, { isBackground }) => {
@@ -30,7 +32,7 @@ export class Observer {
     })
     hooks.invalidating.add((plan) => {
       const ended = this.pages.invalidating(plan)
-      if (ended > 0) this.#writes.add(plan, ended)
+      if (ended > 0 && isWrite(plan)) this.#writes.add(plan, ended)
     })
     // A miss begins before routing, so it is counted when it ends.
     const countMiss = ({ route, background }: RequestEvent): unknown => background || this.#routes.miss(route)
@@ -46,8 +48,10 @@ export class Observer {
     })
   }
 
+  /** A request that shadow mode would have served was not refused. */
   refusalOf(url: string): RecentRefusal | undefined {
-    return this.#refusals.map((each) => each.get(url)).find(Boolean)
+    const refusal = (hasHiddenValues(url) ? this.#shownRefusals : this.#refusals).get(url)
+    return refusal?.reason === 'shadow' ? undefined : refusal
   }
 
   read(): Observed {

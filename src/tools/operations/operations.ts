@@ -51,7 +51,7 @@ export interface ShownPage {
 /** A source's tag also comes in words, with what that source calls its store, such as `database`. */
 export type ShownTag = TagCount & { shown?: string | undefined; store?: string | undefined }
 
-/** What ended a page, such as `a write to posts, row 7`, and when, if that is known. */
+/** What invalidated a page, such as `a write to posts, row 7`, and when, if that is known. */
 export interface Ending {
   cause: string
   at: string | undefined
@@ -72,7 +72,7 @@ export interface InspectedPage extends PageRow {
   tables?: string[]
   /** What set `expiresAt`, in words. */
   expiry?: string
-  /** What ended it or, while it is fresh, the render before it. */
+  /** What invalidated it or, while it is fresh, the render before it. */
   lastEnded?: Ending | undefined
 }
 
@@ -84,7 +84,11 @@ export interface Finding extends DriftEvent {
 
 export interface Inspection {
   url: string
-  /** Every stored page for the URL. */
+  /** Its path and query, without the parameters that the cache ignores. */
+  target?: string
+  /** In shadow mode, no visitor gets a stored page. */
+  isShadow?: boolean
+  /** Every stored page for the URL, in any spelling. */
   variants: InspectedPage[]
   /** Why this process last bypassed the URL or did not store it, unless it has stored it since. */
   lastRefusal: (Explained & { note: string | undefined; url?: string }) | undefined
@@ -114,7 +118,7 @@ export interface WriteCount {
   /** The function that tracks the source, and what its `ignore` could list to stop the write, if that looks safe. */
   tracker: string
   ignore: string[]
-  /** How many such writes ended a page, and how many pages they ended. */
+  /** How many such writes invalidated a page, and how many pages in all. */
   writes: number
   pages: number
 }

@@ -5,7 +5,6 @@ import { EVERY_PAGE, hardName, namesOf } from '../../invalidation/names.ts'
 import type { Plan } from '../../invalidation/plan.ts'
 import { FRAGMENT } from '../../model/key.ts'
 import type { Identity, Page, PageSummary } from '../../model/page.ts'
-import { sourceOf } from '../../model/source-tags.ts'
 import { outsideRequest } from '../../support/awaitable.ts'
 import { endingBy, findEnding, type Reached } from './ending.ts'
 import type { Ending } from './operations.ts'
@@ -42,6 +41,9 @@ function weigh({ page: { key, identity, tags, narrowTags = [], fragments, files 
 function isLater({ lifetime, stamp }: PageSummary, than: PageSummary): boolean {
   return lifetime.cachedAt > than.lifetime.cachedAt || stamp.revision > than.stamp.revision
 }
+
+/** Only a source's plan has the field `written`. Any other that names a source's tag was made by hand. */
+export const isWrite = (plan: Plan): boolean => 'written' in plan
 
 const orReplaced = (ending: Ending | undefined): Ending => ending ?? endingBy([{ kind: 'replaced' }])
 const unknown = (): undefined => undefined
@@ -80,15 +82,15 @@ export class RecentPages {
   }
 
   /** Notes an invalidation on the pages that it is the first to reach. Gives how many of them were fresh. */
-  invalidating({ change, event }: Plan): number {
+  invalidating(plan: Plan): number {
+    const { change, event } = plan
     const time = this.#core.settings.now()
-    const isWrite = event.urls.length === 0 && event.tags.length > 0 && event.tags.every(sourceOf)
     let cause: Cause | undefined
     let ended = 0
     for (const name of change.reset ? [EVERY_PAGE] : (change.names ?? []).map(hardName)) {
       for (const known of this.#byName.get(name) ?? []) {
         if (known.reached) continue
-        if (isWrite) cause ??= { kind: 'write', subject: describeWriteEvent(event) }
+        if (isWrite(plan)) cause ??= { kind: 'write', subject: describeWriteEvent(event) }
         known.reached = { name, time, cause }
         if (time < known.page.lifetime.staleAt) ended++
       }

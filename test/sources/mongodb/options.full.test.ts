@@ -160,7 +160,7 @@ describe.skipIf(isSkipped).each(frameworks)('on $name', (framework) => {
 
     expect(await site.explain('/one')).toMatchObject({
       Collections: 'posts: document 7',
-      'What last ended it': 'a write to posts, document 7 (just now)',
+      'What last invalidated it': 'a write to posts, document 7 (just now)',
     })
     expect(await site.explain('/all')).toMatchObject({ Collections: 'posts: any document' })
     const token = await site.explain('/token')

@@ -97,7 +97,7 @@ describe.each(Object.keys(ways).filter((way) => way !== 'redis' || !lacks('redis
     await site.cache.clear({ tags: 'posts:1' })
 
     expect((await run('inspect', '/posts/1')).out).toMatch(
-      /is not cached\..*What last ended it +the tag posts:1 was cleared/s,
+      /is not cached\..*What last invalidated it +the tag posts:1 was cleared/s,
     )
   })
 

@@ -17,14 +17,14 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
     expect(await site.explain('/post/7')).toMatchObject({
       state: 'cached',
       Tables: 'posts: row 7 | comments: rows whose post_id is 7',
-      'What last ended it': 'a write to posts, row 7 (just now)',
+      'What last invalidated it': 'a write to posts, row 7 (just now)',
       Expires: expect.stringMatching(/^in 60 min, .*`maxTtl`/),
     })
     expect(await site.explain('/all')).toMatchObject({
       Tables: 'posts: any row',
-      'What last ended it': 'a write to posts, row 7 (just now)',
+      'What last invalidated it': 'a write to posts, row 7 (just now)',
     })
-    expect((await site.explain('/post/8'))['What last ended it']).toBe('a write to comments (just now)')
+    expect((await site.explain('/post/8'))['What last invalidated it']).toBe('a write to comments (just now)')
     expect((await site.explain('/now')).Expires).toMatch(/^in 60 s, .*`clockTtl`/)
   })
 
@@ -37,7 +37,7 @@ describe.skipIf(lacksServer('postgres'))('on PostgreSQL', () => {
 
     expect(explained).toMatchObject({
       Tables: 'sessions: one row',
-      'What last ended it': 'a write to sessions, one row (just now)',
+      'What last invalidated it': 'a write to sessions, one row (just now)',
     })
     const answers = [lists, explained, await site.read('inspect?url=/session'), await site.read('activity')]
     expect(JSON.stringify(answers)).not.toContain('secret')

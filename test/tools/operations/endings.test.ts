@@ -8,7 +8,8 @@ import { stores, useBackings } from '../../support/stores.ts'
 import { startAdmin } from '../admin/site.ts'
 
 const URL = '/posts/7'
-const ENDED = 'What last ended it'
+const ENDED = 'What last invalidated it'
+const ROW = 'pagekeep-sql:posts:row:7'
 const start = (options, routes) => startAdmin(frameworks[1], { options, routes })
 
 /** Waits until the page is in the store. Every site has the same host, so they share it. */
@@ -50,6 +51,19 @@ for (const row of stores.filter(({ name }) => sized(name === 'memory' || name ==
         expect(await here.explain(URL)).toMatchObject({ state: 'cached', ...ended })
       }
     })
+
+    test.each(row.shared ? ['this', 'another'] : ['this'])(
+      "a row's tag is cleared by hand in %s process",
+      async (who) => {
+        const [here, there] = await pair()
+        const url = `${URL}?tag=${ROW}`
+        await render(here, url)
+        await (who === 'this' ? here : there).post('clear', { tags: [ROW] })
+
+        expect((await here.explain(url))[ENDED]).toContain('the tag "posts: row 7" was cleared by hand')
+        expect((await here.read('activity')).writes).toEqual([])
+      },
+    )
 
     test.runIf(row.shared)("another process's earlier invalidation is not taken for ours", async () => {
       const [here, there] = await pair()

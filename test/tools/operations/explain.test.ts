@@ -15,7 +15,7 @@ test('a pasted URL is explained, or the host that has it is named', async () => 
     Route: '/posts/:id',
   })
   expect((await site.explain('https://other.test/posts/1')).notes[0]).toContain(`cached for 127.0.0.1:${site.port}`)
-  expect((await site.explain('/never')).notes).toEqual([expect.stringContaining('Request it once')])
+  expect((await site.explain('/never')).notes).toEqual([expect.stringContaining('has not been requested yet')])
   expect((await site.read('explain?url=posts')).error).toContain("a path that starts with '/'")
 })
 
@@ -27,6 +27,62 @@ test('a path is not said to be cached because one of its queries is', async () =
   expect(await site.explain('/posts/1')).toMatchObject({
     state: 'not cached',
     notes: expect.arrayContaining([expect.stringContaining('also stored with a query')]),
+  })
+})
+
+test.each([
+  ['/checkout?preview=1', '/checkout'],
+  ['/checkout', '/checkout?preview=1'],
+  ['/checkout?preview=1', '/checkout?preview=2'],
+  ['/checkout', '/checkout/'],
+  ['/checkout', '/Checkout'],
+  ['/checkout', 'https://other.test/checkout'],
+  ['/posts/1?utm_source=mail', '/posts/1'],
+])('the reason for %s is not given for %s', async (visited, asked) => {
+  const site = await start()
+  await site.visit(visited)
+  const explanation = await site.explain(asked)
+
+  expect(await site.explain(site.origin + visited)).toHaveProperty('Not stored')
+  expect(explanation).not.toHaveProperty('Not stored')
+  expect(explanation.notes).toEqual([expect.stringMatching(/not been requested yet, or .* above the cache/)])
+})
+
+test.each([
+  ['/posts/1', '/posts/1/'],
+  ['/posts/a', '/posts/A'],
+  ['/posts/1', '/posts/%31'],
+  ['/posts/1?a=1&b=2', '/posts/1?b=2&a=1'],
+])('with %s stored, %s is not cached, and the other spelling is named', async (visited, asked) => {
+  const site = await start()
+  await site.visit(visited)
+  const explanation = await site.explain(asked)
+
+  expect(explanation.state).toBe('not cached')
+  expect(explanation).not.toHaveProperty('Tags')
+  expect(explanation.notes[0]).toContain(`Another spelling is stored: ${visited.replace(/=\d/g, '=…')}.`)
+  expect(await site.visit(asked)).toEqual(['miss'])
+  expect((await site.explain(asked)).state).toBe('cached')
+})
+
+test('an ignored parameter is no reason once the page is stored', async () => {
+  const site = await start()
+  await site.visit('/posts/1?utm_source=mail', '/posts/1')
+
+  expect(await site.explain('/posts/1?utm_source=mail')).not.toHaveProperty('Not stored')
+})
+
+test('in shadow mode a page is only stored, and what would be a hit is no refusal', async () => {
+  const site = await start({ shadow: true, staleWhileRevalidate: '1h' })
+  await site.visit('/posts/1', '/posts/1')
+  const explanation = await site.explain('/posts/1')
+
+  expect(explanation).toMatchObject({ state: 'stored', notes: [expect.stringContaining('nobody gets a stored page')] })
+  expect(explanation).not.toHaveProperty('Not stored')
+  await site.cache.clear({ tags: 'posts', soft: true })
+  expect(await site.explain('/posts/1')).toMatchObject({
+    state: 'not cached',
+    State: expect.not.stringContaining('It is served'),
   })
 })
 
@@ -98,7 +154,7 @@ test.each(['sampled', 'on demand'])('an audit that is %s leaves its finding', as
     .poll(async () => (await site.read('activity')).findings)
     .toMatchObject([{ url: '/tea?for=…', kind: 'stale', excerpt: '-**********: 3\n+**********: 4' }])
   expect(await site.explain('/tea?for=…')).toMatchObject({
-    'What last ended it': 'the audit found that it differed from a new render (just now)',
+    'What last invalidated it': 'the audit found that it differed from a new render (just now)',
     Difference: '-**********: 3 | +**********: 4',
   })
 })
@@ -123,7 +179,7 @@ test('a page that was invalidated comes with nothing to do', async () => {
   await site.cache.invalidate('posts:1')
 
   const explanation = await site.explain('/posts/1')
-  expect(explanation).toHaveProperty('What last ended it')
+  expect(explanation).toHaveProperty('What last invalidated it')
   expect(explanation).not.toHaveProperty('What to do')
 })
 
