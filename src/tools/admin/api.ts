@@ -1,3 +1,5 @@
+import { randomUUID } from 'node:crypto'
+import { hostname } from 'node:os'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import { knownSources } from '../../model/known-sources.ts'
@@ -52,25 +54,29 @@ export function createApi(
     async (_asked, query) => json(await read(query)),
   ]
   const trackers = knownSources.map(({ tracker }) => tracker)
-  const { pid } = process
+  const answerer = { pid: process.pid, hostname: hostname(), instance: randomUUID() }
+  const startedAt = performance.now()
   const activity = (): Activity => ({
     ...operations.counts(),
     ...operations.observer.read(),
+    ...answerer,
     trackers,
-    pid,
+    uptime: Math.round(performance.now() - startedAt),
     history: history(),
+    verdict: operations.verdict?.(),
   })
+  const explain = async (url: string) => ({ ...explanationOf(await operations.inspect(url), true), ...answerer })
   const routes = new Map<string, Route>([
     ['api/report', reading(() => operations.report())],
     ['api/activity', reading(activity)],
     ['api/pages', reading((query) => operations.pages(listQuery(query)))],
     ['api/tags', reading((query) => operations.tags(listQuery(query)))],
     ['api/inspect', reading((query) => operations.inspect(query.get('url') ?? ''))],
-    ['api/explain', reading(async (query) => explanationOf(await operations.inspect(query.get('url') ?? ''), true))],
+    ['api/explain', reading((query) => explain(query.get('url') ?? ''))],
     ['api/popular', reading((query) => popularity.top(countIn(query, 'limit') ?? 100))],
     ['api/clear', ['POST', async (asked) => json(await operations.clear((await readJson(asked)) as ClearRequest))]],
     ['api/warm', ['POST', warmJob(cache, baseUrl)]],
-    ['api/audit', ['POST', auditJob(cache)]],
+    ['api/audit', ['POST', auditJob(cache, operations)]],
     ['metrics', ['GET', async () => ({ type: 'text/plain; version=0.0.4', body: await metrics() })]],
   ])
 

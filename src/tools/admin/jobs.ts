@@ -1,15 +1,16 @@
 import type { IncomingMessage } from 'node:http'
-import * as z from 'zod'
 import { joined } from '../../http/headers.ts'
 import { parseGivenUrl } from '../../http/url.ts'
 import { internalsOf } from '../../internals.ts'
 import type { ResponseCache } from '../../model/cache.ts'
 import type { WarmOptions, WarmResult } from '../../model/warm.ts'
-import { checkOptions, field } from '../../options/check.ts'
-import { outsideRequest } from '../../support/awaitable.ts'
+import { checkOptions } from '../../options/check.ts'
+import { ignore, outsideRequest } from '../../support/awaitable.ts'
 import { plainMessage } from '../../support/errors.ts'
 import { checkWarmOptions, warmFields } from '../../warm/options.ts'
 import { ownOrigin } from '../../warm/site.ts'
+import { readUrlList } from '../../warm/url-list.ts'
+import { type LocalOperations, urlsField } from '../operations/local.ts'
 import type { JobLine, Watching } from '../operations/operations.ts'
 import { type Asked, Refused, type Reply, readJson } from './http.ts'
 
@@ -72,14 +73,14 @@ export function warmJob(cache: ResponseCache, baseUrl: string | URL | undefined)
 }
 
 /** Takes no sitemap, which this server would have to fetch. */
-export function auditJob(cache: ResponseCache): Job {
-  const fields = { urls: z.array(field.text).describe('a list of URLs') }
+export function auditJob(cache: ResponseCache, operations: LocalOperations): Job {
   return job('An audit', (body, req) => {
-    const { urls = [] } = checkOptions('audit', fields, body)
-    if (urls.length === 0) throw new Refused(400, 'audit takes some `urls`')
+    const { urls: given = [] } = checkOptions('audit', { urls: urlsField }, body)
+    const urls = typeof given === 'string' ? readUrlList(given, 'the list of URLs', ignore) : given
+    if (urls.length === 0) throw new Refused(400, 'Give some URLs to audit.')
     for (const url of urls) parseGivenUrl(url, 'audit')
     // The admin may be mounted above the cache, in a process that has served no page yet.
     internalsOf(cache, 'admin').auditor.noteRequest(req)
-    return (watching) => cache.audit({ urls, ...watching })
+    return async (watching) => cache.audit({ urls: await operations.storedUrls(urls), ...watching })
   })
 }

@@ -4,15 +4,20 @@ import { startActions } from './browser/actions.ts'
 import { startActivity } from './browser/activity.ts'
 import { drawChart } from './browser/chart.ts'
 import { startExplain } from './browser/explain.ts'
+import { makeJobs } from './browser/jobs.ts'
 import { makeKit } from './browser/kit.ts'
 import { startLists } from './browser/lists.ts'
 import { startPage } from './browser/main.ts'
+import { watchProcesses } from './browser/processes.ts'
 import type { Reply } from './http.ts'
 import { markup } from './markup.ts'
 import { style } from './style.ts'
 
 /* The functions under browser/ go into the page as their own source, so each may use only its arguments and the DOM. */
-const script = `(${startPage})((${makeKit})(${formatBytes}, ${formatDuration}, ${formatCount}), ${startActivity}, ${drawChart}, ${startLists}, ${startActions}, ${startExplain})`
+const parts = { startActions, startActivity, drawChart, startExplain, makeJobs, startLists, watchProcesses }
+
+const sources = Object.entries(parts).map(([name, part]) => `${name}: ${part}`)
+const script = `(${startPage})((${makeKit})(${formatBytes}, ${formatDuration}, ${formatCount}), { ${sources.join(', ')} })`
 
 const sourceOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`
 

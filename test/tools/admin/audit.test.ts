@@ -21,6 +21,14 @@ describe.each(sizedFrameworks)('$name', (framework) => {
     expect(await site.visit('/tea', '/same')).toEqual(['miss', 'hit'])
   })
 
+  test('takes the text of a list, and URLs as the page shows them', async () => {
+    const site = await startAdmin(framework, { routes: { '/same': [() => 'same'] } })
+    await site.visit('/same', '/same?q=a', '/same?q=b')
+    const lines = linesOf(await site.post('audit', { urls: '/same\n/same?q=…' }))
+
+    expect(lines.at(-1)).toEqual({ result: { audited: 3, drifts: [], skipped: [] } })
+  })
+
   test('a refused request renders nothing', async () => {
     let renders = 0
     const site = await startAdmin(framework, { routes: { '/a': [() => `render ${++renders}`] } })

@@ -1,11 +1,12 @@
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { lacksServer, useDatabases } from '../../sources/sql/contract.ts'
 import { lacksBrowser, useBrowser } from '../../support/browser.ts'
 import { listen } from '../../support/http.ts'
 import { expressVersions, koaVersions } from '../../support/site.ts'
 import { barrier } from '../../support/time.ts'
 import { startBlog } from '../operations/blog.ts'
-import { startAdmin, token } from './site.ts'
+import { signIn } from './browser.ts'
+import { startAdmin } from './site.ts'
 
 const newDatabase = useDatabases()
 
@@ -14,21 +15,7 @@ describe.skipIf(lacksBrowser).each([expressVersions.at(-1), koaVersions.at(-1)])
   /** For what the page does alike on every framework. */
   const once = test.runIf(framework.family === 'express')
 
-  /** Signs in by keyboard. The test fails if the page throws, breaks its policy or asks another origin for anything. */
-  async function open(site, options) {
-    const page = await newVisitor(options)
-    const problems = []
-    page.on('pageerror', (error) => problems.push(error.message))
-    page.on('console', (message) => /Content Security|Trusted/.test(message.text()) && problems.push(message.text()))
-    page.on('request', (request) => request.url().startsWith(site.origin) || problems.push(request.url()))
-    onTestFinished(() => expect(problems).toEqual([]))
-    await page.goto(`${site.origin}/_cache`)
-    await page.locator('#token:focus').waitFor()
-    await page.keyboard.type(`${token}\n`)
-    await page.locator('#refresh:focus').waitFor()
-    const shows = (selector) => expect.poll(() => page.locator(selector).first().textContent())
-    return { page, shows }
-  }
+  const open = async (site, options) => signIn(await newVisitor(options), site.origin)
 
   test('a wrong token shows nothing', async () => {
     const site = await startAdmin(framework)
@@ -78,11 +65,11 @@ describe.skipIf(lacksBrowser).each([expressVersions.at(-1), koaVersions.at(-1)])
     await shows('#verdict').toBe(`${site.origin}/posts/7 is cached`)
     await page.getByRole('button', { name: 'Clear tag posts:7' }).click()
     await shows('#verdict').toMatch(/is not cached$/)
-    await shows('#facts').toContain('What last ended itthe tag posts:7 was cleared')
+    await shows('#facts').toContain('What last invalidated itthe tag posts:7 was cleared')
     await page.getByLabel('Path or URL to explain').fill('posts')
     await page.keyboard.press('Enter')
 
-    await shows('#notice').toContain("a path that starts with '/'")
+    await shows('#notice').toBe("'posts' is not a path that starts with '/', or an http or https URL.")
     expect(await page.locator('#explanation').isVisible()).toBe(false)
   })
 
@@ -108,7 +95,8 @@ describe.skipIf(lacksBrowser).each([expressVersions.at(-1), koaVersions.at(-1)])
     const { page, shows } = await open(site)
     await page.getByLabel('Paths to audit').fill('/milk /never')
     await page.keyboard.press('Enter')
-    await shows('#notice').toMatch(/^Audited 1 page: no differences\. Skipped 1 URL: No fresh page/)
+    await shows('#audited p').toBe('Audited 1 page: no differences. Skipped 1 URL.')
+    await shows('#audited li').toMatch(/^\/neverNo fresh page/)
     await page.getByRole('link', { name: '/tea' }).click()
     await page.getByRole('button', { name: 'Compare with a new render' }).click()
 
@@ -147,7 +135,7 @@ describe.skipIf(lacksBrowser).each([expressVersions.at(-1), koaVersions.at(-1)])
     const { page, shows } = await open(site)
 
     await shows('#writes').toMatch(
-      /^1 page ended by a write to posts\.views .*Only if .*ignore: \['posts\.views'\].*go stale/,
+      /^1 page invalidated by a write to posts\.views .*Only if .*ignore: \['posts\.views'\].*go stale/,
     )
     await shows('#tags tbody').toContain('sessions: one row')
     await shows('#pages tbody').toContain('sessions: one row')
@@ -193,11 +181,132 @@ describe.skipIf(lacksBrowser).each([expressVersions.at(-1), koaVersions.at(-1)])
     const { page, shows } = await open(site)
     await page.getByLabel('Paths to warm').fill('/posts/1\n/checkout\n/slow')
     await page.getByRole('button', { name: 'Warm' }).click()
-    await shows('#warmed').toBe('2 of 3: 1 stored, 0 already cached, 1 not cacheable, 0 failed')
-    await shows('#problems').toContain('/checkout')
+    await shows('#warmed p').toBe('2 of 3: 1 stored, 0 already cached, 1 not cacheable, 0 failed')
+    await shows('#warmed ul').toContain('/checkout')
     gate.open()
 
     await shows('#page-count').toBe('2')
+  })
+
+  once('a warm-up names a 404, and a URL that is answered above the cache', async () => {
+    const files = (req, res, next) => (req.url === '/logo' ? res.send('logo') : next())
+    const mount = (app, admin, cache) => app.use(files).use('/_cache', admin).use(cache)
+    const site = await startAdmin(framework, { mount, options: { statuses: [200, 404] } })
+    const { page, shows } = await open(site)
+    await page.getByLabel('Paths to warm').fill('/psots/1, /posts/1')
+    await page.getByRole('button', { name: 'Warm', exact: true }).click()
+    await shows('#warmed p').toMatch(/^Finished 2 of 2: .* 1 URL gave an error page\.$/)
+    await shows('#warmed li').toMatch(/^\/psots\/1The app answered 404/)
+    await page.getByLabel('Path or URL to explain').fill('/logo')
+    await page.keyboard.press('Enter')
+    await page.getByRole('button', { name: 'Warm it now' }).click()
+
+    await shows('#checked li').toContain('Something mounted above the cache answers it')
+  })
+
+  once('an audit has progress and Stop, and its result stays', async () => {
+    const gate = barrier()
+    const slow = async ({ count }) => (count > 2 ? gate.wait().then(() => 'slow') : 'slow')
+    const site = await startAdmin(framework, { routes: { '/fast': [() => 'fast'], '/slow': [slow] } })
+    await site.visit('/fast', '/slow')
+    const visitor = await newVisitor()
+    await visitor.clock.install()
+    const { page, shows } = await signIn(visitor, site.origin)
+    const rest = Array.from({ length: 1198 }, (_, id) => `/posts/${id}`)
+    await page.getByLabel('Paths to audit').fill(['/fast', '/slow', ...rest].join(' '))
+    await page.keyboard.press('Enter')
+    await shows('#audited p').toBe('1 of 1,200')
+    await page.getByRole('button', { name: 'Stop' }).click()
+    await shows('#audited p').toBe('Stopped. It had done 1 of 1,200.')
+    gate.open()
+    await page.clock.fastForward(30_000)
+
+    await shows('#audited p').toBe('Stopped. It had done 1 of 1,200.')
+    expect(await page.locator('#audited p').isVisible()).toBe(true)
+  })
+
+  once('a double click clears one row', async () => {
+    const site = await startAdmin(framework)
+    await site.visit('/posts/1', '/posts/2', '/posts/3')
+    const { page, shows } = await open(site)
+    await page.locator('#pages tbody button').first().click()
+    await shows('#pages [role=status]').toBe('1–2 of 2')
+    await page.locator('#pages tbody button').first().hover()
+    await page.mouse.down({ clickCount: 2 })
+    await page.mouse.up({ clickCount: 2 })
+    await page.getByRole('button', { name: 'Refresh' }).click()
+
+    expect((await site.read('report')).pages).toBe(2)
+  })
+
+  once('clears just the URLs that were typed, however they are parted, and softly if asked', async () => {
+    const site = await startAdmin(framework, { options: { staleWhileRevalidate: '1h' } })
+    const paths = ['/posts/1', '/posts/2', '/posts/3', '/posts/4?to=a,/posts/3']
+    const { page, shows } = await open(site)
+    const clear = async (text) => {
+      await page.getByLabel('Paths or URLs').fill(text)
+      await Promise.all([page.waitForResponse(/clear$/), page.getByRole('button', { name: 'Clear paths' }).click()])
+    }
+    for (const text of [
+      '/posts/1,/posts/2',
+      '/posts/1, /posts/2,',
+      `/posts/1 ${site.origin}/posts/2 # not /posts/3`,
+      `127.0.0.1:${site.port}/posts/1; /posts/2`,
+    ]) {
+      await site.visit(...paths)
+      await clear(text)
+      expect(await site.visit(...paths), text).toEqual(['miss', 'miss', 'hit', 'hit'])
+    }
+    await page.getByLabel('Soft purge').check()
+    await clear(paths[3])
+
+    await shows('#cleared').toContain('Marked 1 page as stale.')
+    expect((await site.explain(paths[3])).state).toBe('stale')
+    expect((await site.explain('/posts/3')).state).toBe('cached')
+  })
+
+  once('Back and Reload keep an explanation', async () => {
+    const site = await startAdmin(framework)
+    await site.visit('/posts/1', '/posts/2')
+    const { page, shows } = await open(site)
+    for (const name of ['/posts/1', '/posts/2']) {
+      await page.getByRole('link', { name }).click()
+      await shows('#verdict:focus').toBe(`${name} is cached`)
+    }
+    await page.goto(`${site.origin}/posts/2`)
+    await page.goBack()
+    await shows('#verdict:visible').toBe('/posts/2 is cached')
+    await page.goBack()
+    await shows('#verdict:visible').toBe('/posts/1 is cached')
+    await page.reload()
+
+    await shows('#verdict:visible').toBe('/posts/1 is cached')
+  })
+
+  once('left open, all of the page is current, or is marked as old in plain words', async () => {
+    const site = await startAdmin(framework)
+    const visitor = await newVisitor()
+    await visitor.clock.install()
+    const { page, shows } = await signIn(visitor, site.origin)
+    const opacity = () => page.locator('#pages').evaluate((list) => getComputedStyle(list).opacity)
+    await site.visit('/posts/1')
+    await page.clock.fastForward(59_000)
+    await shows('#misses').toBe('1')
+    await shows('#page-count').toBe('1')
+    await shows('#pages tbody').toContain('/posts/1')
+    site.server.close().closeAllConnections()
+    await page.clock.fastForward(5000)
+    await shows('#outage').toMatch(/^The server cannot be reached\..* The dimmed figures are old\.$/)
+    expect(await opacity()).toBe('0.55')
+    const restarted = await startAdmin(framework)
+    site.server.removeAllListeners('request').on('request', restarted.server.listeners('request')[0])
+    await new Promise((resolve) => site.server.listen(site.port, '127.0.0.1', resolve))
+    await page.clock.fastForward(5000)
+
+    await shows('#misses').toBe('0')
+    await shows('#pages [role=status]').toBe('No pages.')
+    await shows('#outage').toBe('')
+    expect(await opacity()).toBe('1')
   })
 
   test("another site cannot use an admin's session", async () => {

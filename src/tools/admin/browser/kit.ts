@@ -1,7 +1,7 @@
 /// <reference lib="dom" />
 
 import type { formatBytes, formatCount, formatDuration } from '../../operations/format.ts'
-import type { JobLine, Watching } from '../../operations/operations.ts'
+import type { Answerer } from '../history.ts'
 
 /** What every part of the page uses. */
 export type Kit = ReturnType<typeof makeKit>
@@ -21,6 +21,17 @@ export function makeKit(bytes: typeof formatBytes, duration: typeof formatDurati
     return element
   }
 
+  /** A message that may have been written for a programmer, as a sentence for an operator. */
+  const inWords = (message: string): string =>
+    message
+      .replace(/^.*? takes (.*?); got (.*)$/s, '$2 is not $1')
+      .replace(/^[a-z]/, (first) => first.toUpperCase())
+      .replace(/[^.)]$/, '$&.')
+
+  /** The page shows URLs such as `example.com/about`. */
+  const withScheme = (text: string): string =>
+    text.trim().replace(/^(?=(localhost|[\w-]+([.:][\w-]+)+)\/)/gm, 'http://')
+
   /** A POST if there is a body. Rejects with the server's words. */
   async function call(name: string, body?: object, signal?: AbortSignal): Promise<Response> {
     const token = sessionStorage.getItem('pagekeep-token')
@@ -29,11 +40,14 @@ export function makeKit(bytes: typeof formatBytes, duration: typeof formatDurati
       headers: { 'Content-Type': 'application/json', ...(token && { Authorization: `Bearer ${token}` }) },
       body: body && JSON.stringify(body),
       signal,
-    })
+    }).catch(() => Promise.reject(new Error('The server cannot be reached. It may be stopped or restarting.')))
     if (response.status === 401) dispatchEvent(new Event('signedout'))
-    if (response.ok) return response
+    const isOurs = response.headers.get('content-type')?.includes('json')
+    if (response.ok && isOurs) return response
     const { error } = await response.json().catch(() => ({}))
-    throw new Error(error ?? `The server answered ${response.status}.`)
+    if (typeof error !== 'string')
+      throw new Error(`Something other than the cache answered, with status ${response.status}. Reload the page.`)
+    throw new Error(response.status === 503 ? `The store is not answering (${error}).` : inWords(error))
   }
 
   function say(message: string, hasFailed = false): void {
@@ -58,6 +72,27 @@ export function makeKit(bytes: typeof formatBytes, duration: typeof formatDurati
     styled,
     say,
     attempt,
+    call,
+    inWords,
+    time: (time: number): string => new Date(time).toLocaleTimeString(),
+    nameOf: ({ pid, hostname }: Answerer): string => `process ${pid} on ${hostname}`,
+    withScheme,
+    /** The URLs in a field, one a line. Spaces and commas part them too, but for a comma inside a query. */
+    urlsIn(text: string): string {
+      const uncommented = text.replace(/(^|\s)#.*/g, '$1')
+      const lines = uncommented.replace(/(?:[,;]? +|[,;](?<!\?\S*))(?=\/|https?:\/\/)|[,;] *$/gm, '\n')
+      // The server would take such a comma for the end of a spreadsheet's cell.
+      return withScheme(lines).replace(/^[^\s"]*\?\S*[,;](\/|https?:)\S*$/gm, '"$&"')
+    },
+    /** Replaces a list's items. While someone is in it, by keyboard or to copy from it, it is dimmed instead. */
+    fill(selector: string, items: HTMLElement[], isForced = false): void {
+      const list = find(selector)
+      const selection = getSelection()
+      const isSelected = selection?.isCollapsed === false && list.contains(selection.anchorNode)
+      const isHeld = !isForced && (isSelected || list.matches(':has(:focus)'))
+      list.classList.toggle('outdated', isHeld && list.textContent !== items.map((item) => item.textContent).join(''))
+      if (!isHeld) list.replaceChildren(...items)
+    },
     date: (time: string): string =>
       new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' }),
     short: (text: string): HTMLElement => styled('short', make('td', text)),
@@ -79,26 +114,8 @@ export function makeKit(bytes: typeof formatBytes, duration: typeof formatDurati
       })
       return link
     },
-    read: async <Answer>(name: string, body?: object): Promise<Answer> => (await call(name, body)).json(),
-    /** Follows long work to its result, which is undefined if the answer was cut off. */
-    async follow<Progress, Result>(
-      name: string,
-      body: object,
-      watching?: Watching<Progress>,
-    ): Promise<Result | undefined> {
-      const reader = (await call(name, body, watching?.signal)).body?.pipeThrough(new TextDecoderStream()).getReader()
-      let rest = ''
-      for (let piece = await reader?.read(); piece?.value !== undefined; piece = await reader?.read()) {
-        const lines = (rest + piece.value).split('\n')
-        rest = lines.pop() ?? ''
-        for (const line of lines.map((text): JobLine<Progress, Result> => JSON.parse(text))) {
-          if ('error' in line) throw new Error(line.error)
-          if ('result' in line) return line.result
-          watching?.onProgress(line.progress)
-        }
-      }
-      return undefined
-    },
+    read: async <Answer>(name: string, body?: object): Promise<Answer> =>
+      (await call(name, body, body ? undefined : AbortSignal.timeout(60_000))).json(),
     onSubmit(selector: string, work: () => Promise<unknown>): void {
       find(selector).addEventListener('submit', (event) => {
         event.preventDefault()

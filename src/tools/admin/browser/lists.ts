@@ -22,7 +22,10 @@ export function startLists(kit: Kit, clear: (request: ClearRequest) => Promise<v
     const draw = ({ name, cells, clears }: Row): HTMLElement => {
       const button = make('button', 'Clear')
       button.ariaLabel = `Clear ${name}`
-      button.addEventListener('click', () => {
+      // By the second click of a double click, the next row has moved here.
+      button.addEventListener('mousedown', (event) => event.detail > 1 && event.preventDefault())
+      button.addEventListener('click', (event) => {
+        if (event.detail > 1) return
         // The row is about to go, and the keyboard's place with it.
         status.focus({ preventScroll: true })
         kit.attempt(() => clear(clears))
@@ -30,13 +33,13 @@ export function startLists(kit: Kit, clear: (request: ClearRequest) => Promise<v
       return make('tr', ...cells, make('td', button))
     }
 
-    async function show(): Promise<void> {
+    async function show(isMoved = false): Promise<void> {
       const turn = ++latest
       const query = new URLSearchParams({ search: search.value, offset: String(offset), limit: String(SIZE) })
       const { total, items } = await kit.read<List<Item>>(`${list}?${query}`)
       if (turn !== latest) return
       if (items.length === 0 && offset > 0) return move(Math.max(0, Math.ceil(total / SIZE) - 1) * SIZE)
-      find(`#${list} tbody`).replaceChildren(...items.map(rowOf).map(draw))
+      kit.fill(`#${list} tbody`, items.map(rowOf).map(draw), isMoved)
       status.textContent =
         total > 0
           ? `${count(offset + 1)}–${count(offset + items.length)} of ${count(total)}`
@@ -47,7 +50,7 @@ export function startLists(kit: Kit, clear: (request: ClearRequest) => Promise<v
 
     function move(to: number): Promise<void> {
       offset = Math.max(0, to)
-      return kit.attempt(show)
+      return kit.attempt(() => show(true))
     }
 
     for (const [name, step] of Object.entries({ previous: -SIZE, next: SIZE })) {
@@ -66,7 +69,7 @@ export function startLists(kit: Kit, clear: (request: ClearRequest) => Promise<v
     const inputs = page.inputs.length > 0 && `inputs: ${page.inputs.join(', ')}`
     const notes = [
       page.host ?? 'any host',
-      page.status !== 200 && page.status,
+      page.status !== 200 && `status ${page.status}`,
       page.stale && 'stale',
       ...variant,
       inputs,
