@@ -1,6 +1,6 @@
 import { splitInput } from '../model/key.ts'
 import type { KnownClient, KnownSource } from '../model/known-sources.ts'
-import { MOVE_WRITE, type Refusal, reasons } from '../model/reasons.ts'
+import { MIND_CARTS, MOVE_WRITE, type Refusal, reasons } from '../model/reasons.ts'
 import { show } from '../support/errors.ts'
 import { shared } from '../support/shared.ts'
 import { printable } from '../support/text.ts'
@@ -43,7 +43,7 @@ export const warnings = defineWarnings({
     message: `pagekeep: ${where} was given ${show(value)}. ${advice}`,
   }),
   PAGEKEEP_SESSION_COOKIE: (name: string) =>
-    `pagekeep: \`cookies.ignore\` covers the session cookie ${show(name)}, so a signed-in visitor's page can reach others. Take it out of the list. Give guests no session (in express-session, \`saveUninitialized: false\`), and cache signed-in visitors' pages with the \`user\` option.`,
+    `pagekeep: \`cookies.ignore\` covers the session cookie ${show(name)}, so a signed-in visitor's page can reach others. Take it out of the list. Give guests no session (in express-session, \`saveUninitialized: false\`), and cache signed-in visitors' pages with the \`user\` option. ${MIND_CARTS}`,
   PAGEKEEP_STRIPPED_COOKIE: (name: string) =>
     `pagekeep: the cookie ${show(name)} is in \`cookies.vary\`, and \`cookies.stripSetCookie\` covers it too. A hit never sets it, so a visitor's choice can be lost. Do not strip it, and set it only when the visitor makes that choice.`,
 

@@ -8,6 +8,9 @@ const TRACKERS = knownSources
   .map(({ tracker }) => `\`${tracker}\``)
   .join(' or ')
 export const MOVE_WRITE = 'Make that write in a request of its own, such as a POST, or leave the page uncached.'
+/** Follows the advice to give guests no session. */
+export const MIND_CARTS =
+  'If the app keeps a cart or the like by session id, first make it write to the session when it does, and print that id in no cached page, or guests can share one cart.'
 const GIVE_LIFETIME = '`cacheRoute({ ttl })` or a `ttl` in the `routes` option'
 /** How a cure begins when there is nothing to do. */
 export const NO_ACTION = 'This needs no action'
@@ -49,12 +52,12 @@ export const reasons = {
   ],
   cookie: [
     'The request carried a cookie that may identify the visitor.',
-    'If it is a session cookie, never ignore it. Instead, stop setting it for guests (in express-session, `saveUninitialized: false`), and cache for signed-in visitors with the `user` option. If the cookie holds a choice such as a language, list it in `cookies.vary`. Only if the server never reads it, list it in `cookies.ignore`.',
+    `If it is a session cookie, never ignore it. Instead, stop setting it for guests (in express-session, \`saveUninitialized: false\`), and cache for signed-in visitors with the \`user\` option. ${MIND_CARTS} If the cookie holds a choice such as a language, list it in \`cookies.vary\`. Only if the server never reads it, list it in \`cookies.ignore\`.`,
   ],
   authorization: ['The request carried a credential header.', PER_VISITOR],
   session: [
     "The page read a value from the visitor's session, whose cookie is ignored.",
-    "Take the session's cookie off the list of ignored ones, and stop setting it for guests (in express-session, `saveUninitialized: false`). To cache for each visitor, return their id from the `user` option.",
+    `Take the session's cookie off the list of ignored ones, and stop setting it for guests (in express-session, \`saveUninitialized: false\`). ${MIND_CARTS} To cache for each visitor, return their id from the \`user\` option.`,
   ],
   'query-credential': ['The query has a token, API key, preview or signature parameter.', PER_VISITOR],
   probe: [
@@ -88,7 +91,7 @@ export const reasons = {
   ],
   'set-cookie': [
     'The response sets a cookie.',
-    'Stop setting it on public pages (in express-session, `saveUninitialized: false`). Set a choice such as a language only when the visitor makes it. Only if no page depends on the cookie, and it is not a session or CSRF cookie, list it in `cookies.stripSetCookie`.',
+    `Stop setting it on public pages (in express-session, \`saveUninitialized: false\`). ${MIND_CARTS} Set a choice such as a language only when the visitor makes it. Only if no page depends on the cookie, and it is not a session or CSRF cookie, list it in \`cookies.stripSetCookie\`.`,
   ],
   private: [
     "The response's Cache-Control or CDN-Cache-Control header says `private`.",
