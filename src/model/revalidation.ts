@@ -10,7 +10,7 @@ export const revalidationFailures = {
   transaction: 'A read was in a transaction that had written, had set something or began before the request.',
   'no-connection': 'No idle connection with the same session state answered in time.',
   'not-worthwhile': 'A read is slow, or usually gives another result.',
-} as const
+}
 
 export type RevalidationFailure = keyof typeof revalidationFailures
 
