@@ -33,8 +33,9 @@ test('what is remembered stops growing, however many pages, routes, refusals, wr
       const page = { ...model, key: url, baseKey: url, identity, route: url, tags: [tableTag(`t${at}`), `a:${at}`] }
       for (const listener of [...hooks.stored, ...hooks.served]) listener(page, {})
       site.events.bypass.length = 0
-      reporter.emit('bypass', { method: 'GET', url, reason: 'cookie', note: `name${at}` })
-      if (at % 4 === 0) for (const listener of hooks.invalidating) listener(planTags(page.tags))
+      const exchange = { req: { method: 'GET', headers: { host: 'site.test' } }, url, route: () => undefined }
+      reporter.forwarded({ exchange }, { forward: 'bypass', reason: 'cookie', note: `name${at}` })
+      if (at % 4 === 0) for (const listener of hooks.invalidating) listener({ ...planTags(page.tags), written: [] })
       if (at % 100 === 0) reporter.emit('drift', { url, kind: 'volatile', excerpt: '-a\n+b' })
     }
   }
@@ -46,6 +47,7 @@ test('what is remembered stops growing, however many pages, routes, refusals, wr
 
   expect(later - empty).toBeLessThan(20 * 2 ** 20)
   expect(later - full).toBeLessThan(2 * 2 ** 20)
+  expect(observer.refusalOf(`/24999/${'x'.repeat(300)}`)).toMatchObject({ note: 'name24999' })
   const { routes, examples, writes, findings } = observer.read()
   expect([routes, examples.cookie, writes, findings].map(({ length }) => length)).toEqual([501, 3, 10, 20])
 })
