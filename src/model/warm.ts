@@ -38,7 +38,7 @@ export interface WarmedUrl {
   redirectedTo?: string | undefined
   /** Why it is not cacheable, if the cache said. */
   reason?: Reason | undefined
-  /** Why it is not cacheable or failed, in words. */
+  /** Why it is not cacheable or failed, or that it was stored although it is an error page, in words. */
   message?: string | undefined
 }
 

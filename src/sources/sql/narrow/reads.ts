@@ -62,9 +62,9 @@ function apply(
 
   const keys = presence === true ? undefined : cellsOf(presence, result)
   const isPresent = (at: number): boolean => at < result.rows.length && (!keys || (keys[at] ?? null) !== null)
+  if (given.length === 1 && result.rows.some((_row, at) => isPresent(at))) return { filter, values, vacant: [] }
   const taken = new Set(cells?.filter((_cell, at) => isPresent(at)).map(String))
-  const isOneFound = given.length === 1 && result.rows.some((_row, at) => isPresent(at))
-  const missing = isOneFound ? [] : given.filter((value) => !taken.has(String(value)))
+  const missing = given.filter((value) => !taken.has(String(value)))
   return { filter, values, vacant: spellAll(filter.column, missing) ?? values }
 }
 

@@ -68,7 +68,7 @@ export function spellAll(column: Column, values: readonly unknown[] | undefined)
   if (!values) return undefined
   const spelled = new Set<string>()
   // A join repeats each value for many rows.
-  for (const value of new Set(values)) {
+  for (const value of values.length > 1 ? new Set(values) : values) {
     if (value === null) continue
     const text = spell(column, value)
     if (text === undefined || spelled.add(text).size > MAX_ROWS) return undefined
