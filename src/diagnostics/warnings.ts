@@ -94,7 +94,7 @@ export const warnings = defineWarnings({
     message: `pagekeep: the app read the ${nouns.collection} ${show(name)} before its first request, and a request has now written to it. If the app keeps it in memory, pages that show it go stale, so give ${tracker}() the option \`everyPage: [${show(name)}]\`. This is a guess. If it is wrong, give \`everyPage: []\`.`,
   }),
   PAGEKEEP_UNTRACKED_ORIGIN: (origin: string, { tracker, entryPoint }: KnownSource) =>
-    `pagekeep is keeping pages that call ${show(origin)}, whatever it answers and however that changes. Add \`${tracker}(cache, [${show(origin)}])\`, with \`import { ${tracker} } from '${entryPoint}'\`.`,
+    `pagekeep is keeping pages that call ${show(origin)}, whatever it answers and however that changes. Add \`${tracker}(cache, [${show(origin)}])\`, with \`import { ${tracker} } from '${entryPoint}'\`, and have that API's webhook call \`changed()\` on what it returns.`,
   PAGEKEEP_UNTRACKED_DATABASE: ({ name }: KnownClient, advice: string) =>
     `pagekeep is keeping pages that no database write will invalidate, and the app has loaded ${name}. ${advice}`,
 })

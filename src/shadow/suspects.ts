@@ -89,7 +89,7 @@ export class Suspects {
       name,
       cure: tracked.has(name)
         ? `If it shows data from ${name}, have that API's webhook call \`changed()\` on what \`${upstreamApis.tracker}\` returned.`
-        : `If it shows data from ${name}, add \`${upstreamApis.tracker}(cache, ['${name}'])\` from '${upstreamApis.entryPoint}'.`,
+        : `If it shows data from ${name}, add \`${upstreamApis.tracker}(cache, ['${name}'])\` from '${upstreamApis.entryPoint}', and have that API's webhook call \`changed()\` on what it returns.`,
     }))
     const files = (await this.#changedFiles(page, seenAt)).map((name) => ({
       name,

@@ -165,6 +165,7 @@ describe.for(stacks)('$name', (framework) => {
     await judged(site, 2)
 
     expect(finding(site).cure).toContain(cure(api.origin))
+    expect(finding(site).cure).toContain('webhook call `changed()`')
     expect(JSON.stringify([site.verdict(), site.drifts])).not.toContain('secret')
   })
 

@@ -261,6 +261,7 @@ test.each([
 
   const line = expect.stringContaining(`Add \`trackHttp(cache, ['${api.origin}'])\``)
   expect(messages('PAGEKEEP_UNTRACKED_ORIGIN')).toEqual(warns ? [line] : [])
+  expect(messages('PAGEKEEP_UNTRACKED_ORIGIN').join().includes('webhook call `changed()`')).toBe(warns)
 })
 
 test('a runtime whose fetch has no channels is named', () => {
