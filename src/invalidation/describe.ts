@@ -132,7 +132,7 @@ const CAUSES = {
   file: (path) => `${shown(path)} changed`,
   folder: (path) => `a file in ${shown(path)} changed`,
   url: 'its URL was cleared',
-  unsafeRequest: 'a POST, PUT, PATCH or DELETE named its URL',
+  unsafeRequest: 'a POST, PUT, PATCH or DELETE named its URL, or redirected to it',
   selector: 'it matched the conditions of a `forget()` or `clear()`',
   redirect: `a ${collectionOr('tag')} was cleared, which invalidates every redirect that has no tag`,
   key: '`put()` replaced it, or the audit dropped it',

@@ -24,7 +24,7 @@ export const reasons = {
   ],
   method: [
     'The request method is not cached.',
-    'Only if no request with that method changes anything, list it in `methods`.',
+    'That is right for forms and webhooks. Only if no request with that method changes anything, list it in `methods`.',
   ],
   excluded: ['The path is listed in `exclude`.', `${IF_SAME} remove it from \`exclude\`.`],
   'bypass-header': ['The request had the secret header of the `bypass` option.', 'Send the request without it.'],

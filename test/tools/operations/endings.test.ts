@@ -25,7 +25,7 @@ const invalidations = [
   ['its URL was cleared', ({ cache }) => cache.forget(URL)],
   ['the URLs /posts/* were cleared', ({ cache }) => cache.forget('/posts/*')],
   ['it matched the conditions of a `forget()`', ({ cache }) => cache.forget({ urls: URL, tags: 'posts' })],
-  ['a POST, PUT, PATCH or DELETE named its URL', (site) => site.request(URL, { method: 'POST' })],
+  ['a POST, PUT, PATCH or DELETE named its URL, or redirected to it', (site) => site.request(URL, { method: 'POST' })],
   ['the whole cache was cleared', ({ cache }) => cache.clear()],
 ]
 
