@@ -138,7 +138,9 @@ class Shadow implements Comparer {
     const suspects = kind === 'stale' ? await this.#suspects.find(page, history.agreedAt, history.origins, until) : []
     const excerpt = place.isPersonal || kind === 'input' ? '' : excerptOf(before, after, valuesOf(senders, undefined))
     history.kind = kind
-    this.tally.add(place, page, count, { kind, inputs, suspects, excerpt })
+    const { cause, cachedAt, staleAt } = page.lifetime
+    const declaredMs = cause === 'route' || cause === 'header' ? staleAt - cachedAt : undefined
+    this.tally.add(place, page, count, { kind, inputs, suspects, excerpt, declaredMs })
     if (earlier !== undefined && earlier !== 'volatile') return
     const drift = { url: place.url, kind, input: inputs[0], excerpt, suspects: suspects.map(({ name }) => name) }
     this.#internals.core.reporter.drifted(drift)

@@ -19,6 +19,8 @@ export interface Finding {
   inputs: string[]
   suspects: Suspect[]
   excerpt: string
+  /** The lifetime that the page's route or headers declare, if they do. Its app may be content with an old page for that long. */
+  declaredMs: number | undefined
 }
 
 export interface RouteTally {
@@ -65,19 +67,30 @@ function wordsFor(finding: Finding | undefined): Pick<RouteVerdict, 'problem' | 
       cures: finding.inputs.map(cureOfInput),
     }
   }
-  const otherwise = `${finding.suspects.length > 0 ? 'Otherwise it' : 'It'} may show the date, something kept in memory, or a write by another program. Give it a short \`ttl\` in the \`routes\` option, or a tag that you clear.`
+  const cures = finding.suspects.map(({ cure }) => cure)
+  if (finding.declaredMs !== undefined) {
+    const lifetime = count(Math.round(finding.declaredMs / 1000), 'second')
+    return {
+      problem: `Visitors would have got an old page, for no longer than the ${lifetime} that it declares.`,
+      cures,
+    }
+  }
+  const otherwise = `${cures.length > 0 ? 'Otherwise it' : 'It'} may show the date, something kept in memory, or a write by another program. Give it a short \`ttl\` in the \`routes\` option, or a tag that you clear.`
   return {
     problem: 'Visitors would have got an old page, because something changed that the cache did not see.',
-    cures: [...finding.suspects.map(({ cure }) => cure), otherwise],
+    cures: [...cures, otherwise],
   }
 }
 
 function conclusionOf(wouldHit: number, routes: readonly RouteTally[]): string {
-  const wrong = routes.filter(({ finding }) => finding && finding.kind !== 'volatile').length
+  const declared = routes.filter(({ finding }) => finding?.kind === 'stale' && finding.declaredMs !== undefined).length
+  const wrong = routes.filter(({ finding }) => finding && finding.kind !== 'volatile').length - declared
   const open = routes.filter(({ finding }) => !finding).length
   if (wrong > 0)
     return `It would have been wrong on ${count(wrong, 'route')}. Cure that before you turn \`shadow\` off.`
   if (open > 0) return `Answers differed on ${count(open, 'route')}, and it is too early to say whether that matters.`
+  if (declared > 0)
+    return `It would have served old pages on ${count(declared, 'route')}, but only within their own lifetimes. Check that you intend that.`
   if (wouldHit === 0) return 'It has had no page to compare yet.'
   return 'It has found nothing wrong. It sees only the changes that happen while it runs, so edit some content and settings before you turn `shadow` off.'
 }

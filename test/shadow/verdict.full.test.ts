@@ -311,6 +311,22 @@ test('the verdict corrects itself when a page that seemed stale comes back for a
   expect([finding(site).kind, site.drifts.length]).toEqual(['input', 1])
 })
 
+test('a page that is old only within the lifetime that its route declares is not called wrong', async () => {
+  let text = 'Old'
+  const site = await startShadowSite(express, {
+    routes: { '/': () => text },
+    options: { routes: { '/': { ttl: '1m' } } },
+  })
+  await site.visit('/')
+  text = 'New'
+
+  await site.visit('/', 2)
+  await judged(site, 2)
+
+  expect(finding(site)).toMatchObject({ kind: 'stale', problem: expect.stringContaining('the 60 seconds') })
+  expect(site.verdict().summary[1]).toContain('only within their own lifetimes')
+})
+
 test('finds a stale fragment in a page that is never stored', async () => {
   let text = 'Old'
   const site = await startShadowSite(express, {

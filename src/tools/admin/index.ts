@@ -39,7 +39,10 @@ const fields = {
 export function cacheAdmin<Request = AnyRequest>(cache: ResponseCache, options: AdminOptions<Request>): Middleware {
   const { path = '', ...settings } = checkOptions('cacheAdmin()', fields, options)
   if (!settings.token && !settings.authorize) {
-    throw new TypeError('pagekeep: cacheAdmin() needs "token" or "authorize". It does not start without authentication')
+    const hint = 'token' in Object(options) ? ' The token that it was given is undefined, as an unset variable is.' : ''
+    throw new TypeError(
+      `pagekeep: cacheAdmin() needs "token" or "authorize". It does not start without authentication.${hint}`,
+    )
   }
   const api = createApi(cache, settings)
   const prefix = path.replace(/\/+$/, '')
