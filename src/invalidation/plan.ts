@@ -32,7 +32,7 @@ export interface Plan {
   /** The URLs for a CDN, where they are not the event's. */
   cdnUrls?: string[] | undefined
   mistakes?: Warning[] | undefined
-  /** For a write to a source, the collections and fields that `ignore` would have to list for it to end no page. */
+  /** For a write to a source, the collections and fields that `ignore` would have to list for it to invalidate no page. */
   written?: readonly string[] | undefined
   /** Only what a tracked write has invalidated can be revalidated. */
   isTrackedWrite?: boolean | undefined

@@ -19,7 +19,7 @@ const RETRY_AFTER_MS = 5000
 const READY_WITHIN_MS = 30_000
 /** Room for analysed statements, in bytes and roughly. */
 const STATEMENT_ROOM = 4 * 1024 * 1024
-/** Past this many statements from before the catalog, it is quicker to end their pages than to analyse them again. */
+/** Past this many statements from before the catalog, it is quicker to invalidate their pages than to analyse them again. */
 const MAX_REANALYSED = 100
 
 /** One database's catalog, and what each statement lately seen does under it. */

@@ -46,7 +46,7 @@ export const sharingChecks: Checks = {
     const names = numbered('name', 40)
     await Promise.all(names.map((name, at) => (at % 2 ? one : two).store.record({ names: [name] })))
     const view = await one.store.read(names, 0)
-    // A backend with no atomic operations may settle a conflict with a new epoch, which ends every page.
+    // A backend with no atomic operations may settle a conflict with a new epoch, which invalidates every page.
     const isLost = (at: number): boolean => view.epoch === before.epoch && (view.revisions[at] ?? 0) <= before.revision
     assert.deepEqual(
       names.filter((_, at) => isLost(at)),

@@ -18,6 +18,13 @@ export const holes = {
   greeting,
   form: async (request) => raw(await form((...args) => cacheContext().fragment(...args), request)),
 }
+export const layouts = [
+  { wrap: false, compress: 'above' },
+  { wrap: false, compress: 'below' },
+  { wrap: false, compress: 'none' },
+  { wrap: true, compress: 'below' },
+]
+
 export const paths = [
   '/',
   '/posts/1',

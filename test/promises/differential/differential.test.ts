@@ -6,7 +6,7 @@ import { frameworks, testCache } from '../../support/site.ts'
 import { isFull, sized } from '../../support/size.ts'
 import { stores, useBackings } from '../../support/stores.ts'
 import { fakeClock } from '../../support/time.ts'
-import { buildApp, holes } from './app.ts'
+import { buildApp, holes, layouts } from './app.ts'
 import { edits, leaveDuringRender, step } from './steps.ts'
 
 const STEPS = sized(70, 160)
@@ -76,13 +76,6 @@ async function compare(framework, backing, layout, seed) {
   expect(hits).toBeGreaterThan(30)
   expect(departures).toBeGreaterThan(0)
 }
-
-const layouts = [
-  { wrap: false, compress: 'above' },
-  { wrap: false, compress: 'below' },
-  { wrap: false, compress: 'none' },
-  { wrap: true, compress: 'below' },
-]
 
 for (const [rowAt, row] of stores.entries()) {
   // The cluster shares its driver with Redis, and is slow to start.

@@ -8,7 +8,7 @@ import { frameworks, startSite, testCache } from '../../support/site.ts'
 import { stacks } from '../../support/stacks.ts'
 import { stores, useBackings } from '../../support/stores.ts'
 import { fakeClock } from '../../support/time.ts'
-import { buildApp, holes } from './app.ts'
+import { buildApp, holes, layouts } from './app.ts'
 import { anyCase, buildResponder } from './responses.ts'
 import { edits, step } from './steps.ts'
 
@@ -25,13 +25,6 @@ async function ask(site, path, request) {
 
 /** All that would make a live cache add to a response, or send another. */
 const OPTIONS = { ttl: '2m', staleWhileRevalidate: '1m', staleIfError: '1h', cdn: { header: 'Cache-Tag' } }
-
-const layouts = [
-  { wrap: false, compress: 'above' },
-  { wrap: false, compress: 'below' },
-  { wrap: false, compress: 'none' },
-  { wrap: true, compress: 'below' },
-]
 
 for (const [rowAt, row] of stores.entries()) {
   describe.skipIf(row.skip)(`on ${row.name}`, () => {

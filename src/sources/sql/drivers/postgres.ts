@@ -86,7 +86,7 @@ function sources(watcher: Watcher, lenders: WeakMap<object, PostgresLender>): (k
 }
 
 function refuse(): never {
-  throw new Error('an instance of postgres was not given to trackSql(), so each of its writes ends all pages')
+  throw new Error('an instance of postgres was not given to trackSql(), so each of its writes invalidates all pages')
 }
 
 function databaseOf(watcher: Watcher, options: Instance['options']): Database {
