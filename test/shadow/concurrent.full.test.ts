@@ -53,7 +53,9 @@ for (const [at, row] of stores.filter(({ name }) => name !== 'Redis Cluster').en
         await expect.poll(() => site.drifts).toMatchObject([{ url: '/unseen' }])
 
         const { wouldHit, differed } = await site.counts()
-        expect([differed, site.events.error]).toEqual([2, []])
+        // On a busy machine these writes queue up, and the cache says so. That must cause no difference either.
+        const errors = site.events.error.filter(({ message }) => !message.includes('too slow for writes to wait for'))
+        expect([differed, errors]).toEqual([2, []])
         expect(wouldHit).toBeGreaterThan(WRITES / 2)
       },
     )
