@@ -17,7 +17,12 @@ export type Piece<Value> = Buffer | Value
 
 /** The markers of one response, and what each stands for. */
 export class Marked<Value extends object> {
-  readonly #values = new Map<string, Value>()
+  readonly #values: Map<string, Value>
+
+  /** It starts with the markers of `other`, which does not get those that are made later. */
+  constructor(other?: Marked<Value>) {
+    this.#values = new Map(other ? other.#values : [])
+  }
 
   get size(): number {
     return this.#values.size

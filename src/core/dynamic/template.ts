@@ -36,7 +36,8 @@ function spellingsOf(secret: string): [string, boolean][] {
 /** Throws what a replacer throws. */
 export function toTemplate({ settings }: Core, draft: Omit<Draft, 'final'>, sent: Buffer): Template | Refusal {
   const { context, head, headers, request, secrets } = draft
-  const marked = context.render.markers?.slots ?? new Marked<Slot>()
+  // The markers for secrets are in no response, which must not be taken to have holes on their account.
+  const marked = new Marked(context.render.markers?.slots)
   const [tokens, nonces] = [secrets.tokens(), secrets.nonces(headers)]
   const isRewritten = settings.replacers.length > 0 && isText(mediaType(headers['content-type'])) && sent.length > 0
   const printed = context.render.markers?.fragments

@@ -1,13 +1,14 @@
 import { Readable } from 'node:stream'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { cacheContext } from '../../../src/index.ts'
+import { cacheContext, csrfReplacer } from '../../../src/index.ts'
 import { tempFolder } from '../../support/files.ts'
 import { listen, read } from '../../support/http.ts'
 import { frameworks, startSite, testCache } from '../../support/site.ts'
 import { stacks } from '../../support/stacks.ts'
 import { stores, useBackings } from '../../support/stores.ts'
 import { fakeClock } from '../../support/time.ts'
+import { csrf } from '../visitors.ts'
 import { buildApp, holes, layouts } from './app.ts'
 import { anyCase, buildResponder } from './responses.ts'
 import { edits, step } from './steps.ts'
@@ -154,3 +155,15 @@ test.for(stacks.flatMap((framework) => [false, true].map((hasHoles) => ({ ...fra
     expect((await shadow.cache.stats()).shadow.wouldHit).toBeGreaterThan(30)
   },
 )
+
+test.for(frameworks)('a page with a token and no hole, in an app that has holes: $name', async (framework) => {
+  const routes = { '/': ({ req }) => ({ body: `<form>${req.csrfToken()}</form>`, headers: { ETag: '"v1"' } }) }
+  const common = { holes: { name: () => 'Ann' }, replacers: [csrfReplacer()] }
+  const above = [csrf(() => 'a-token-of-some-length')]
+  const start = (options) => startSite(framework, { routes, above, options: { ...common, ...options } })
+  const [shadow, disabled] = [await start({ shadow: true }), await start({ enabled: false })]
+  const expected = await ask(disabled, '/', {})
+
+  expect([await ask(shadow, '/', {}), await ask(shadow, '/', {})]).toEqual([expected, expected])
+  expect((await shadow.cache.stats()).shadow.wouldHit).toBe(1)
+})
