@@ -13,7 +13,7 @@ import type { Invalidator } from '../invalidation/invalidator.ts'
 import { planForgetFragment, planReplaced } from '../invalidation/plan.ts'
 import type { DriftEvent } from '../model/audit.ts'
 import { ANY_ORIGIN, baseKeyOf, FRAGMENT, inputsOf, isInput } from '../model/key.ts'
-import { isSameRender, makeIndex, type Page, type PageSummary } from '../model/page.ts'
+import { isSameRender, makeIndex, type Page, type PageSummary, renderIdOf } from '../model/page.ts'
 import { readEntry } from '../model/store.ts'
 import { type Entrance, entranceOf, isReplayed, type Replay } from '../node/loopback.ts'
 import { ignore, outsideRequest } from '../support/awaitable.ts'
@@ -29,7 +29,7 @@ const MAX_VOLATILE = 10_000
 /** `ended`: the page was invalidated, expired or replaced before the audit was done. */
 export type Outcome = DriftEvent | Incomparable | 'same' | 'ended'
 
-const idOf = ({ key, lifetime, stamp }: Page): string => digest(`${lifetime.cachedAt} ${stamp.revision} ${key}`)
+const idOf = (page: Page): string => digest(`${renderIdOf(page)} ${page.key}`)
 
 /** Compares stored pages with new renders, one page at a time, and acts on what it finds. */
 export class Auditor {

@@ -229,6 +229,11 @@ export function ageOf({ lifetime }: Page, now: number): number {
   return Math.max(0, now - lifetime.cachedAt) + lifetime.initialAge
 }
 
+/** Tells a page from other renders under its key. */
+export function renderIdOf({ lifetime, stamp }: PageSummary): string {
+  return `${lifetime.cachedAt} ${stamp.revision}`
+}
+
 /** Whether an entry is still this render of the page, perhaps with more encodings. */
 export function isSameRender(entry: Entry | undefined, page: Page): boolean {
   return (

@@ -103,15 +103,14 @@ export class Answer implements BodyObserver, Recording {
       return status !== 206 && TELLING_STATUS.test(String(status)) ? contentOfStatus(status) : undefined
     // These make a failure's page, which the cache would not have stored either.
     if (context.render.hasThrown || /failed$/.test(context.dependencies.refusal?.reason ?? '')) return undefined
+    const { maxBodySize } = this.#runtime.settings
     const { secrets } = context.render
+    if (!secrets || !this.#stored.dynamic) return contentOf({ status, headers: own, body }, maxBodySize)
     const headers = { ...head.headers, ...readHeaders(request.exchange.res) }
-    const template =
-      secrets && this.#stored.dynamic
-        ? toTemplate(this.#runtime, { request, context, secrets, head, headers }, body)
-        : { body }
+    const template = toTemplate(this.#runtime, { request, context, secrets, head, headers }, body)
     if ('reason' in template) return undefined
-    const plain = 'dynamic' in template ? own.filter(([name]) => name.toLowerCase() !== 'content-encoding') : own
-    return contentOf({ status, headers: plain, ...template }, this.#runtime.settings.maxBodySize)
+    const plain = template.dynamic ? own.filter(([name]) => name.toLowerCase() !== 'content-encoding') : own
+    return contentOf({ status, headers: plain, ...template }, maxBodySize)
   }
 
   /** This runs inside the app's own calls, such as `end()`, which must not throw on our account. */

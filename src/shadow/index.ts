@@ -10,7 +10,7 @@ import { routeOf } from '../diagnostics/reporter.ts'
 import type { Internals } from '../internals.ts'
 import type { Exchange } from '../model/exchange.ts'
 import type { Stamp } from '../model/ledger.ts'
-import type { Page } from '../model/page.ts'
+import { type Page, renderIdOf } from '../model/page.ts'
 import type { Verdict } from '../model/shadow.ts'
 import type { BodyObserver } from '../node/intercept.ts'
 import { watchCalls } from '../sources/untracked-origins.ts'
@@ -29,8 +29,6 @@ const MAX_HISTORY_BYTES = 32 * 1024 * 1024
 /** These belong to one request, or say only how to send the answer. */
 const NO_INPUT =
   /^(:|if-|(range|cache-control|pragma|connection|accept-encoding|traceparent|.*(request|trace|correlation)-id|cf-ray)$)/
-
-const idOf = ({ lifetime, stamp }: Page): string => `${lifetime.cachedAt} ${stamp.revision}`
 
 /** A request that found a page or fragment which it could have been given. */
 interface Found {
@@ -101,7 +99,8 @@ class Shadow implements Comparer {
 
   #add(page: Page, content: Content | undefined, stamp: Stamp, { req }: Exchange, startedAt: number): History {
     const known = this.#histories.get(page.key)
-    const history = known?.pageId === idOf(page) ? known : new History(idOf(page), page.stamp)
+    const pageId = renderIdOf(page)
+    const history = known?.pageId === pageId ? known : new History(pageId, page.stamp)
     const describe = (): Omit<Visit, 'content'> => {
       const headers = Object.fromEntries(
         Object.entries(unwatched(req.headers)).filter(([name]) => !NO_INPUT.test(name)),

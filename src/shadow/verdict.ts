@@ -3,6 +3,7 @@ import { hideQueryValues } from '../http/hide-query.ts'
 import { NO_ACTION, type Reason, reasons } from '../model/reasons.ts'
 import type { RouteVerdict, Verdict } from '../model/shadow.ts'
 import type { CacheStats } from '../model/types.ts'
+import { formatCount } from '../support/format.ts'
 import type { Diagnosis } from './diagnose.ts'
 import type { Suspect } from './suspects.ts'
 
@@ -37,8 +38,6 @@ export interface Traffic {
   savedMs: number
 }
 
-const count = (number: number, noun: string): string =>
-  `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`
 const share = (part: number, whole: number): string => `${Math.round((100 * part) / whole) || 0}%`
 
 function cureOfInput(input: string): string {
@@ -69,7 +68,7 @@ function wordsFor(finding: Finding | undefined): Pick<RouteVerdict, 'problem' | 
   }
   const cures = finding.suspects.map(({ cure }) => cure)
   if (finding.declaredMs !== undefined) {
-    const lifetime = count(Math.round(finding.declaredMs / 1000), 'second')
+    const lifetime = formatCount(Math.round(finding.declaredMs / 1000), 'second')
     return {
       problem: `Visitors would have got an old page, for no longer than the ${lifetime} that it declares.`,
       cures,
@@ -87,10 +86,11 @@ function conclusionOf(wouldHit: number, routes: readonly RouteTally[]): string {
   const wrong = routes.filter(({ finding }) => finding && finding.kind !== 'volatile').length - declared
   const open = routes.filter(({ finding }) => !finding).length
   if (wrong > 0)
-    return `It would have been wrong on ${count(wrong, 'route')}. Cure that before you turn \`shadow\` off.`
-  if (open > 0) return `Answers differed on ${count(open, 'route')}, and it is too early to say whether that matters.`
+    return `It would have been wrong on ${formatCount(wrong, 'route')}. Cure that before you turn \`shadow\` off.`
+  if (open > 0)
+    return `Answers differed on ${formatCount(open, 'route')}, and it is too early to say whether that matters.`
   if (declared > 0)
-    return `It would have served old pages on ${count(declared, 'route')}, but only within their own lifetimes. Check that you intend that.`
+    return `It would have served old pages on ${formatCount(declared, 'route')}, but only within their own lifetimes. Check that you intend that.`
   if (wouldHit === 0) return 'It has had no page to compare yet.'
   return 'It has found nothing wrong. It sees only the changes that happen while it runs, so edit some content and settings before you turn `shadow` off.'
 }
@@ -104,7 +104,7 @@ export function verdictOf(
   const saving =
     requests === 0
       ? 'No request has reached the cache yet.'
-      : `The cache would have answered ${share(wouldHit, requests)} of ${count(requests, 'request')}, and saved ${share(savedMs, timeMs)} of the time that the app spent on them.`
+      : `The cache would have answered ${share(wouldHit, requests)} of ${formatCount(requests, 'request')}, and saved ${share(savedMs, timeMs)} of the time that the app spent on them.`
   return {
     summary: [saving, conclusionOf(wouldHit, routes)],
     routes: routes.map(({ route, differed, url, finding }) => ({

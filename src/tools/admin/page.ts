@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { formatBytes, formatCount, formatDuration } from '../operations/format.ts'
+import { formatBytes, formatCount, formatDuration } from '../../support/format.ts'
 import { startActions } from './browser/actions.ts'
 import { startActivity } from './browser/activity.ts'
 import { drawChart } from './browser/chart.ts'

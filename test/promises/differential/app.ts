@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs'
 import compression from 'compression'
 import koaCompress from 'koa-compress'
 import { cacheBag, cacheContext, cacheRoute, raw } from '../../../src/index.ts'
+import { tempFolder } from '../../support/files.ts'
+import { fakeClock } from '../../support/time.ts'
 import { csrf } from '../visitors.ts'
 import { senderFor } from './behaviours.ts'
 
@@ -41,6 +43,22 @@ export const paths = [
   '/data',
   '/old',
 ]
+
+/** What the app shows, with its clock and the folder of its one file. */
+export async function newWorld() {
+  const folder = await tempFolder({ 'about.md': 'about' })
+  const clock = fakeClock()
+  const world = {
+    clock,
+    posts: { 1: 'a', 2: 'b', 3: 'c' },
+    sidebar: 0,
+    data: -1,
+    behaviour: 'returns',
+    offerEnds: clock.now() + 60_000,
+    file: folder.path('about.md'),
+  }
+  return { world, clock, folder }
+}
 
 /**
  * One app over `world`. Given no cache, it calls nothing of pagekeep's, and so says what the answers should be. A route

@@ -1,12 +1,10 @@
 import fc from 'fast-check'
 import { describe, expect, onTestFailed, test } from 'vitest'
-import { tempFolder } from '../../support/files.ts'
 import { listen } from '../../support/http.ts'
 import { frameworks, testCache } from '../../support/site.ts'
 import { isFull, sized } from '../../support/size.ts'
 import { stores, useBackings } from '../../support/stores.ts'
-import { fakeClock } from '../../support/time.ts'
-import { buildApp, holes, layouts } from './app.ts'
+import { buildApp, holes, layouts, newWorld } from './app.ts'
 import { edits, leaveDuringRender, step } from './steps.ts'
 
 const STEPS = sized(70, 160)
@@ -20,17 +18,7 @@ const answerOf = ({ status, text, headers }) => ({
 })
 
 async function compare(framework, backing, layout, seed) {
-  const folder = await tempFolder({ 'about.md': 'about' })
-  const clock = fakeClock()
-  const world = {
-    clock,
-    posts: { 1: 'a', 2: 'b', 3: 'c' },
-    sidebar: 0,
-    data: -1,
-    behaviour: 'returns',
-    offerEnds: clock.now() + 60_000,
-    file: folder.path('about.md'),
-  }
+  const { world, clock, folder } = await newWorld()
   // Two caches on one store stand for two processes. Visitors and edits go to either.
   const nodes = []
   for (const store of [backing.open(), backing.open()]) {

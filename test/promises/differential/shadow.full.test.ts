@@ -2,14 +2,12 @@ import { Readable } from 'node:stream'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { cacheContext, csrfReplacer } from '../../../src/index.ts'
-import { tempFolder } from '../../support/files.ts'
 import { listen, read } from '../../support/http.ts'
 import { frameworks, startSite, testCache } from '../../support/site.ts'
 import { stacks } from '../../support/stacks.ts'
 import { stores, useBackings } from '../../support/stores.ts'
-import { fakeClock } from '../../support/time.ts'
 import { csrf } from '../visitors.ts'
-import { buildApp, holes, layouts } from './app.ts'
+import { buildApp, holes, layouts, newWorld } from './app.ts'
 import { anyCase, buildResponder } from './responses.ts'
 import { edits, step } from './steps.ts'
 
@@ -39,16 +37,7 @@ for (const [rowAt, row] of stores.entries()) {
     test.for(cases)(
       'a whole app: $framework.name, wrap: $wrap, compression: $compress',
       async ({ framework, seed, ...layout }) => {
-        const folder = await tempFolder({ 'about.md': 'about' })
-        const clock = fakeClock()
-        const world = {
-          clock,
-          posts: { 1: 'a', 2: 'b', 3: 'c' },
-          sidebar: 0,
-          data: -1,
-          offerEnds: clock.now() + 60_000,
-        }
-        world.file = folder.path('about.md')
+        const { world, clock, folder } = await newWorld()
         const start = async (options) => {
           const { cache, events } = testCache({
             ...OPTIONS,

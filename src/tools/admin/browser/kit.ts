@@ -1,6 +1,6 @@
 /// <reference lib="dom" />
 
-import type { formatBytes, formatCount, formatDuration } from '../../operations/format.ts'
+import type { formatBytes, formatCount, formatDuration } from '../../../support/format.ts'
 import type { Answerer } from '../history.ts'
 
 /** What every part of the page uses. */
