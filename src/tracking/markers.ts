@@ -17,11 +17,13 @@ export type Piece<Value> = Buffer | Value
 
 /** The markers of one response, and what each stands for. */
 export class Marked<Value extends object> {
-  readonly #values: Map<string, Value>
+  #values = new Map<string, Value>()
 
-  /** It starts with the markers of `other`, which does not get those that are made later. */
-  constructor(other?: Marked<Value>) {
-    this.#values = new Map(other ? other.#values : [])
+  /** The same markers, to which others can be added without these getting them. */
+  copy(): Marked<Value> {
+    const copy = new Marked<Value>()
+    copy.#values = new Map(this.#values)
+    return copy
   }
 
   get size(): number {

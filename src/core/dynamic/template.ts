@@ -37,7 +37,7 @@ function spellingsOf(secret: string): [string, boolean][] {
 export function toTemplate({ settings }: Core, draft: Omit<Draft, 'final'>, sent: Buffer): Template | Refusal {
   const { context, head, headers, request, secrets } = draft
   // The markers for secrets are in no response, which must not be taken to have holes on their account.
-  const marked = new Marked(context.render.markers?.slots)
+  const marked = context.render.markers?.slots.copy() ?? new Marked<Slot>()
   const [tokens, nonces] = [secrets.tokens(), secrets.nonces(headers)]
   const isRewritten = settings.replacers.length > 0 && isText(mediaType(headers['content-type'])) && sent.length > 0
   const printed = context.render.markers?.fragments
